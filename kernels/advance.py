@@ -1,0 +1,144 @@
+"""The entry point: a batch of packets moves all their beds forward in sample time."""
+
+import math
+
+from kernels.jit import helper, kernel
+from kernels.layout import (
+    DONE,
+    MAX_PACKET_S,
+    MISSING,
+    PENDING,
+    PROBATION_PACKETS,
+    REFERRED,
+    WAITING,
+    WAVEFORM,
+    Bank,
+    Record,
+    Samples,
+    Table,
+)
+from kernels.seconds import close_means, close_wave, collect_means, collect_wave
+from kernels.window import push_second
+
+SLACK = 1e-6  # rounding must not move a sample that lies on a second's edge
+MAX_INTERVAL_S = 60.0
+
+
+def rows_needed(window_s: int) -> int:
+    """The most rows that one packet, and the gap before it, can write."""
+    return 3 * (MAX_PACKET_S + max(window_s, 3600) + 240)
+
+
+@helper
+def _first_index(second: int, shift: float, rate_hz: float) -> int:
+    """The first sample at or after a second of the stream, whose sample 0 lies `shift` into second 0."""
+    return math.ceil((second - shift) * rate_hz - SLACK)
+
+
+@helper
+def _second_of(index: int, shift: float, rate_hz: float) -> int:
+    return math.floor(shift + (index + SLACK) / rate_hz)
+
+
+@helper
+def _switch_kind(bed: Record, kind: int) -> None:
+    bed.kind, bed.pending, bed.last_quality = kind, 0, MISSING
+    for channel in range(3):
+        bed.second_sum[channel], bed.second_count[channel] = 0.0, 0
+
+
+@helper
+def _walk(
+    rules: Record, bank: Bank, packet: Record, samples: Samples, index: int, rows: Table, used: int
+) -> int:
+    """Take a packet's samples from `index` on, second by second."""
+    slot, rate_hz, channels = packet.slot, packet.rate_hz, packet.channels
+    bed, base, stop = bank.beds[slot], slot * PENDING, packet.index + packet.count
+    whole, part_us = divmod(packet.start_us - bed.origin_us, 1_000_000)
+    shift = part_us / 1e6
+    resume = whole + _second_of(index, shift, rate_hz)
+    drained = bed.second + max(bank.rings.shape[1], 60 * rules.episode_window_min) + 60
+    if bed.kind != packet.kind:
+        _switch_kind(bed, packet.kind)
+    bed.expected = rate_hz
+
+    while index < stop:
+        start, n, whole_second = packet.offset + (index - packet.index) * channels, 0, True
+        if bed.second < resume:
+            if bed.second >= drained and resume - bed.second >= 60:
+                bed.second += (resume - bed.second) // 60 * 60  # the window is empty, and stays so
+                continue
+        elif rate_hz < 1.0:
+            # A slow value stands for each second that ends within its period.
+            if bed.second >= whole + _second_of(index + 1, shift, rate_hz):
+                index += 1
+                continue
+            n = 1
+        else:
+            edge = max(_first_index(bed.second + 1 - whole, shift, rate_hz), index)
+            whole_second = edge <= stop
+            n = min(edge, stop) - index
+            index += n
+
+        if packet.kind == WAVEFORM:
+            if not whole_second:
+                collect_wave(bed, samples, start, n, bank.pending, base)
+                break
+            quality, mean, systolic, diastolic = close_wave(rules, bed, samples, start, n, bank.pending, base)
+        else:
+            collect_means(rules, bed, samples, start, n, channels)
+            if not whole_second:
+                break
+            quality, mean, systolic, diastolic = close_means(rules, bed)
+        used = push_second(rules, bank, slot, quality, mean, systolic, diastolic, rows, used)
+
+    bed.until_us = packet.start_us + round(stop * 1e6 / rate_hz)
+    bed.packets += 1
+    bed.demo = packet.demo
+    bed.interval_s = packet.interval_s or min(packet.count / rate_hz, MAX_INTERVAL_S)
+    return used
+
+
+@helper
+def _needs_the_ward(rules: Record, bank: Bank, packet: Record, now: float) -> bool:
+    """Whether this is more than the next packet of a running stream."""
+    bed, slot = bank.beds[packet.slot], bank.slots[packet.slot]
+    if not slot.open or packet.end or (packet.patient != 0 and packet.patient != bed.patient):
+        return True
+    ahead_s = (packet.start_us - bed.until_us) / 1e6 + packet.index / packet.rate_hz
+    if ahead_s > rules.jump_s + (now - slot.heard):
+        return True
+    return bool(bed.packets <= PROBATION_PACKETS and ahead_s < -rules.jump_s)
+
+
+@kernel
+def advance(
+    all_rules: Table, bank: Bank, packets: Table, samples: Samples, rows: Table, reserve: int, now: float
+) -> int:
+    """Run the WAITING packets in order and return the number of rows written.
+
+    A packet that needs the ward becomes REFERRED, and its bed's later packets keep waiting. So do all
+    the rest once fewer than `reserve` rows are free. `now` only marks beds as heard from.
+    """
+    rules = all_rules[0]
+    used = 0
+    for at in range(len(packets)):
+        packet = packets[at]
+        slot = bank.slots[packet.slot]
+        if packet.verdict != WAITING or slot.blocked:
+            continue
+        if len(rows) - used < reserve:
+            break
+        if not packet.vetted and _needs_the_ward(rules, bank, packet, now):
+            packet.verdict, slot.blocked = REFERRED, True
+            continue
+        # A sample is new if most of its period is, which forgives senders that stamp each packet.
+        seen = (bank.beds[packet.slot].until_us - packet.start_us) / 1e6 * packet.rate_hz
+        packet.duplicates = min(max(math.ceil(seen - 0.5) - packet.index, 0), packet.count)
+        if packet.duplicates < packet.count:
+            used = _walk(rules, bank, packet, samples, packet.index + packet.duplicates, rows, used)
+            slot.heard, slot.dirty = now, True
+        packet.verdict = DONE
+    for at in range(len(packets)):
+        bank.slots[packets[at].slot].blocked = False
+    return used

@@ -1,0 +1,176 @@
+"""The records and codes that the kernels and the ward share."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Record: TypeAlias = Any  # one row of a structured array; Numba reads its fields as attributes
+Table: TypeAlias = NDArray[Any]
+Samples: TypeAlias = NDArray[np.float32]
+
+WAVEFORM, MEAN = 1, 2
+GOOD, MISSING, FLUSH, ZEROING, NO_PULSE, IMPLAUSIBLE = range(6)
+QUALITIES = 6
+
+MAX_RATE_HZ = 2000
+MAX_PACKET_S = 3600
+PROBATION_PACKETS = 3  # a timeline this young may still turn out to be a wrong clock
+BINS = 256  # one for each mmHg; the last counts the seconds without a value
+NO_VALUE = BINS - 1
+LANES = 128  # samples in one pass of the vector loops, which read up to LANES past a second's end
+PENDING = 2048 + LANES
+
+RULES = np.dtype(
+    [
+        ("paper", "?"),
+        ("paper_extremes", "?"),
+        ("paper_min_mmhg", "f4"),
+        ("paper_max_mmhg", "f4"),
+        ("valid_min_mmhg", "f8"),
+        ("valid_max_mmhg", "f8"),
+        ("min_coverage", "f8"),
+        ("sample_min_mmhg", "f8"),
+        ("sample_max_mmhg", "f8"),
+        ("max_swing_mmhg", "f8"),
+        ("max_step_mmhg", "f8"),
+        ("saturation_mmhg", "f8"),
+        ("zero_mmhg", "f8"),
+        ("min_pulse_mmhg", "f8"),
+        ("inspect_swing_mmhg", "f8"),
+        ("inspect_below_mmhg", "f8"),
+        ("beat_context_s", "i8"),
+        ("settle_s", "i8"),
+        ("no_pulse_after_s", "i8"),
+        ("pulse_back_after_s", "i8"),
+        ("episode_window_min", "i8"),
+        ("jump_s", "f8"),
+    ],
+    align=True,
+)
+
+# The journal stores this record byte for byte: a change here needs a new schema version.
+BED = np.dtype(
+    [
+        ("patient", "<u8"),
+        ("origin_us", "<i8"),  # elapsed time counts from here
+        ("until_us", "<i8"),  # end of the newest sample
+        ("first_s", "<i8"),
+        ("second", "<i8"),  # the second being collected
+        ("packets", "<i8"),  # since the timeline began
+        ("low_minutes", "<i8"),  # one bit a minute, the newest lowest
+        ("high_minutes", "<i8"),
+        ("second_sum", "<f8", 3),  # mean, systolic, diastolic
+        ("minute_sum", "<f8", 3),
+        ("last_map", "<f8"),
+        ("last_max", "<f8"),
+        ("last_min", "<f8"),
+        ("second_count", "<i4", 3),
+        ("minute_count", "<i4", 3),
+        ("minute_quality", "<i4", QUALITIES),
+        ("kind", "<i4"),
+        ("pending", "<i4"),  # waveform samples kept until their second is whole
+        ("expected", "<f4"),  # samples in a whole second
+        ("head", "<i4"),  # the ring's oldest second
+        ("rise_age_s", "<i4"),
+        ("fall_age_s", "<i4"),
+        ("good_age_s", "<i4"),
+        ("last_quality", "<i4"),
+        ("last_artefact", "<i4"),
+        ("settling_s", "<i4"),
+        ("pulseless_s", "<i4"),
+        ("good_run_s", "<i4"),
+        ("flat", "<i4"),  # the monitor reports a mean, but 0 for systolic and diastolic
+        ("demo", "<i4"),
+        ("interval_s", "<f4"),  # how long the feed may rest between packets
+    ],
+    align=True,
+)
+
+# What a bed needs at run time only.
+SLOT = np.dtype(
+    [("open", "?"), ("seconds", "?"), ("blocked", "?"), ("dirty", "?"), ("low_mmhg", "i4"), ("heard", "f8")],
+    align=True,
+)
+
+PACKET = np.dtype(
+    [
+        ("slot", "i8"),
+        ("offset", "i8"),  # of its first value in the batch's samples
+        ("count", "i8"),
+        ("index", "i8"),
+        ("start_us", "i8"),
+        ("patient", "u8"),
+        ("rate_hz", "f8"),
+        ("duplicates", "i8"),  # out: samples that the bed had seen
+        ("kind", "u1"),
+        ("channels", "u1"),
+        ("interval_s", "u1"),
+        ("end", "?"),
+        ("demo", "?"),
+        ("vetted", "?"),  # the ward has looked at it
+        ("verdict", "u1"),
+    ],
+    align=True,
+)
+WAITING, DONE, REFERRED = range(3)
+
+ROW = np.dtype(
+    [
+        ("what", "i4"),
+        ("slot", "i4"),
+        ("elapsed_s", "i8"),
+        ("map", "f8"),
+        ("systolic", "f8"),
+        ("diastolic", "f8"),
+        ("run_s", "i8"),
+        ("valid_s", "i4"),
+        ("low_s", "i4"),
+        ("low_minutes", "i4"),
+        ("high_minutes", "i4"),
+        ("quality", "i4", QUALITIES),  # a minute: seconds of each quality; a second: its code, first
+    ],
+    align=True,
+)
+SECOND, MINUTE, PULSE_LOST, PULSE_BACK = range(4)
+
+
+class Bank(NamedTuple):
+    """The state of all beds. The system backs a page only once a bed has touched it."""
+
+    beds: Table
+    slots: Table
+    rings: NDArray[np.uint8]
+    histograms: NDArray[np.uint16]
+    pending: Samples
+
+
+def new_bank(capacity: int, window_s: int) -> Bank:
+    return Bank(
+        np.zeros(capacity, BED),
+        np.zeros(capacity, SLOT),
+        np.zeros((capacity, window_s), np.uint8),
+        np.zeros((capacity, BINS), np.uint16),
+        np.zeros(capacity * PENDING, np.float32),
+    )
+
+
+def fill_window(bank: Bank, slot: int, newest_last: NDArray[np.uint8]) -> None:
+    """Set a bed's window from its seconds in time order, however many there are."""
+    ring = bank.rings[slot]
+    kept = newest_last[-len(ring) :]
+    ring[: len(ring) - len(kept)] = NO_VALUE
+    ring[len(ring) - len(kept) :] = kept
+    bank.histograms[slot] = np.bincount(ring, minlength=BINS)
+    bank.beds["head"][slot] = 0
+
+
+def open_bed(bank: Bank, slot: int, patient: int, origin_us: int, first_us: int) -> None:
+    """Start an empty window whose first sample is at `first_us`."""
+    bank.beds[slot] = np.zeros((), BED)
+    bed = bank.beds[slot]
+    bed["patient"], bed["origin_us"], bed["until_us"] = patient, origin_us, first_us
+    bed["first_s"] = bed["second"] = (first_us - origin_us) // 1_000_000
+    bed["last_quality"] = MISSING
+    bed["good_age_s"] = np.iinfo(np.int16).max
+    fill_window(bank, slot, np.empty(0, np.uint8))

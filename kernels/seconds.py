@@ -1,0 +1,88 @@
+"""Samples to one value a second, in both profiles and for both kinds of stream."""
+
+import numpy as np
+
+from kernels.jit import helper
+from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Record, Samples
+from kernels.quality import beat_extremes, judge_second
+from kernels.samples import STEPS, filtered_sum, keep_usable, summarise
+
+Second = tuple[int, float, float, float]  # quality, mean, systolic, diastolic
+
+
+@helper
+def collect_wave(bed: Record, samples: Samples, start: int, n: int, pending: Samples, base: int) -> None:
+    """Keep part of a second, so that it is judged whole wherever the packets were cut."""
+    bed.pending += keep_usable(samples, start, n, pending, base + bed.pending, PENDING - LANES - bed.pending)
+
+
+@helper
+def close_wave(
+    rules: Record, bed: Record, samples: Samples, start: int, n: int, pending: Samples, base: int
+) -> Second:
+    """Finish a second of waveform with its last n samples."""
+    in_place = bed.pending == 0 and start + n + LANES < len(samples)
+    wants_summary = not rules.paper or rules.paper_extremes
+    count = total = low = high = path = 0
+    while True:
+        if not in_place:
+            collect_wave(bed, samples, start, n, pending, base)
+            samples, start, n, bed.pending = pending, base, bed.pending, 0
+        if wants_summary:
+            count, total, low, high, path = summarise(samples, start, n)
+        if count == n or not (in_place and wants_summary):
+            break
+        in_place = False  # it has holes: close them up, so that NaN and a gap read alike
+
+    if rules.paper:
+        total, kept = filtered_sum(samples, start, n, rules.paper_min_mmhg, rules.paper_max_mmhg)
+        follows_good = bed.last_quality == GOOD
+        quality, mean = (GOOD, total / kept) if kept else (MISSING, np.nan)
+        bed.last_quality = quality
+    else:
+        follows_good = bed.good_age_s == 0
+        quality, mean = judge_second(rules, bed, samples, start, n, total, low, high, path)
+    if quality != GOOD or not wants_summary:
+        return quality, mean, np.nan, np.nan
+    systolic, diastolic = beat_extremes(bed, low / STEPS, high / STEPS, follows_good)
+    return quality, mean, systolic, diastolic
+
+
+@helper
+def collect_means(rules: Record, bed: Record, samples: Samples, start: int, n: int, channels: int) -> None:
+    """Add n values of MAP, each followed by systolic and diastolic where there are three channels."""
+    for at in range(start, start + n * channels, channels):
+        mean = float(samples[at])
+        if rules.paper:
+            if rules.paper_min_mmhg <= mean <= rules.paper_max_mmhg:
+                bed.second_sum[0] += np.floor(mean + 0.5)
+                bed.second_count[0] += 1
+        elif np.isfinite(mean):
+            bed.second_sum[0] += mean
+            bed.second_count[0] += 1
+        bed.flat = channels == 3 and samples[at + 1] == 0 and samples[at + 2] == 0
+        for channel in range(1, channels):
+            value = float(samples[at + channel])
+            if rules.zero_mmhg <= value <= rules.sample_max_mmhg:
+                bed.second_sum[channel] += value
+                bed.second_count[channel] += 1
+
+
+@helper
+def _take(bed: Record, channel: int) -> float:
+    count, total = bed.second_count[channel], bed.second_sum[channel]
+    bed.second_count[channel], bed.second_sum[channel] = 0, 0.0
+    return total / count if count else np.nan
+
+
+@helper
+def close_means(rules: Record, bed: Record) -> Second:
+    """Finish a second of a `mean` stream."""
+    mean, systolic, diastolic = _take(bed, 0), _take(bed, 1), _take(bed, 2)
+    if np.isnan(mean):
+        return MISSING, np.nan, np.nan, np.nan
+    if not rules.paper and not rules.valid_min_mmhg <= mean <= rules.valid_max_mmhg:
+        return IMPLAUSIBLE, np.nan, np.nan, np.nan
+    if bed.flat and mean < rules.inspect_below_mmhg:
+        return GOOD, mean, 0.0, 0.0  # still low, but the monitor sees no pulse
+    return GOOD, mean, systolic, diastolic

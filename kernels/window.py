@@ -1,0 +1,120 @@
+"""Seconds into the ring and its histogram, minute means, the episode rule and the no-pulse timer."""
+
+import numpy as np
+
+from kernels.jit import helper
+from kernels.layout import (
+    GOOD,
+    MINUTE,
+    NO_PULSE,
+    NO_VALUE,
+    PULSE_BACK,
+    PULSE_LOST,
+    QUALITIES,
+    SECOND,
+    Bank,
+    Record,
+    Table,
+)
+from kernels.samples import u64
+
+
+@helper
+def _start_row(row: Record, what: int, slot: int, bed: Record, mean: float) -> None:
+    row.what, row.slot, row.elapsed_s, row.map = what, slot, bed.second, mean
+
+
+@helper
+def _take(bed: Record, channel: int) -> float:
+    count, total = bed.minute_count[channel], bed.minute_sum[channel]
+    bed.minute_count[channel], bed.minute_sum[channel] = 0, 0.0
+    return total / count if count else np.nan
+
+
+@helper
+def _ones(bits: int) -> int:
+    count = 0
+    while bits:
+        bits &= bits - 1
+        count += 1
+    return count
+
+
+@helper
+def _close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
+    bed, low_mmhg = bank.beds[slot], bank.slots[slot].low_mmhg
+    mean = _take(bed, 0)
+    _start_row(row, MINUTE, slot, bed, mean)
+    row.systolic, row.diastolic = _take(bed, 1), _take(bed, 2)
+    row.run_s = bed.second - bed.first_s
+    row.valid_s = bank.rings.shape[1] - bank.histograms[slot, NO_VALUE]
+    low_s = 0
+    for mmhg in range(low_mmhg + 1):
+        low_s += bank.histograms[u64(slot), u64(mmhg)]
+    row.low_s = low_s
+    for quality in range(QUALITIES):
+        row.quality[quality], bed.minute_quality[quality] = bed.minute_quality[quality], 0
+    # A missing minute is in neither set: it is not low, and no evidence of recovery.
+    window = (1 << rules.episode_window_min) - 1
+    bed.low_minutes = (bed.low_minutes << 1 | (rules.valid_min_mmhg <= mean <= low_mmhg)) & window
+    bed.high_minutes = (bed.high_minutes << 1 | (mean > low_mmhg)) & window
+    row.low_minutes, row.high_minutes = _ones(bed.low_minutes), _ones(bed.high_minutes)
+
+
+@helper
+def _time_pulse(rules: Record, bed: Record, quality: int) -> int:
+    """PULSE_LOST or PULSE_BACK when this second changes the answer, otherwise SECOND."""
+    if quality != GOOD:
+        bed.good_run_s = 0
+        if quality == NO_PULSE:
+            bed.pulseless_s = min(bed.pulseless_s + 1, rules.no_pulse_after_s + 1)
+            if bed.pulseless_s == rules.no_pulse_after_s:
+                return PULSE_LOST
+    elif bed.pulseless_s:
+        # A knock on a dead line can pass for a beat, so only a run of good seconds resets the count.
+        bed.good_run_s += 1
+        if bed.good_run_s >= rules.pulse_back_after_s:
+            bed.pulseless_s = 0
+            return PULSE_BACK
+    return SECOND
+
+
+@helper
+def push_second(
+    rules: Record, bank: Bank, slot: int, quality: int, mean: float, systolic: float, diastolic: float,
+    rows: Table, used: int,
+) -> int:  # fmt: skip
+    """Add one second and drop the oldest. Writes up to three rows and returns the new number used."""
+    at = u64(slot)
+    bed = bank.beds[at]
+    newest = NO_VALUE
+    if quality == GOOD:
+        newest = int(mean + 0.5)
+        bed.minute_sum[0] += mean
+        bed.minute_count[0] += 1
+        if systolic > 0:
+            bed.minute_sum[1] += systolic
+            bed.minute_count[1] += 1
+        if diastolic > 0:
+            bed.minute_sum[2] += diastolic
+            bed.minute_count[2] += 1
+    bed.minute_quality[u64(quality)] += 1
+    head = u64(bed.head)
+    bank.histograms[at, u64(bank.rings[at, head])] -= 1
+    bank.histograms[at, u64(newest)] += 1
+    bank.rings[at, head] = newest
+    bed.head = bed.head + 1 if bed.head + 1 < bank.rings.shape[1] else 0
+    bed.second += 1
+
+    if bank.slots[at].seconds:
+        _start_row(rows[used], SECOND, slot, bed, mean)
+        rows[used].quality[0] = quality
+        used += 1
+    change = _time_pulse(rules, bed, NO_PULSE if systolic == 0 else quality)
+    if change != SECOND:
+        _start_row(rows[used], change, slot, bed, mean)
+        used += 1
+    if u64(bed.second) % u64(60) == 0:
+        _close_minute(rules, bank, slot, rows[used])
+        used += 1
+    return used
