@@ -1,0 +1,132 @@
+"""Requests on the control socket with their replies, and the daemon's replies to feeds."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from monitor.protocol.events import Alarm, Status, Stream
+
+MAX_REQUEST_BYTES = 65_536
+MAX_PAGE = 2000
+MAX_BED_FILTER = 500
+
+_Position = Annotated[int, Meta(ge=0, le=2**62)]
+_Name = Annotated[str, Meta(min_length=1, max_length=128)]
+_Beds = Annotated[tuple[_Name, ...], Meta(max_length=MAX_BED_FILTER)]
+
+
+class _Request(Struct, tag_field="request", kw_only=True, forbid_unknown_fields=True):
+    version: Literal[1] = 1
+
+
+class GetHealth(_Request, tag="health"):
+    pass
+
+
+class GetSnapshot(_Request, tag="snapshot"):
+    beds: _Beds = ()
+
+
+class GetHistory(_Request, tag="history"):
+    beds: _Beds = ()
+    after: _Position = 0
+    until: _Position | None = None
+    limit: Annotated[int, Meta(ge=1, le=MAX_PAGE)] = MAX_PAGE
+    newest: bool = False
+
+
+class GetWindow(_Request, tag="window"):
+    bed: _Name
+
+
+class Acknowledge(_Request, tag="ack"):
+    id: _Name
+    by: _Name
+
+
+class Admit(_Request, tag="admit"):
+    bed: _Name
+
+
+class Discharge(_Request, tag="discharge"):
+    bed: _Name
+
+
+Request = GetHealth | GetSnapshot | GetHistory | GetWindow | Acknowledge | Admit | Discharge
+
+
+class Reply(Struct):
+    """Either `error` says why not, or `result` holds the answer."""
+
+    error: str | None
+    result: msgspec.Raw
+    version: int = 1
+
+
+class Health(Struct):
+    release: str
+    profile: str
+    uptime_s: float
+    beds: int
+    levels: dict[str, int]
+    alarms: dict[str, int]
+    """Alarms being shown, by condition."""
+    problems: list[str]
+    """What is wrong with the daemon itself."""
+    packets: int
+    refused_packets: int
+    duplicate_samples: int
+    wild_packets: int
+    events: int
+    journal_bytes: int
+
+
+class BedState(Struct):
+    bed: str
+    seqs: dict[str, int]
+    stream: Stream | None
+    status: Status | None
+    alarms: list[Alarm]
+
+
+class Snapshot(Struct):
+    position: int
+    beds: list[BedState]
+
+
+class Page(Struct):
+    """Stored events in order. To go on, ask again with `after` set to `position`."""
+
+    events: list[msgspec.Raw]
+    position: int
+    more: bool
+
+
+class Window(Struct):
+    """A bed's histogram as it stands, and the limits that it is judged by."""
+
+    bed: str
+    elapsed_s: int
+    window_s: int
+    histogram: list[int]
+    """Valid seconds at 0, 1, 2... mmHg."""
+    low_mmhg: int
+    severe_mmhg: float
+    clear_fraction: float
+    risk_fraction: float
+
+
+class Confirmed(Struct, tag_field="type", tag="confirmed"):
+    """This connection's packets up to `seq` have been handled and, if `stored`, are safe on disk."""
+
+    seq: int
+    stored: bool
+    duplicates: int
+    version: int = 1
+
+
+class Refused(Struct, tag_field="type", tag="refused"):
+    seq: int
+    reason: str
+    version: int = 1

@@ -1,0 +1,127 @@
+"""The events that the daemon publishes and the offline commands print.
+
+Names such as a level or a condition are plain strings, so that a program written today still reads
+the events of a release that has added one.
+"""
+
+from datetime import datetime
+
+import msgspec
+
+QUALITY_NAMES = ("good", "missing", "flush", "zeroing", "no-pulse", "implausible")
+PRIORITIES = ("low", "medium", "high")
+
+
+class _Message(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True, frozen=True, gc=False):
+    version: int = 1
+
+
+class _BedEvent(_Message, kw_only=True, frozen=True):
+    bed: str
+    stay: str
+    """The same for all events of one patient's time in the bed."""
+    seq: int
+    """Counts from 1 for each bed and type."""
+    elapsed_s: int
+    time: datetime
+    """Sample time at `elapsed_s`."""
+
+
+class Forecast(msgspec.Struct, frozen=True, gc=False):
+    """The chance that an episode starts within the hour. An advisory, never an alarm."""
+
+    probability: float
+    warning: bool
+    reasons: tuple[str, ...]
+
+
+class Verdict(msgspec.Struct, frozen=True, gc=False):
+    """One published method's answer to "will an episode start within the hour?"."""
+
+    positive: bool | None
+    score: float | None
+    lacks: str | None = None
+    """The input that is missing, where there is no verdict."""
+
+
+class Status(_BedEvent, kw_only=True, frozen=True):
+    """A completed minute."""
+
+    map: float | None
+    systolic: float | None
+    diastolic: float | None
+    low_fraction: float | None
+    valid_s: int
+    level: str
+    quality: dict[str, int]
+    """The minute's seconds by quality."""
+    demo: bool
+    forecast: Forecast | None
+    methods: dict[str, Verdict]
+
+
+class Alarm(_BedEvent, kw_only=True, frozen=True):
+    """A change of one alarm."""
+
+    id: str
+    condition: str
+    kind: str
+    priority: str
+    state: str
+    message: str
+    raised_s: int
+    story: str
+    """The id of the alarm that this one grew out of, or its own."""
+    map: float | None = None
+    low_fraction: float | None = None
+    raised_at: datetime | None = None
+    """Wall-clock time, for alarms that no sample caused."""
+    acknowledged_by: str | None = None
+    acknowledged_at: datetime | None = None
+
+    @property
+    def shown(self) -> bool:
+        """Whether a display should show it now."""
+        return self.state in ("raised", "acknowledged")
+
+
+class Second(_BedEvent, kw_only=True, frozen=True):
+    """One second, for live trends. Not stored; its `seq` is its `elapsed_s`."""
+
+    map: float | None
+    quality: str
+
+
+class Stream(_BedEvent, kw_only=True, frozen=True):
+    """A bed was `admitted` or `discharged`, or its feed `started`, `ended` or `resumed`."""
+
+    state: str
+
+
+class Heartbeat(_Message, kw_only=True, frozen=True):
+    """The daemon is alive, and has published `position` stored events since its journal began."""
+
+    journal: str
+    run: str
+    run_position: int
+    """The position at which this run of the daemon began."""
+    position: int
+    uptime_s: float
+
+
+class Link(_Message, kw_only=True, frozen=True):
+    """Made by a subscriber about its own connection: `connected`, `lost` or `reset`."""
+
+    state: str
+    message: str
+
+
+Stored = Status | Alarm | Stream
+Event = Stored | Second
+STORED_TYPES = ("status", "alarm", "stream")
+
+encode = msgspec.json.Encoder().encode
+
+
+def type_of(event: Event) -> str:
+    return str(event.__struct_config__.tag)

@@ -1,0 +1,200 @@
+"""The sample packet: writing one, and reading and checking many at once."""
+
+import hashlib
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kernels.layout import MAX_PACKET_S, MAX_RATE_HZ, MEAN, WAVEFORM, Record, Samples, Table
+from monitor.errors import MonitorError
+from monitor.protocol.names import MAX_BED_BYTES, check_bed
+
+Kind = Literal["waveform", "mean"]
+
+MAGIC, VERSION = b"AHE", 1
+END, DEMO = 1, 2
+MAX_VALUES = 16_384
+MIN_WAVEFORM_HZ = 20
+MAX_PERIOD_S = 60
+
+HEADER = np.dtype(
+    [
+        ("magic", "S3"),
+        ("version", "u1"),
+        ("kind", "u1"),
+        ("channels", "u1"),
+        ("flags", "u1"),
+        ("interval_s", "u1"),
+        ("seq", "<u8"),
+        ("start_us", "<i8"),
+        ("index", "<i8"),
+        ("rate_hz", "<f8"),
+        ("patient", "<u8"),
+        ("count", "<u4"),
+        ("reserved", "<u4"),
+        ("bed", f"S{MAX_BED_BYTES}"),
+    ]
+)
+_HEADER = struct.Struct(f"<3s5BQqqdQII{MAX_BED_BYTES}s")
+_SIZE = _HEADER.size
+_KINDS = {"waveform": WAVEFORM, "mean": MEAN}
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def to_us(moment: datetime) -> int:
+    """Microseconds since 1970. A time with no zone is taken as it is written, as if it were UTC."""
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH) // timedelta(microseconds=1)
+
+
+def from_us(microseconds: int) -> datetime:
+    return EPOCH + timedelta(0, 0, microseconds)
+
+
+_EARLIEST_US, _LATEST_US = to_us(datetime(1000, 1, 1)), to_us(datetime(9000, 1, 1))
+
+
+def patient_token(identifier: str) -> int:
+    """The number that stands for a patient on the wire, so that no identifier leaves the sender."""
+    if not identifier:
+        return 0
+    return int.from_bytes(hashlib.sha256(identifier.encode()).digest()[:8], "little") or 1
+
+
+def snap_rate(rate_hz: ArrayLike) -> NDArray[np.float64]:
+    """Headers write one a minute as 0.0166667 Hz: take a nearly whole period for a whole one."""
+    with np.errstate(all="ignore"):
+        rate = np.asarray(rate_hz, np.float64)
+        period = np.rint(1 / rate)
+        return np.where(np.abs(period * rate - 1) < 1e-4, 1 / period, rate)
+
+
+@dataclass(frozen=True)
+class StreamHeader:
+    """What every packet of one stream has in common."""
+
+    bed: str
+    kind: Kind
+    rate_hz: float
+    start_us: int
+    patient: int = 0
+    demo: bool = False
+    interval_s: int = 0
+
+    def __post_init__(self) -> None:
+        check_bed(self.bed)
+        if self.kind not in _KINDS:
+            raise MonitorError(f"kind must be 'waveform' or 'mean', not {self.kind!r}")
+        if not 0 <= self.interval_s <= 255:
+            raise MonitorError(f"interval_s must be 0 to 255, not {self.interval_s}")
+        batch = decode([self.end(0)])
+        if batch.refusals:
+            raise MonitorError(batch.refusals[0])
+        object.__setattr__(self, "rate_hz", float(batch.headers["rate_hz"][0]))
+
+    def _pack(self, flags: int, channels: int, index: int, count: int) -> bytes:
+        return _HEADER.pack(
+            MAGIC, VERSION, _KINDS[self.kind], channels, flags | DEMO * self.demo, self.interval_s,
+            0, self.start_us, index, self.rate_hz, self.patient, count, 0, self.bed.encode(),
+        )  # fmt: skip
+
+    def packets(self, index: int, samples: Samples) -> Iterator[bytes]:
+        """Samples from `index` on, in as many packets as the limits need."""
+        channels = 1 if samples.ndim == 1 else samples.shape[1]
+        step = min(MAX_VALUES // channels, int(MAX_PACKET_S * self.rate_hz))
+        for at in range(0, len(samples), step):
+            part = samples[at : at + step]
+            yield self._pack(0, channels, index + at, len(part)) + part.astype("<f4", copy=False).tobytes()
+
+    def end(self, index: int) -> bytes:
+        """The packet that says that the stream stops, on purpose, before sample `index`."""
+        return self._pack(END, 1, index, 0)
+
+
+def header_of(packet: bytes) -> Record:
+    """The header of a packet that is known to be valid."""
+    header = np.frombuffer(packet, HEADER, 1).copy()
+    header["rate_hz"] = snap_rate(header["rate_hz"])
+    return header[0]
+
+
+def numbered(packet: bytes, seq: int) -> bytes:
+    """The packet with the number by which the daemon confirms it."""
+    return b"".join((packet[:8], seq.to_bytes(8, "little"), packet[16:]))
+
+
+@dataclass
+class Batch:
+    """Packets read together. Row i of each array belongs to frames[i]."""
+
+    frames: list[bytes]
+    headers: Table
+    offsets: NDArray[np.int64]
+    samples: Samples
+    refusals: dict[int, str]
+    duplicates: NDArray[np.int64] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.duplicates = np.zeros(len(self.frames), np.int64)
+
+
+def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.bool_], str]]:
+    kind, channels, flags, rate_hz = (headers[name] for name in ("kind", "channels", "flags", "rate_hz"))
+    count, start_us = headers["count"].astype(np.int64), headers["start_us"]
+    wave, end, values = kind == WAVEFORM, flags & END != 0, count * channels
+    end_us = start_us + (headers["index"] + 1.0 * count) / rate_hz * 1e6
+    return [
+        (sizes < _SIZE, f"the packet has {{size}} bytes, fewer than the header's {_SIZE}"),
+        (headers["magic"] != MAGIC, "the packet does not start with 'AHE'"),
+        (
+            headers["version"] != VERSION,
+            f"packet version {{version}} is unknown; this daemon reads {VERSION}",
+        ),
+        (~wave & (kind != MEAN), "kind {kind} is unknown; 1 is waveform and 2 is mean"),
+        ((channels != 1) & (wave | (channels != 3)), "{channels} channels; a waveform has 1, a mean 1 or 3"),
+        ((flags > END | DEMO) | (headers["reserved"] != 0), "unknown flags are set, or reserved is not 0"),
+        (values > MAX_VALUES, f"{{count}} samples are over the limit of {MAX_VALUES} values a packet"),
+        (sizes != _SIZE + 4 * values, "{size} bytes do not fit {count} samples in {channels} channel(s)"),
+        (end != (count == 0), "an end packet has no samples, and any other has at least one"),
+        (
+            ~((rate_hz >= 1 / MAX_PERIOD_S) & (rate_hz <= MAX_RATE_HZ)),
+            f"a rate of {{rate_hz:g}} Hz is outside one a minute to {MAX_RATE_HZ} Hz",
+        ),
+        (
+            wave & (rate_hz < MIN_WAVEFORM_HZ),
+            f"a waveform needs at least {MIN_WAVEFORM_HZ} Hz, not {{rate_hz:g}}; is this a 'mean' stream?",
+        ),
+        (count / rate_hz > MAX_PACKET_S + 1, f"the packet covers more than {MAX_PACKET_S} s"),
+        (headers["index"] < 0, "index {index} is negative"),
+        ((start_us < _EARLIEST_US) | (end_us > _LATEST_US), "its time is outside the years 1000 to 8999"),
+    ]
+
+
+def decode(frames: list[bytes]) -> Batch:
+    """Read any frames at all. Those that are no valid packet are named in `refusals`."""
+    sizes = np.fromiter(map(len, frames), np.int64, len(frames))
+    whole, lengths = frames, sizes
+    if ((sizes < _SIZE) | (sizes % 4 != 0)).any():
+        # A ragged frame would shift the samples of all that follow it.
+        whole = [f if len(f) >= _SIZE and len(f) % 4 == 0 else f[:_SIZE].ljust(_SIZE, b"\0") for f in frames]
+        lengths = np.fromiter(map(len, whole), np.int64, len(whole))
+    samples = np.frombuffer(bytearray().join(whole), "<f4")
+    starts = (np.cumsum(lengths) - lengths) // 4
+    headers = samples.view("<u4")[starts[:, None] + np.arange(_SIZE // 4)].view(HEADER)[:, 0]
+    headers["rate_hz"] = snap_rate(headers["rate_hz"])
+    headers["seq"][(sizes < _SIZE) | (headers["magic"] != MAGIC)] = 0
+
+    refusals: dict[int, str] = {}
+    with np.errstate(all="ignore"):
+        faults = _faults(headers, sizes)
+    failed = np.array([where for where, _ in faults])
+    names: Any = HEADER.names
+    for at in np.flatnonzero(failed.any(axis=0)).tolist():
+        fields = dict(zip(names, headers[at].item(), strict=True))
+        refusals[at] = faults[failed[:, at].argmax()][1].format(size=sizes[at], **fields)
+    return Batch(frames, headers, starts + _SIZE // 4, samples, refusals)

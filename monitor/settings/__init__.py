@@ -1,0 +1,1 @@
+"""Configuration: what can be set, and reading it from TOML."""

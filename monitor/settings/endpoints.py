@@ -1,0 +1,50 @@
+"""Where the daemon listens."""
+
+import ipaddress
+import re
+
+import msgspec
+
+_TCP = re.compile(r"tcp://(\[[0-9A-Fa-f:.]+\]|[\w.*-]+):(\d{1,5})", re.ASCII)
+_EVERYWHERE = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def host_and_port(endpoint: str) -> tuple[str, int]:
+    match = _TCP.fullmatch(endpoint)
+    if not match or not 0 < int(match[2]) < 65536:
+        raise ValueError(f"{endpoint!r} is not of the form tcp://HOST:PORT")
+    return match[1], int(match[2])
+
+
+def dial(endpoint: str) -> str:
+    """The address at which a client on the same machine finds an endpoint."""
+    host, port = host_and_port(endpoint)
+    return f"tcp://{_EVERYWHERE.get(host, host)}:{port}"
+
+
+class Endpoints(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    """The daemon's three sockets."""
+
+    ingest: str = "tcp://127.0.0.1:5570"
+    events: str = "tcp://127.0.0.1:5571"
+    control: str = "tcp://127.0.0.1:5572"
+
+    def __post_init__(self) -> None:
+        for name, endpoint in msgspec.structs.asdict(self).items():
+            try:
+                host_and_port(endpoint)
+            except ValueError as error:
+                raise ValueError(f"`{name}`: {error}") from None
+
+    def on_host(self, host: str) -> "Endpoints":
+        """The same ports on another machine."""
+        host = f"[{host}]" if ":" in host and not host.startswith("[") else host
+        ports = {name: host_and_port(value)[1] for name, value in msgspec.structs.asdict(self).items()}
+        return Endpoints(**{name: f"tcp://{host}:{port}" for name, port in ports.items()})

@@ -1,0 +1,60 @@
+"""A TOML file to checked settings."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from monitor.errors import MonitorError
+from monitor.protocol.names import check_bed
+from monitor.settings.schema import Settings, Thresholds
+from monitor.text import read_text
+
+MAX_BYTES = 4_000_000
+
+
+def _explain(error: msgspec.ValidationError, prefix: str = "") -> str:
+    problem, _, where = str(error).partition(" - at `$")
+    where = (prefix + where.rstrip("`")).lstrip(".")
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
+        return f"unknown key `{where}{'.' * bool(where)}{unknown[1]}`"
+    return f"`{where}`: {problem[0].lower()}{problem[1:]}" if where else problem
+
+
+def _bed_thresholds(beds: Any, ward_wide: Thresholds) -> dict[str, Thresholds]:
+    """Each bed's thresholds: what it sets, over the ward's."""
+    if not isinstance(beds, dict) or not all(isinstance(own, dict) for own in beds.values()):
+        raise MonitorError('`beds` holds one table a bed, such as [beds."ICU-1"]')
+    result = {}
+    for name, own in beds.items():
+        try:
+            result[check_bed(name)] = msgspec.convert(msgspec.structs.asdict(ward_wide) | own, Thresholds)
+        except msgspec.ValidationError as error:
+            raise MonitorError(_explain(error, f'beds."{name}"')) from None
+    return result
+
+
+def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
+    """A relative path means the same whichever folder the command runs in."""
+    for section in document.values():
+        for key, value in section.items() if isinstance(section, dict) else ():
+            if key.endswith(("_file", "_dir")) and isinstance(value, str) and value:
+                section[key] = str(folder / Path(value).expanduser())
+
+
+def load_settings(path: Path | None) -> Settings:
+    if path is None:
+        return Settings()
+    text = read_text(path, MAX_BYTES)
+    try:
+        document = tomllib.loads(text)
+        _anchor_paths(document, path.absolute().parent)
+        beds = document.pop("beds", {})
+        settings = msgspec.convert(document, Settings)
+        return msgspec.structs.replace(settings, beds=_bed_thresholds(beds, settings.thresholds))
+    except msgspec.ValidationError as error:
+        raise MonitorError(f"{path}: {_explain(error)}") from None
+    except (tomllib.TOMLDecodeError, MonitorError) as error:
+        raise MonitorError(f"{path}: {error}") from None

@@ -1,0 +1,132 @@
+"""Every setting, with its default and its limits. config/default.toml explains each."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, field
+
+from monitor.settings.endpoints import Endpoints
+
+Profile = Literal["bedside", "paper"]
+
+_Mmhg = Annotated[float, Meta(gt=0, le=250)]
+_WholeMmhg = Annotated[int, Meta(ge=10, le=200)]
+_Fraction = Annotated[float, Meta(ge=0, lt=1)]
+_Seconds = Annotated[int, Meta(ge=1, le=3600)]
+_Wait = Annotated[float, Meta(ge=0.1, le=3600)]
+_Minutes = Annotated[int, Meta(ge=1, le=60)]
+_Port = Annotated[int, Meta(ge=0, le=65535)]
+
+
+class _Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    def _ordered(self, *names: str) -> None:
+        for low, high in zip(names, names[1:], strict=False):  # noqa: RUF007
+            if getattr(self, low) > getattr(self, high):
+                raise ValueError(f"`{low}` ({getattr(self, low)}) is above `{high}` ({getattr(self, high)})")
+
+
+class Thresholds(_Section, frozen=True):
+    low_mmhg: _WholeMmhg = 60
+    clear_fraction: _Fraction = 0.0188
+    risk_fraction: _Fraction = 0.1718
+    severe_mmhg: Annotated[float, Meta(ge=10, le=200)] = 45.0
+
+    def __post_init__(self) -> None:
+        self._ordered("clear_fraction", "risk_fraction")
+        self._ordered("severe_mmhg", "low_mmhg")
+
+
+class Window(_Section, frozen=True):
+    length_s: Annotated[int, Meta(ge=60, le=14_400)] = 1800
+    min_valid_s: Annotated[int, Meta(ge=1)] = 900
+
+    def __post_init__(self) -> None:
+        self._ordered("min_valid_s", "length_s")
+
+
+class Episode(_Section, frozen=True):
+    window_min: _Minutes = 30
+    low_min: _Minutes = 27
+
+    def __post_init__(self) -> None:
+        self._ordered("low_min", "window_min")
+
+
+class Paper(_Section, frozen=True):
+    min_mmhg: _Mmhg = 35.0
+    max_mmhg: _Mmhg = 140.0
+
+    def __post_init__(self) -> None:
+        self._ordered("min_mmhg", "max_mmhg")
+
+
+class Quality(_Section, frozen=True):
+    valid_min_mmhg: _Mmhg = 10.0
+    valid_max_mmhg: _Mmhg = 200.0
+    min_coverage: Annotated[float, Meta(gt=0, le=0.95)] = 0.75
+    sample_min_mmhg: Annotated[float, Meta(ge=-500, le=100)] = -10.0
+    sample_max_mmhg: Annotated[float, Meta(ge=100, le=1000)] = 300.0
+    max_swing_mmhg: Annotated[float, Meta(ge=50, le=1000)] = 200.0
+    max_step_mmhg: _Mmhg = 50.0
+    saturation_mmhg: _Mmhg = 150.0
+    zero_mmhg: _Mmhg = 5.0
+    min_pulse_mmhg: _Mmhg = 3.0
+    inspect_swing_mmhg: _Mmhg = 20.0
+    inspect_below_mmhg: _Mmhg = 35.0
+    beat_context_s: Annotated[int, Meta(ge=1, le=30)] = 3
+    settle_s: Annotated[int, Meta(ge=0, le=30)] = 2
+
+    def __post_init__(self) -> None:
+        self._ordered("valid_min_mmhg", "valid_max_mmhg")
+
+
+class Alarms(_Section, frozen=True):
+    clear_after_min: _Minutes = 5
+    minute_min_valid_s: Annotated[int, Meta(ge=1, le=60)] = 30
+    unusable_after_s: _Seconds = 60
+    no_pulse_after_s: _Seconds = 10
+    pulse_back_after_s: _Seconds = 5
+    silent_after_s: _Wait = 3.0
+    ack_timeout_s: _Wait = 300.0
+    overload_after_s: _Wait = 5.0
+
+
+class Limits(_Section, frozen=True):
+    max_beds: Annotated[int, Meta(ge=1, le=100_000)] = 16_384
+    jump_s: _Wait = 5.0
+    subscriber_queue: Annotated[int, Meta(ge=10, le=1_000_000)] = 50_000
+
+
+class Journal(_Section, frozen=True):
+    retention_days: Annotated[float, Meta(gt=0, le=36_500)] = 30.0
+
+
+class Security(_Section, frozen=True):
+    keys_dir: str = ""
+    key_file: str = ""
+    insecure: bool = False
+
+
+class Metrics(_Section, frozen=True):
+    host: str = "127.0.0.1"
+    port: _Port = 0
+    allow_remote: bool = False
+
+
+class Settings(_Section, frozen=True):
+    profile: Profile = "bedside"
+    thresholds: Thresholds = Thresholds()
+    window: Window = Window()
+    episode: Episode = Episode()
+    paper: Paper = Paper()
+    quality: Quality = Quality()
+    alarms: Alarms = Alarms()
+    limits: Limits = Limits()
+    journal: Journal = Journal()
+    endpoints: Endpoints = Endpoints()
+    security: Security = Security()
+    metrics: Metrics = Metrics()
+    beds: dict[str, Thresholds] = field(default_factory=dict)
+
+    def thresholds_for(self, bed: str) -> Thresholds:
+        return self.beds.get(bed, self.thresholds)

@@ -1,0 +1,117 @@
+"""What a completed minute means: its level, and which alarm conditions hold."""
+
+from typing import NamedTuple
+
+from kernels.layout import GOOD
+from monitor.protocol.events import QUALITY_NAMES, Event, Forecast, Status, Verdict
+from monitor.settings.schema import Settings, Thresholds
+from monitor.ward import alarms
+from monitor.ward.bed import Bed
+
+
+class Row(NamedTuple):
+    """A row of kernels.layout.ROW."""
+
+    what: int
+    slot: int
+    elapsed_s: int
+    map: float
+    systolic: float
+    diastolic: float
+    run_s: int
+    valid_s: int
+    low_s: int
+    low_minutes: int
+    high_minutes: int
+    quality: list[int]
+
+
+def mmhg(value: float) -> float | None:
+    return round(value, 2) if value == value else None
+
+
+def _level(row: Row, settings: Settings, limits: Thresholds) -> tuple[str, float | None]:
+    window = settings.window
+    if settings.profile == "paper":
+        judged = row.run_s >= window.length_s and row.valid_s > 0
+    else:
+        judged = row.valid_s >= window.min_valid_s or row.low_s > limits.risk_fraction * window.length_s
+    if not judged:
+        return "unknown", None
+    fraction = row.low_s / row.valid_s
+    if fraction > limits.risk_fraction:
+        return "risk", fraction
+    return "clear" if fraction < limits.clear_fraction else "maybe", fraction
+
+
+def _describe(condition: str, row: Row, settings: Settings, limits: Thresholds) -> str:
+    if condition == "severe":
+        return f"MAP was {row.map:.1f} mmHg for a minute, below {limits.severe_mmhg:g}"
+    low = f"MAP at or below {limits.low_mmhg} mmHg"
+    if condition == "episode":
+        return f"{low} in {row.low_minutes} of the last {settings.episode.window_min} minutes"
+    return f"{low} for {row.low_s / row.valid_s:.1%} of the last {row.valid_s / 60:.0f} measured minutes"
+
+
+def _follow_story(
+    bed: Bed, row: Row, level: str, usable: bool, settings: Settings, limits: Thresholds, out: list[Event]
+) -> None:
+    episode, clear_after_min = settings.episode, settings.alarms.clear_after_min
+    # A dead line reads very low too. `no-pulse` is as urgent, and says what is known.
+    pulseless = "no-pulse" in bed.alarms and mmhg(row.systolic) is None
+    # Whether each holds, and whether there is evidence that it is gone. Missing data is neither.
+    findings = {
+        "maybe": (level == "maybe", level == "clear"),
+        "risk": (level == "risk", level in ("clear", "maybe")),
+        "episode": (
+            row.low_minutes >= episode.low_min,
+            row.high_minutes > episode.window_min - episode.low_min,
+        ),
+        "severe": (usable and not pulseless and row.map < limits.severe_mmhg, row.map >= limits.severe_mmhg),
+    }
+    begun, over = {}, {}
+    for condition, (holds, gone) in findings.items():
+        if condition in bed.alarms:
+            bed.gone_min[condition] = bed.gone_min.get(condition, 0) + 1 if gone and usable else 0
+            if bed.gone_min[condition] >= clear_after_min:
+                over[condition] = f"Gone for {clear_after_min} minutes"
+        elif holds:
+            begun[condition] = _describe(condition, row, settings, limits)
+    if "risk" in bed.alarms and "risk" not in over:
+        begun.pop("maybe", None)  # the way down from `risk` is no news
+    if begun or over:
+        alarms.move_story(bed, begun, over, out)
+
+
+def _follow_signal(
+    bed: Bed, status: Status, good_s: int, usable: bool, after_s: int, out: list[Event]
+) -> None:
+    if usable:
+        bed.unusable_s = 0
+        alarms.clear(bed, "signal-unusable", "The signal is usable again", out)
+        return
+    bed.unusable_s += sum(status.quality.values()) - good_s
+    if bed.unusable_s >= after_s:
+        cause = max(status.quality, key=lambda name: status.quality[name] * (name != "good"))
+        alarms.raise_technical(bed, "signal-unusable", f"Pressure cannot be judged (signal: {cause})", out)
+
+
+def close_minute(
+    bed: Bed, row: Row, settings: Settings, demo: bool, forecast: Forecast | None,
+    methods: dict[str, Verdict], out: list[Event],
+) -> None:  # fmt: skip
+    """Append the minute's status, and the alarms that it changes."""
+    limits = settings.thresholds_for(bed.name)
+    level, fraction = _level(row, settings, limits)
+    bed.status = status = Status(
+        bed=bed.name, stay=bed.stay, seq=bed.next_seq("status"), elapsed_s=row.elapsed_s, time=bed.time,
+        map=mmhg(row.map), systolic=mmhg(row.systolic), diastolic=mmhg(row.diastolic),
+        low_fraction=fraction, valid_s=row.valid_s, level=level,
+        quality={name: count for name, count in zip(QUALITY_NAMES, row.quality, strict=True) if count},
+        demo=demo, forecast=forecast, methods=methods,
+    )  # fmt: skip
+    out.append(status)
+    usable = row.quality[GOOD] >= settings.alarms.minute_min_valid_s
+    if bed.alarms or level in ("maybe", "risk") or row.low_minutes:
+        _follow_story(bed, row, level, usable, settings, limits, out)
+    _follow_signal(bed, status, row.quality[GOOD], usable, settings.alarms.unusable_after_s, out)
