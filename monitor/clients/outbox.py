@@ -1,0 +1,150 @@
+"""Packets on their way to the daemon, kept until it confirms them."""
+
+import logging
+import threading
+import time
+from collections import deque
+
+import msgspec
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from monitor.clients.connecting import Dialler
+from monitor.protocol.control import Confirmed, Refused
+from monitor.protocol.packets import numbered
+
+TICK_S = 0.02
+RETRY_S = 0.2
+HANDSHAKE_S = 3.0
+UNANSWERED_S = 30.0  # three times the daemon's longest wait between confirmations
+
+_decode = msgspec.json.Decoder(Confirmed | Refused).decode
+log = logging.getLogger(__name__)
+
+
+class Outbox:
+    """Its own thread reconnects and resends, so that happens while the owner has nothing to send.
+
+    ZeroMQ's reconnection is off. It would hand a restarted daemon the newest packets first, and the
+    older ones that the daemon lost would then come too late and leave a gap.
+    """
+
+    def __init__(self, dialler: Dialler, limit_bytes: int) -> None:
+        self.changed = threading.Condition()
+        """Hold this to use any attribute or method."""
+        self.connected = False
+        self.duplicates = 0
+        self.refusal: str | None = None
+        self.progressed = self._answered = time.monotonic()
+        """When the daemon last stored something of ours."""
+        self._dialler, self._limit_bytes = dialler, limit_bytes
+        self._unsent: deque[tuple[int, bytes]] = deque()
+        self._sent: deque[tuple[int, bytes]] = deque()
+        self._seq = self._handled_seq = self._bytes = 0
+        self._closed = False
+        self._next_warning = 0.0
+        self._dial()
+        self._thread = threading.Thread(target=self._work, name="ahe-feed", daemon=True)
+        self._thread.start()
+
+    def __len__(self) -> int:
+        return len(self._unsent) + len(self._sent)
+
+    @property
+    def all_handled(self) -> bool:
+        return self._handled_seq == self._seq
+
+    def make_room(self, size: int) -> bool:
+        """Whether `size` more bytes fit."""
+        # With the daemon's disk failing, holding on to what it has handled would stop the alarms.
+        while self._bytes + size > self._limit_bytes and self._sent and self._sent[0][0] <= self._handled_seq:
+            self._bytes -= len(self._sent.popleft()[1])
+            self._warn(
+                "the daemon is not storing and the feed's buffer is full: a restart would lose samples"
+            )
+        return self._bytes == 0 or self._bytes + size <= self._limit_bytes
+
+    def put(self, packet: bytes) -> None:
+        if not self._bytes:
+            self._answered = time.monotonic()
+        self._seq += 1
+        self._bytes += len(packet)
+        self._unsent.append((self._seq, numbered(packet, self._seq)))
+        self._push()
+
+    def _push(self) -> None:
+        try:
+            while self.connected and self._unsent:
+                self._socket.send(self._unsent[0][1], 1)  # zmq.NOBLOCK, without the cost of the enum
+                self._sent.append(self._unsent.popleft())
+        except zmq.Again:
+            pass  # the daemon is pushing back
+
+    def _warn(self, message: str) -> None:
+        if time.monotonic() >= self._next_warning:
+            self._next_warning = time.monotonic() + 10
+            log.warning("%s", message)
+
+    def _dial(self) -> None:
+        self._socket = self._dialler.socket(zmq.DEALER)
+        self._socket.reconnect_ivl = -1
+        self._monitor = self._socket.get_monitor_socket(
+            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
+        )
+        self._dialler.connect(self._socket)
+        self._redial_at = time.monotonic() + HANDSHAKE_S
+
+    def _hang_up(self) -> None:
+        self._socket.disable_monitor()
+        self._monitor.close(0)
+        self._socket.close()
+
+    def _work(self) -> None:
+        while True:
+            with self.changed:
+                if self._closed:
+                    return
+                self._read_replies()
+                self._follow_connection(time.monotonic())
+                self._push()
+                self.changed.notify_all()
+            time.sleep(TICK_S)
+
+    def _read_replies(self) -> None:
+        while self._socket.poll(0):
+            reply = _decode(self._socket.recv())
+            self._answered = time.monotonic()
+            if isinstance(reply, Refused):
+                self.refusal = self.refusal or reply.reason
+                self._warn(f"the daemon refused a packet: {reply.reason}")
+                continue
+            self._handled_seq = reply.seq
+            self.duplicates += reply.duplicates
+            while reply.stored and self._sent and self._sent[0][0] <= reply.seq:
+                self._bytes -= len(self._sent.popleft()[1])
+                self.progressed = self._answered
+
+    def _follow_connection(self, now: float) -> None:
+        while self._monitor.poll(0):
+            if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self.connected, self._answered = True, now
+                continue
+            if self.connected:
+                self._warn("lost the daemon; keeping samples until it is back")
+            self.connected, self._redial_at = False, now + RETRY_S
+        if self.connected and self._bytes and now - self._answered > UNANSWERED_S:
+            self.connected, self._redial_at = False, now
+        if not self.connected and now >= self._redial_at:
+            self._hang_up()
+            self._unsent.extendleft(reversed(self._sent))
+            self._sent.clear()
+            self._handled_seq = 0
+            self._dial()
+
+    def close(self) -> None:
+        with self.changed:
+            if self._closed:
+                return
+            self._closed, self.connected = True, False
+        self._thread.join()
+        self._hang_up()

@@ -1,0 +1,1 @@
+"""The daemon: sockets, the journal and the clock around the ward."""

@@ -1,0 +1,207 @@
+"""The daemon's one loop. Nothing in it waits for a feed or a subscriber."""
+
+import gc
+import logging
+import threading
+import time
+import uuid
+from collections import Counter
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import structlog
+import zmq
+
+from monitor.logs import LimitedLog
+from monitor.protocol import control as requests
+from monitor.protocol.events import Alarm, Event, Heartbeat, Second, Status, encode, type_of
+from monitor.protocol.names import DAEMON
+from monitor.service import database, systemd
+from monitor.service.checkpoints import Checkpoints
+from monitor.service.control import ControlSocket
+from monitor.service.ingest import Ingest
+from monitor.service.journal import Journal
+from monitor.service.metrics import MetricsServer
+from monitor.service.publisher import Publisher
+from monitor.service.sockets import Sockets
+from monitor.settings.schema import Settings
+from monitor.ward.desk import Desk
+from monitor.ward.saving import restore_beds, save_beds
+from monitor.ward.ward import Ward
+
+TICK_S = 0.1
+HEARTBEAT_S = 1.0
+
+log = structlog.get_logger(__name__)
+
+
+def _wall() -> datetime:
+    return datetime.now(UTC)
+
+
+class Daemon:
+    def __init__(self, settings: Settings, state: Path, cleanup: ExitStack) -> None:
+        self._settings, self._release = settings, version("ahe-monitor")
+        cleanup.enter_context(database.lock_folder(state))
+        sockets = cleanup.enter_context(closing(Sockets(settings)))
+        self._ingest = Ingest(sockets)
+        self._publisher = Publisher(sockets, settings.limits.subscriber_queue)
+        self._control = ControlSocket(sockets, self._answer)
+
+        contents = database.read_contents(state)
+        # Lowering the limit must not throw out a patient.
+        self._ward = Ward(settings, max(settings.limits.max_beds, sum(bool(b.state) for b in contents.beds)))
+        self._ward.beds.wants_seconds = self._publisher.wants_seconds
+        self._ward.warm_up()
+        restore_beds(self._ward, contents.beds)
+        self._desk = Desk(self._ward)
+        self._journal = cleanup.enter_context(
+            closing(Journal(state, contents, partial(save_beds, self._ward)))
+        )
+        self._checkpoints = Checkpoints(self._ward, self._journal, self._ingest)
+
+        self._run, self._run_position = uuid.uuid4().hex[:12], self._journal.position
+        self._alarm_log = LimitedLog(__name__, lines=100)
+        self._started = self._drained_at = time.monotonic()
+        self._next_tick = self._next_heartbeat = 0.0
+        self._metrics = None
+        if settings.metrics.port:
+            self._metrics = cleanup.enter_context(closing(MetricsServer(settings.metrics, self._health())))
+        self._journal.write((), [bed.name for bed in contents.beds] if contents.damage else ())
+        if contents.damage:
+            self._emit(self._desk.report("journal-damaged", contents.damage, _wall()))
+
+    def run(self, stop: threading.Event) -> None:
+        poller = zmq.Poller()
+        for part in (self._ingest, self._publisher, self._control):
+            poller.register(part.socket, zmq.POLLIN)
+        self._ward.beds.bank.slots["heard"] = time.monotonic()  # feeds get their usual time to come back
+        gc.freeze()  # or each full collection would walk everything that the imports made
+        systemd.notify("READY=1")
+        endpoints = self._settings.endpoints
+        log.info(
+            "ready", ingest=endpoints.ingest, events=endpoints.events, control=endpoints.control,
+            profile=self._settings.profile, beds=len(self._ward.beds.by_slot),
+            notice="research software, not a medical device",
+        )  # fmt: skip
+        while not stop.is_set():
+            ready = dict(poller.poll(0 if self._checkpoints.busy else int(TICK_S * 500)))
+            if self._publisher.socket in ready:
+                self._note_subscribers()
+            self._take_samples()
+            if self._control.socket in ready:
+                self._control.serve()
+            now = time.monotonic()
+            self._checkpoints.step(now)
+            if now >= self._next_tick:
+                self._next_tick = now + TICK_S
+                self._tick(now)
+        systemd.notify("STOPPING=1")
+        self._checkpoints.finish()
+        log.info("stopped")
+
+    def _note_subscribers(self) -> None:
+        joined, audience_changed = self._publisher.read_subscriptions()
+        if audience_changed:
+            wanted = self._ward.beds.bank.slots["seconds"]
+            for bed in self._ward.beds:
+                wanted[bed.slot] = self._publisher.wants_seconds(bed.name)
+        if joined:
+            self._send_heartbeat()
+
+    def _take_samples(self) -> None:
+        batch, now = self._ingest.receive(), time.monotonic()
+        if self._ingest.drained:
+            self._drained_at = now
+        if batch is not None:
+            for events in self._ward.take(batch, now):
+                self._emit(events)
+                self._beat(time.monotonic())
+            self._ingest.answer(batch)
+
+    def _emit(self, events: list[Event]) -> None:
+        """Store first, publish second."""
+        messages = [(event.bed, type_of(event), encode(event)) for event in events]
+        if stored := [message for message in messages if message[1] != "second"]:
+            self._journal.write(stored)
+        self._publisher.publish(messages)
+        for event in events:
+            if isinstance(event, Alarm):
+                self._alarm_log.write(
+                    logging.WARNING if event.state == "raised" else logging.INFO, "alarm", bed=event.bed,
+                    condition=event.condition, state=event.state, id=event.id, detail=event.message,
+                )  # fmt: skip
+            elif not isinstance(event, Status | Second):
+                self._alarm_log.write(logging.INFO, "stream", bed=event.bed, state=event.state)
+
+    def _tick(self, now: float) -> None:
+        wall, failure = _wall(), self._journal.failure
+        overloaded = now - self._drained_at > self._settings.alarms.overload_after_s
+        behind = "Samples arrive faster than they can be handled: results are late" if overloaded else None
+        events = self._desk.report("overload", behind, wall)
+        events += self._desk.report(
+            "not-storing", failure and f"Events are not being stored: {failure}", wall
+        )
+        # A bed whose packets are still queued is not silent.
+        events += self._desk.notice_silence(now if overloaded else self._drained_at, wall)
+        events += self._desk.expire_acknowledgements(wall)
+        self._emit(events)
+        self._journal.prune(wall.timestamp() - self._settings.journal.retention_days * 86_400)
+        self._beat(now)
+
+    def _beat(self, now: float) -> None:
+        if now >= self._next_heartbeat:
+            self._next_heartbeat = now + HEARTBEAT_S
+            self._send_heartbeat()
+            systemd.notify("WATCHDOG=1")
+            if self._metrics:
+                self._metrics.update(self._health())
+
+    def _send_heartbeat(self) -> None:
+        heartbeat = Heartbeat(
+            journal=self._journal.id, run=self._run, run_position=self._run_position,
+            position=self._journal.position, uptime_s=round(time.monotonic() - self._started, 3),
+        )  # fmt: skip
+        self._publisher.heartbeat(heartbeat)
+
+    def _health(self) -> requests.Health:
+        beds, ingest = self._ward.beds, self._ingest
+        levels = dict.fromkeys(("clear", "maybe", "risk", "unknown"), 0)
+        for bed in beds:
+            live = bed.status and not bed.ended and "feed-silent" not in bed.alarms
+            levels[bed.status.level if bed.status and live else "unknown"] += 1
+        shown = Counter(a.condition for bed in beds.by_name.values() for a in bed.alarms.values() if a.shown)
+        return requests.Health(
+            self._release, self._settings.profile, round(time.monotonic() - self._started, 1),
+            len(beds.by_slot), levels, dict(shown), [a.message for a in beds.by_name[DAEMON].alarms.values()],
+            ingest.packets, ingest.refused, ingest.duplicates, self._ward.timeline.wild_packets,
+            self._journal.position - self._run_position, self._journal.size_bytes(),
+        )  # fmt: skip
+
+    def _answer(self, request: requests.Request) -> object:
+        match request:
+            case requests.GetHealth():
+                return self._health()
+            case requests.GetSnapshot():
+                return requests.Snapshot(self._journal.position, self._desk.states(request.beds))
+            case requests.GetHistory():
+                return self._journal.history(request)
+            case requests.GetWindow():
+                return self._desk.window(request.bed)
+            case requests.Acknowledge():
+                events = self._desk.acknowledge(request.id, request.by, _wall())
+            case requests.Admit():
+                events = self._desk.admit(request.bed, time.monotonic(), _wall())
+            case requests.Discharge():
+                events = self._desk.discharge(request.bed)
+        self._emit(events)
+        return events
+
+
+def serve(settings: Settings, state: Path, stop: threading.Event) -> None:
+    """Run until `stop` is set."""
+    with ExitStack() as cleanup:
+        Daemon(settings, state, cleanup).run(stop)

@@ -1,0 +1,145 @@
+"""The state folder: its lock, and opening the SQLite file whatever shape it is in."""
+
+import fcntl
+import sqlite3
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import IO
+
+from monitor.errors import MonitorError
+from monitor.ward.saving import SavedBed, is_intact
+
+FILE = "journal.sqlite3"
+SCHEMA_VERSION = 1
+FULL_CHECK_BYTES = 200_000_000  # a larger file would delay the start; damage in it shows when it is used
+_DAMAGE_NOTE = "journal.is-damaged"
+
+_SCHEMA = """
+CREATE TABLE journal (id TEXT NOT NULL);
+CREATE TABLE events (
+    position INTEGER PRIMARY KEY, stored_at REAL NOT NULL,
+    bed TEXT NOT NULL, type TEXT NOT NULL, body TEXT NOT NULL
+);
+CREATE INDEX events_by_bed ON events (bed, position);
+CREATE TABLE beds (
+    name TEXT PRIMARY KEY, story BLOB NOT NULL, state BLOB NOT NULL, window BLOB NOT NULL,
+    pending BLOB NOT NULL, checksum INTEGER NOT NULL
+);
+"""
+# An update in place, where REPLACE would move the row and rewrite the index.
+SAVE_BED = """
+INSERT INTO beds VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET story = excluded.story,
+    state = excluded.state, window = excluded.window, pending = excluded.pending, checksum = excluded.checksum
+"""
+
+
+@dataclass
+class Contents:
+    """What a daemon needs from the last run."""
+
+    journal_id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
+    position: int = 0
+    beds: list[SavedBed] = field(default_factory=list)
+    damage: str | None = None
+
+
+def lock_folder(folder: Path) -> IO[bytes]:
+    """Hold the folder until the returned file is closed or the process dies."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        file = (folder / "lock").open("ab")
+    except OSError as error:
+        raise MonitorError(f"cannot use {folder} as the state folder: {error.strerror}") from None
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        file.close()
+        raise MonitorError(f"another daemon is using the state folder {folder}") from None
+    return file
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def note_damage(folder: Path) -> None:
+    """Have the next start set the file aside."""
+    with suppress(OSError):
+        (folder / _DAMAGE_NOTE).touch()
+
+
+def connect(folder: Path, journal_id: str) -> sqlite3.Connection:
+    """A connection for writing, to a file that is created if need be."""
+    db = sqlite3.connect(folder / FILE, timeout=0.05, isolation_level=None)
+    try:
+        db.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA cache_size=-32000;")
+        if db.execute("PRAGMA user_version").fetchone()[0] == 0:
+            db.execute("BEGIN")
+            for statement in _SCHEMA.split(";"):
+                db.execute(statement)
+            db.execute("INSERT INTO journal VALUES (?)", (journal_id,))
+            db.execute(f"PRAGMA user_version={SCHEMA_VERSION}")
+            db.execute("COMMIT")
+    except sqlite3.Error:
+        db.close()
+        raise
+    return db
+
+
+def _read(path: Path, contents: Contents, locking: str) -> None:
+    db = sqlite3.connect(path, timeout=2)
+    try:
+        db.execute(f"PRAGMA locking_mode={locking}")
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        if version == 0 and not db.execute("SELECT 1 FROM sqlite_schema").fetchone():
+            return
+        if version != SCHEMA_VERSION:
+            raise MonitorError(
+                f"{path} has schema version {version}, and this release reads version {SCHEMA_VERSION}"
+            )
+        beds = [SavedBed(*row) for row in db.execute("SELECT * FROM beds")]
+        contents.beds = [bed for bed in beds if is_intact(bed)]
+        if len(contents.beds) < len(beds):
+            contents.damage = f"the saved state of {len(beds) - len(contents.beds)} bed(s) was unreadable"
+        elif path.stat().st_size < FULL_CHECK_BYTES and db.execute("PRAGMA quick_check(1)").fetchone() != (
+            "ok",
+        ):
+            contents.damage = "it failed SQLite's check"
+        (contents.journal_id,) = db.execute("SELECT id FROM journal").fetchone()
+        (contents.position,) = db.execute("SELECT coalesce(max(position), 0) FROM events").fetchone()
+    finally:
+        db.close()
+
+
+def read_contents(folder: Path) -> Contents:
+    """Read the last run. A damaged file is set aside whole, and the beds that could be read carry on."""
+    path, contents = folder / FILE, Contents()
+    if not path.exists():
+        return contents
+    try:
+        try:
+            _read(path, contents, "NORMAL")
+        except sqlite3.OperationalError:
+            _read(path, contents, "EXCLUSIVE")  # needs no shared-memory file, so it works on a full disk
+    except sqlite3.Error as error:
+        if (
+            not is_damage(error)
+            and getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) != sqlite3.SQLITE_ERROR
+        ):
+            raise MonitorError(f"cannot read {path}: {error}") from None
+        contents.damage = str(error)
+    if contents.damage is None and (folder / _DAMAGE_NOTE).exists():
+        contents.damage = "the last run found it so"
+    if contents.damage is None:
+        return contents
+    kept = f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}.sqlite3"
+    for suffix in ("-wal", "-shm", ""):
+        if (part := folder / (FILE + suffix)).exists():
+            part.rename(folder / (kept + suffix))
+    (folder / _DAMAGE_NOTE).unlink(missing_ok=True)
+    return Contents(
+        beds=contents.beds, damage=f"The journal was damaged ({contents.damage}) and is kept as {kept}"
+    )

@@ -1,0 +1,85 @@
+"""Binding the daemon's sockets, and who may connect to them."""
+
+import logging
+import socket as sockets
+from pathlib import Path
+from typing import Any
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from monitor.errors import MonitorError
+from monitor.logs import LimitedLog
+from monitor.protocol.keys import ROLES, SERVER_FILE, allowed_keys, read_key
+from monitor.settings.endpoints import host_and_port, is_loopback
+from monitor.settings.schema import Settings
+
+LINGER_MS = 500
+
+
+class _AllowList:
+    def __init__(self, keys: dict[str, dict[str, str]]) -> None:
+        self._keys, self._log = keys, LimitedLog(__name__)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        allowed = key.decode() in self._keys.get(domain, {})
+        if not allowed:
+            self._log.write(logging.WARNING, "key refused", role=domain, key=key.decode())
+        return allowed
+
+
+class Sockets:
+    """Owns the ZeroMQ context. Each socket admits one role."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, security = settings, settings.security
+        self._secret: str | None = None
+        self._authenticator: ThreadAuthenticator | None = None
+        keys = {}
+        if security.keys_dir:
+            folder = Path(security.keys_dir)
+            self._secret = read_key(folder / SERVER_FILE, "secret").secret
+            keys = {role: allowed_keys(folder, role) for role in ROLES}
+        self._context = zmq.Context()
+        if keys:
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            for role in ROLES:
+                self._authenticator.configure_curve_callback(role, _AllowList(keys))
+
+    def bind(
+        self, name: str, kind: int, role: str, options: dict[zmq.SocketOption, Any]
+    ) -> zmq.Socket[bytes]:
+        endpoint = getattr(self._settings.endpoints, name)
+        host, port = host_and_port(endpoint)
+        if not (is_loopback(host) or self._secret or self._settings.security.insecure):
+            raise MonitorError(
+                f"endpoints.{name} = {endpoint} is not loopback: run `ahe-monitor keygen` and set "
+                "security.keys_dir, or set security.insecure = true"
+            )
+        options = {zmq.LINGER: LINGER_MS, zmq.IPV6: host.startswith("["), zmq.TCP_KEEPALIVE: 1} | options
+        if self._secret:
+            # Without the domain and its enforcement, libzmq admits any key if the authenticator is gone.
+            options |= {
+                zmq.CURVE_SERVER: 1,
+                zmq.CURVE_SECRETKEY: self._secret.encode(),
+                zmq.ZAP_DOMAIN: role.encode(),
+                zmq.ZAP_ENFORCE_DOMAIN: 1,
+            }
+        socket = self._context.socket(kind)
+        for option, value in options.items():
+            socket.set(option, value)
+        try:
+            address = host if host == "*" or host.startswith("[") else sockets.gethostbyname(host)
+            socket.bind(f"tcp://{address}:{port}")
+        except (zmq.ZMQError, OSError) as error:
+            hint = "; is another daemon running?" if error.errno == zmq.EADDRINUSE else ""
+            cause = str(error.strerror).split(" (addr")[0]
+            socket.close()
+            raise MonitorError(f"cannot listen on {endpoint} (endpoints.{name}): {cause}{hint}") from None
+        return socket
+
+    def close(self) -> None:
+        if self._authenticator:
+            self._authenticator.stop()
+        self._context.destroy()
