@@ -1,0 +1,56 @@
+"""`analyze`."""
+
+from typing import Annotated
+
+from rich.console import Console
+from rich.progress import Progress
+from typer import Exit, Option
+
+from monitor.commands import options
+from monitor.commands.views import event_line
+from monitor.errors import MonitorError
+from monitor.offline.summary import Summary
+from monitor.protocol.events import Second
+from monitor.sources.finding import expand, open_recording
+from monitor.sources.recording import Choices
+
+
+def analyze(
+    records: options.Records,
+    profile: options.ProfileName = None,
+    seconds: Annotated[bool, Option("--seconds", help="Print each second too.")] = False,
+    json: options.Json = False,
+    signal: options.SignalName = None,
+    kind: options.KindName = None,
+    physionet_url: options.PhysionetUrl = None,
+    config: options.Config = None,
+) -> None:
+    """Run records through the daemon's own ward, with no daemon."""
+    settings, records, failed = options.settings_from(config, profile), expand(records), False
+    from monitor.offline.running import feed_ward, offline_ward
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=json or not console.is_terminal) as progress:
+        task = progress.add_task("Analysing", total=len(records))
+        for number, record in enumerate(records):
+            try:
+                recording = open_recording(record, Choices(signal, kind, physionet_url))
+                if json:
+                    options.say(f"{record} ({recording.chosen})")
+                summary = Summary(recording.bed, recording.chosen)
+                for events in feed_ward(offline_ward(settings, seconds), recording):
+                    summary.add(events)
+                    if json:
+                        options.print_json(events)
+                    elif seconds:
+                        print(*(event_line(e) for e in events if isinstance(e, Second)), sep="\n")
+                    share = (
+                        summary.elapsed_s * recording.rate_hz / recording.length if recording.length else 0
+                    )
+                    progress.update(task, completed=number + share)
+                if not json:
+                    print(*summary.lines(), sep="\n")
+            except MonitorError as error:
+                options.say(f"error: {record}: {error}")
+                failed = True
+    raise Exit(int(failed))

@@ -1,0 +1,90 @@
+"""`demo`."""
+
+import ctypes
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import IO, Annotated
+
+from typer import Option
+
+from monitor.clients.control import Control
+from monitor.clients.subscriber import Subscriber
+from monitor.commands import options
+from monitor.commands.watch import show
+from monitor.errors import DaemonUnavailableError, MonitorError
+from monitor.settings.endpoints import Endpoints
+
+_PR_SET_PDEATHSIG = 1
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as held:
+        return [
+            held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)
+        ]
+
+
+def _die_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    process.terminate()
+    try:
+        process.wait(3)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
+def _start(arguments: list[str], log: IO[bytes], cleanup: ExitStack) -> subprocess.Popen[bytes]:
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "monitor", *arguments],
+        stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True, preexec_fn=_die_with_parent,
+    )  # fmt: skip
+    cleanup.callback(_stop, process)
+    return process
+
+
+def demo(
+    beds: Annotated[int, Option(min=1, max=500, help="How many beds.")] = 8,
+    speed: options.Speed = "60",
+) -> None:
+    """Try it: a daemon, a simulated ward at high speed and the live view. Ctrl-C stops them all."""
+    options.parse_speed(speed)
+    stop = options.stop_on_signals()
+    signal.signal(signal.SIGHUP, lambda *_: stop.set())
+    with ExitStack() as cleanup:
+        # Ports and a journal of its own, so that it can never mix with a real daemon's beds.
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ahe-demo-")))
+        ingest, events, control = (f"tcp://127.0.0.1:{port}" for port in free_ports(3))
+        config, log = folder / "demo.toml", cleanup.enter_context((folder / "log").open("ab"))
+        config.write_text(f'[endpoints]\ningest = "{ingest}"\nevents = "{events}"\ncontrol = "{control}"\n')
+        commands = (
+            ["serve", "--state", str(folder)],
+            ["simulate", "--beds", str(beds), "--speed", speed, "--minutes", "10080", "--wait", "300"],
+        )
+        processes = [_start([*command, "--config", str(config)], log, cleanup) for command in commands]
+        options.say(f"Simulating {beds} beds at speed {speed}. The first start compiles for some seconds.")
+        options.say(f"Other commands reach this daemon with --config {config}")
+
+        def done() -> bool:
+            if any(process.poll() for process in processes):
+                lines = (folder / "log").read_text().splitlines() or ["it was killed"]
+                raise MonitorError(f"a part of the demo stopped: {lines[-1]}")
+            return stop.is_set()
+
+        endpoints = Endpoints(ingest=ingest, events=events, control=control)
+        with Control(endpoints, timeout_s=0.25) as starting:
+            while not done():
+                with suppress(DaemonUnavailableError):
+                    starting.health()
+                    break
+        with Subscriber(endpoints=endpoints, from_start=True) as subscriber:
+            show(subscriber, done, statuses=False)

@@ -1,0 +1,70 @@
+"""The `ahe-monitor` program: its commands, and one line for each mistake."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from monitor.commands import analyze, demo, feeds, operate, serve, watch
+from monitor.commands.options import say
+from monitor.errors import MonitorError
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for panel, commands in {
+    "Run": (demo.demo, serve.serve, serve.keygen),
+    "Feed": (feeds.replay, feeds.simulate),
+    "Watch and act": (
+        watch.watch,
+        operate.history,
+        operate.status,
+        operate.ack,
+        operate.admit,
+        operate.discharge,
+    ),
+    "Offline": (analyze.analyze,),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Watches arterial pressure for acute hypotensive episodes. Research software, not a medical device."""
+    if show_version:
+        print(version("ahe-monitor"))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main() -> None:
+    try:
+        code = app(prog_name="ahe-monitor", standalone_mode=False)
+    except MonitorError as error:
+        say(f"error: {error}")
+        code = 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 1
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        code = 1
+    except (KeyboardInterrupt, typer.Abort):
+        code = 130
+    except Exception as error:
+        # Typer's usage errors have moved between its releases; this method has not.
+        if not hasattr(error, "format_message"):
+            raise
+        say(f"error: {' '.join(error.format_message().split())} (see --help)")
+        code = 2
+    sys.exit(code)

@@ -1,0 +1,109 @@
+"""Options that several commands share, and what they come to."""
+
+import math
+import re
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from typer import Argument, Option
+
+from monitor.errors import MonitorError
+from monitor.protocol.packets import Kind
+from monitor.settings.endpoints import Endpoints
+from monitor.settings.loading import load_settings
+from monitor.settings.schema import Profile, Settings
+from monitor.text import printable
+
+_DAEMON, _READING = "Reaching the daemon", "Reading files"
+
+Config = Annotated[
+    Path | None, Option("--config", envvar="AHE_CONFIG", metavar="FILE", help="A TOML configuration.")
+]
+ProfileName = Annotated[
+    Profile | None,
+    Option("--profile", help="'paper' reproduces the paper and is unsafe at a bed. Default: bedside."),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Host = Annotated[
+    str | None,
+    Option("--host", help="The daemon's machine, if not the configured one.", rich_help_panel=_DAEMON),
+]
+Key = Annotated[
+    Path | None,
+    Option(
+        "--key", envvar="AHE_KEY", metavar="FILE", help="A secret key from `keygen`.", rich_help_panel=_DAEMON
+    ),
+]
+Speed = Annotated[str, Option("--speed", metavar="N|max", help="How many times faster than real time.")]
+
+Records = Annotated[
+    list[str],
+    Argument(metavar="RECORD...", help="Record names, files, folders, or physionet:DATABASE/VERSION/RECORD."),
+]
+SignalName = Annotated[
+    str | None, Option("--signal", help="The arterial signal: its name, or '#N'.", rich_help_panel=_READING)
+]
+KindName = Annotated[
+    Kind | None,
+    Option("--kind", help="Whether the signal is a pulsatile wave or MAP.", rich_help_panel=_READING),
+]
+PhysionetUrl = Annotated[
+    str | None,
+    Option(
+        "--physionet-url", envvar="AHE_PHYSIONET_URL", help="A mirror of PhysioNet.", rich_help_panel=_READING
+    ),
+]
+
+
+def settings_from(config: Path | None, profile: Profile | None = None) -> Settings:
+    settings = load_settings(config)
+    return msgspec.structs.replace(settings, profile=profile) if profile else settings
+
+
+def reach(settings: Settings, host: str | None, key: Path | None) -> tuple[Endpoints, Path | str | None]:
+    """Where the daemon is, and the key to show it."""
+    try:
+        endpoints = settings.endpoints.on_host(host) if host else settings.endpoints
+    except ValueError:
+        raise MonitorError(f"--host {host!r} is not a host name or address") from None
+    return endpoints, key or settings.security.key_file or None
+
+
+def parse_speed(text: str) -> float:
+    if text == "max":
+        return math.inf
+    if not re.fullmatch(r"\d+(\.\d+)?", text) or not 0.01 <= float(text) <= 1e9:
+        raise MonitorError(f"--speed takes a number from 0.01 up, or 'max', not {text!r}")
+    return float(text)
+
+
+def parse_duration(text: str, option: str) -> float:
+    """Seconds from 90, 90s, 15m, 2h or 1:30:00."""
+    if match := re.fullmatch(r"(\d{1,10}(?:\.\d+)?)([smh]?)", text):
+        return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600}[match[2]]
+    if match := re.fullmatch(r"(\d{1,6}):([0-5]\d):([0-5]\d)", text):
+        return int(match[1]) * 3600.0 + int(match[2]) * 60 + int(match[3])
+    raise MonitorError(f"{option} takes a time such as 90, 15m, 2h or 1:30:00, not {text!r}")
+
+
+def say(message: str) -> None:
+    """A line for the person, apart from the command's output."""
+    print(printable(message, 2000), file=sys.stderr, flush=True)
+
+
+def print_json(messages: Sequence[object]) -> None:
+    sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(messages))
+    sys.stdout.buffer.flush()
+
+
+def stop_on_signals() -> threading.Event:
+    """An event that SIGTERM and Ctrl-C set."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    return stop

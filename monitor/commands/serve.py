@@ -1,0 +1,54 @@
+"""`serve` and `keygen`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from monitor.commands import options
+from monitor.protocol.keys import make_key
+
+
+def _default_state() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "ahe-monitor"
+
+
+def serve(
+    config: options.Config = None,
+    state: Annotated[
+        Path | None,
+        Option(
+            envvar="AHE_STATE",
+            metavar="DIR",
+            help="The journal's folder. Default: ~/.local/state/ahe-monitor.",
+        ),
+    ] = None,
+    profile: options.ProfileName = None,
+) -> None:
+    """Run the daemon: samples in, statuses and alarms out."""
+    settings, stop = options.settings_from(config, profile), options.stop_on_signals()
+    from monitor.logs import configure_logging
+    from monitor.service import daemon
+
+    configure_logging()
+    daemon.serve(settings, state or _default_state(), stop)
+
+
+def keygen(
+    role: Annotated[
+        Literal["feed", "viewer"], Argument(help="A feed sends samples; a viewer reads and acts.")
+    ],
+    name: Annotated[str, Argument(help="What to call the client.")],
+    keys: Annotated[Path, Option(metavar="DIR", help="The daemon's key folder, made if need be.")] = Path(
+        "keys"
+    ),
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The client's key. Default: NAME.secret.")
+    ] = None,
+) -> None:
+    """Make a key for a client on another machine, and put it on the daemon's allow-list."""
+    out = out or Path(f"{name}.secret")
+    make_key(keys, role, name, out)
+    options.say(f'On the daemon: set keys_dir = "{keys.absolute()}" under [security], and restart it.')
+    options.say(f"On the client: move {out} there, and pass it with --key.")

@@ -1,0 +1,89 @@
+"""Events and beds as a terminal shows them."""
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from monitor.clients.board import BedView, Board
+from monitor.clients.subscriber import Message
+from monitor.offline.summary import clock
+from monitor.protocol.events import Alarm, Link, Second, Status
+from monitor.text import printable
+
+_PRIORITY_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "black on cyan"}
+_LEVEL_STYLES = {"risk": "bold yellow", "maybe": "cyan", "clear": "green"}
+
+
+def _number(value: float | None, form: str) -> str:
+    return "--" if value is None else format(value, form)
+
+
+def event_line(message: Message) -> str:
+    if isinstance(message, Link):
+        return f"daemon {message.state}: {message.message}"
+    if isinstance(message, Status):
+        text = (
+            f"{message.level}, MAP {_number(message.map, '.0f')}, low {_number(message.low_fraction, '.1%')}"
+        )
+        if message.forecast and message.forecast.warning:
+            text += f", forecast warning {message.forecast.probability:.0%}"
+    elif isinstance(message, Alarm):
+        by = f" by {message.acknowledged_by}" if message.state == "acknowledged" else ""
+        text = f"ALARM {message.condition} ({message.priority}) {message.state}{by}"
+        text += f": {message.message} [{message.id}]"
+    elif isinstance(message, Second):
+        text = f"MAP {_number(message.map, '.1f')} ({message.quality})"
+    else:
+        text = message.state
+    return printable(f"{message.bed}  {clock(message.elapsed_s)}  {text}", 600)
+
+
+def _alarms(bed: BedView) -> Text:
+    cells = (
+        Text.assemble(
+            (f" {a.condition} ", _PRIORITY_STYLES.get(a.priority, "")),
+            (f" {a.id}{' ack' * (a.state == 'acknowledged')}", "dim"),
+        )
+        for a in bed.alarms
+    )
+    return Text("\n").join(cells)
+
+
+def _row(bed: BedView, live: bool) -> list[Text]:
+    status = bed.status if live and not bed.not_live else None
+    level = status.level if status else (bed.not_live or "unknown") if live else "STALE"
+    forecast = status.forecast if status else None
+    return [
+        Text(bed.name + " (demo)" * bool(bed.status and bed.status.demo)),
+        Text(clock(bed.elapsed_s)),
+        Text(_number(status.map if status else None, ".0f"), "bold"),
+        Text(_number(status.low_fraction if status else None, ".1%")),
+        Text(level, _LEVEL_STYLES.get(level, "magenta")),
+        Text(f"{forecast.probability:.0%}{' !' * forecast.warning}" if forecast else "--"),
+        _alarms(bed),
+    ]
+
+
+def ward_table(board: Board, height: int) -> RenderableType:
+    """The most urgent beds that fit in `height` lines."""
+    above = [
+        Text(f" {alarm.message} [{alarm.id}] ", _PRIORITY_STYLES["medium"]) for alarm in board.daemon.alarms
+    ]
+    if board.trouble:
+        above.append(Text(f" NOT MONITORING: {board.trouble} ", _PRIORITY_STYLES["high"]))
+    elif not board.beds:
+        above.append(Text("No beds yet. Start `ahe-monitor replay RECORD` or `ahe-monitor simulate`."))
+    table = Table(
+        "Bed", "Elapsed", "MAP", "Low", "Level", "Forecast", "Alarms", box=None, header_style="underline"
+    )
+    beds, room = board.by_urgency(), height - 4 - 2 * len(above)
+    for bed in beds:
+        room -= max(len(bed.alarms), 1)
+        if room < 0:
+            break
+        table.add_row(*_row(bed, board.trouble is None))
+    hidden = len(beds) - table.row_count
+    note = (
+        f"{hidden} less urgent beds do not fit. " * bool(hidden) + "Research software, not a medical device."
+    )
+    return Group(*above, table, Text(note, "dim"))

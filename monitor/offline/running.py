@@ -1,0 +1,31 @@
+"""A recording through the ward, as the daemon would take it."""
+
+from collections.abc import Iterator
+
+from monitor.errors import MonitorError
+from monitor.protocol.events import Event
+from monitor.protocol.packets import decode
+from monitor.settings.schema import Settings
+from monitor.sources.recording import Recording
+from monitor.ward.ward import Ward
+
+
+def feed_ward(ward: Ward, recording: Recording) -> Iterator[list[Event]]:
+    """The recording's events, a batch at a time."""
+    header, end = recording.header(), 0
+    for index, samples in recording.read(0):
+        if len(samples):
+            end = index + len(samples)
+            batch = decode(list(header.packets(index, samples)))
+            yield from ward.take(batch)
+            for reason in batch.refusals.values():
+                raise MonitorError(reason)
+    if not end:
+        raise MonitorError("it holds no samples")
+    yield from ward.take(decode([header.end(end)]))
+
+
+def offline_ward(settings: Settings, seconds: bool = False) -> Ward:
+    ward = Ward(settings, 1)
+    ward.beds.wants_seconds = lambda _: seconds
+    return ward

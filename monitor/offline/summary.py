@@ -1,0 +1,98 @@
+"""A record's events boiled down to what a reader wants to know first."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from monitor.protocol.events import Alarm, Event, Status
+
+MAX_LISTED = 20
+
+
+def clock(seconds: float) -> str:
+    """Elapsed time as h:mm:ss."""
+    minutes, second = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+@dataclass
+class AlarmSpan:
+    first: Alarm
+    cleared_s: int | None = None
+
+
+@dataclass
+class Summary:
+    name: str
+    chosen: str
+    elapsed_s: int = 0
+    levels: Counter[str] = field(default_factory=Counter)
+    quality: Counter[str] = field(default_factory=Counter)
+    alarms: dict[str, AlarmSpan] = field(default_factory=dict)
+    peak: Status | None = None
+    lowest: float | None = None
+    warning_min: int = 0
+    _map_sum: float = 0.0
+
+    def add(self, events: list[Event]) -> None:
+        for event in events:
+            self.elapsed_s = event.elapsed_s
+            if isinstance(event, Status):
+                self._add_status(event)
+            elif isinstance(event, Alarm):
+                span = self.alarms.setdefault(event.id, AlarmSpan(event))
+                if event.state == "cleared":
+                    span.cleared_s = event.elapsed_s
+
+    def _add_status(self, status: Status) -> None:
+        self.levels[status.level] += 1
+        for name, seconds in status.quality.items():
+            self.quality[name] += seconds
+        self.warning_min += bool(status.forecast and status.forecast.warning)
+        if status.map is not None:
+            self._map_sum += status.map * status.quality["good"]
+            self.lowest = status.map if self.lowest is None else min(self.lowest, status.map)
+        if status.low_fraction is not None and (
+            self.peak is None or status.low_fraction > (self.peak.low_fraction or 0)
+        ):
+            self.peak = status
+
+    @property
+    def mean_map(self) -> float | None:
+        return self._map_sum / self.quality["good"] if self.quality["good"] else None
+
+    @property
+    def worst_level(self) -> str:
+        return next((level for level in ("risk", "maybe", "clear") if self.levels[level]), "unknown")
+
+    def facts(self) -> list[tuple[str, str]]:
+        if not self.levels:
+            return [
+                ("Length", f"{clock(self.elapsed_s)}: shorter than a minute, so not judged (see --seconds)")
+            ]
+        total_s = self.quality.total()
+        facts = [
+            ("Length", clock(self.elapsed_s)),
+            ("Signal", ", ".join(f"{name} {n / total_s:.1%}" for name, n in self.quality.most_common())),
+            ("Levels", ", ".join(f"{level} {n} min" for level, n in self.levels.most_common())),
+        ]
+        if self.mean_map is not None:
+            facts.append(("MAP", f"mean {self.mean_map:.1f} mmHg, lowest minute {self.lowest:.1f}"))
+        if self.peak and self.peak.low_fraction:
+            facts.append(
+                ("Low fraction", f"peak {self.peak.low_fraction:.2%} at {clock(self.peak.elapsed_s)}")
+            )
+        if self.warning_min:
+            facts.append(("Forecast", f"warning for {self.warning_min} min"))
+        return facts
+
+    def lines(self) -> list[str]:
+        lines = [f"{self.name}: {self.worst_level}  ({self.chosen})"]
+        lines += [f"  {label:<13}{text}" for label, text in self.facts()]
+        lines.append(f"  {'Alarms':<13}{len(self.alarms) or 'none'}")
+        for span in list(self.alarms.values())[:MAX_LISTED]:
+            end = "the end" if span.cleared_s is None else clock(span.cleared_s)
+            alarm = span.first
+            lines.append(f"    {clock(alarm.raised_s):>9} to {end:<9} {alarm.condition:<16}{alarm.message}")
+        if len(self.alarms) > MAX_LISTED:
+            lines.append(f"    and {len(self.alarms) - MAX_LISTED} more (see --json)")
+        return lines

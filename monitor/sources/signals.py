@@ -1,0 +1,166 @@
+"""Which of a file's signals is the arterial pressure, and how to turn it into mmHg."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.layout import Samples
+from monitor.errors import MonitorError
+from monitor.protocol.packets import MIN_WAVEFORM_HZ, Kind
+from monitor.sources.recording import Choices
+from monitor.text import printable
+
+MMHG_IN_KPA = 7.50062
+
+_LINE = r"(?:ABP|ART|ARTERIAL(?:BLOOD)?(?:PRESSURE|BP|LINE)?|AO(?:BP|P|RT)?|UAP|FAP|FEM|BAP)\d?"
+_PARTS = {
+    "mean": r"MEAN|M|MBP|MAP",
+    "systolic": r"SYS|S|SBP|SYSTOLIC",
+    "diastolic": r"DIAS?|D|DBP|DIASTOLIC",
+    "bare": r"|WAVE|WAVEFORM",
+}
+_ELSEWHERE = re.compile(
+    r"NI?BP|NONINV|CUFF|PAP|PULM|PAWP|CVP|VEN|^(?:PA[MSD]?|RAP|LAP|ICP|UVP)(?:MEAN|SYS|DIA|$)"
+)
+_UNITS = {"mmhg": 1.0, "kpa": MMHG_IN_KPA, "": 1.0, "?": 1.0, "unknown": 1.0}
+
+
+class Signal(NamedTuple):
+    name: str
+    units: str
+    rate_hz: float
+
+
+def _compact(name: str) -> str:
+    track = name.rpartition("/")[2].upper()  # Vital Recorder writes Device/Track
+    return re.sub(r"[\W_]", "", track.removeprefix("NOM_PRESS_BLD_").replace("ART_ABP", "ABP"))
+
+
+def arterial_part(name: str) -> tuple[str, str] | None:
+    """The arterial line that a name belongs to, and which of its parts it is."""
+    compact = _compact(name)
+    if _ELSEWHERE.search(name.upper()):
+        return None
+    if compact in ("MAP", "MEANARTERIALPRESSURE"):
+        return "MAP", "mean"
+    for part, suffix in _PARTS.items():
+        if match := re.fullmatch(f"({_LINE})(?:{suffix})", compact) or re.fullmatch(
+            f"(?:{suffix})({_LINE})", compact
+        ):
+            return match[1], part
+    return None
+
+
+def mmhg_factor(units: str) -> float | None:
+    return _UNITS.get(re.sub(r"[\s\[\]]", "", units.lower()))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The signals to read: a wave, a mean, a mean with systolic and diastolic, or those two alone."""
+
+    kind: Kind
+    positions: tuple[int, ...]
+    signals: tuple[Signal, ...]
+
+    @property
+    def rate_hz(self) -> float:
+        return self.signals[0].rate_hz
+
+    def describe(self) -> str:
+        rate = f"{self.rate_hz:g} Hz" if self.rate_hz >= 1 else f"one every {1 / self.rate_hz:.4g} s"
+        names = ", ".join(printable(signal.name) for signal in self.signals)
+        return f"{'MAP derived from ' * (len(self.signals) == 2)}{names}: {self.kind}, {rate}"
+
+    def combine(self, columns: Sequence[NDArray[Any]]) -> Samples:
+        """One column in mmHg for each signal, to the samples of a stream."""
+        if len(columns) == 1:
+            return columns[0].astype(np.float32, copy=False)
+        if len(columns) == 2:
+            systolic, diastolic = columns
+            # A zero stands for "none" in either, and would otherwise pass for hypotension.
+            both = (diastolic > 0) & (systolic >= diastolic)
+            columns = [np.where(both, diastolic + (systolic - diastolic) / 3, np.nan), systolic, diastolic]
+        return np.stack(columns, axis=1, dtype=np.float32)
+
+
+def pressure_factor(signal: Signal) -> float:
+    factor = mmhg_factor(signal.units)
+    if factor is None:
+        raise MonitorError(f"signal {signal.name!r} is in {signal.units!r}, not in mmHg or kPa")
+    return factor
+
+
+def _listing(signals: Sequence[Signal]) -> str:
+    return printable(", ".join(signal.name for signal in signals), 600) or "none"
+
+
+def _named(signals: Sequence[Signal], wanted: str) -> int:
+    if re.fullmatch(r"#\d{1,5}", wanted) and 1 <= int(wanted[1:]) <= len(signals):
+        found = [int(wanted[1:]) - 1]
+    else:
+        found = [at for at, signal in enumerate(signals) if signal.name == wanted]
+        found = found or [
+            at for at, signal in enumerate(signals) if _compact(signal.name) == _compact(wanted)
+        ]
+    if not found:
+        raise MonitorError(f"no signal is named {wanted!r}; the signals are: {_listing(signals)}")
+    if len(found) > 1:
+        numbers = " or ".join(f"'#{at + 1}'" for at in found)
+        raise MonitorError(f"several signals are named {wanted!r}; choose with --signal {numbers}")
+    name = signals[found[0]].name
+    if _ELSEWHERE.search(_compact(name)):
+        raise MonitorError(f"{name!r} is a cuff, pulmonary or venous pressure, not an arterial one")
+    if re.search(r"SYS|DIA|SBP|DBP", _compact(name)):
+        raise MonitorError(f"{name!r} is not a mean pressure; choose the line's wave or its mean")
+    return found[0]
+
+
+def _options(
+    signals: Sequence[Signal], parts: dict[str, list[int]], kind: Kind | None
+) -> list[tuple[int, ...]]:
+    """The best way to read one line. More than one means that its names repeat."""
+    bare, means = parts.get("bare", []), parts.get("mean", [])
+    pair = (*parts.get("systolic", [])[:1], *parts.get("diastolic", [])[:1])
+    waves = [at for at in bare if signals[at].rate_hz >= MIN_WAVEFORM_HZ or kind == "waveform"]
+    if waves and (kind != "mean" or not means):
+        return [(at,) for at in waves]
+    if means:
+        alike = len(pair) == 2 and len({signals[at].rate_hz for at in (*means, *pair)}) == 1
+        return [(at, *pair) if alike else (at,) for at in means]
+    return [pair] if len(pair) == 2 else [(at,) for at in bare]
+
+
+def select(signals: Sequence[Signal], choices: Choices, has_values: Callable[[int], bool]) -> Selection:
+    """Pick the arterial signal, or say why that cannot be done without guessing."""
+    lines: dict[str, dict[str, list[int]]] = {}
+    for at, signal in enumerate(signals):
+        # Ventilators call their mean airway pressure MAP too.
+        if (found := arterial_part(signal.name)) and (found[0] != "MAP" or mmhg_factor(signal.units)):
+            lines.setdefault(found[0], {}).setdefault(found[1], []).append(at)
+    if choices.signal is not None:
+        at = _named(signals, choices.signal)
+        with_pair = (o for parts in lines.values() for o in _options(signals, parts, "mean") if o[0] == at)
+        options = [next(with_pair, (at,))]
+    else:
+        options = [option for parts in lines.values() for option in _options(signals, parts, choices.kind)]
+    if len(options) > 1:
+        options = [option for option in options if has_values(option[0])] or options[:1]
+    if not options:
+        raise MonitorError(
+            f"no arterial pressure among the signals ({_listing(signals)}); if it is there, use --signal"
+        )
+    if len(options) > 1:
+        which = " or ".join(f"{printable(signals[o[0]].name)} (#{o[0] + 1})" for o in options)
+        raise MonitorError(f"more than one arterial line: choose {which} with --signal")
+    chosen = tuple(signals[at] for at in options[0])
+    for signal in chosen:
+        pressure_factor(signal)
+    part = (arterial_part(chosen[0].name) or ("", "mean" if "MEAN" in chosen[0].name.upper() else "bare"))[1]
+    kind = choices.kind or ("waveform" if part == "bare" and chosen[0].rate_hz >= MIN_WAVEFORM_HZ else "mean")
+    count = 1 if kind == "waveform" else len(chosen)
+    return Selection(kind, options[0][:count], chosen[:count])
