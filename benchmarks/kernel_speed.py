@@ -1,0 +1,97 @@
+"""The kernels on the paper's workload: 100 hours at 125 Hz, float32 in memory, one thread."""
+
+import os
+from functools import partial
+
+import bottleneck
+import numba
+import numpy as np
+
+from benchmarks.measuring import best_times, report
+from kernels.layout import DONE, MINUTE, PACKET, WAVEFORM, Samples, open_bed
+from monitor.settings.schema import Profile, Settings
+from monitor.sources.simulator import RATE_HZ, simulate_bed
+from monitor.ward.engine import Engine
+
+os.environ["POLARS_MAX_THREADS"] = "1"
+import polars as pl
+
+HOURS, PACKET_S = 100, 120
+
+
+@numba.njit(fastmath=True)
+def read(samples: Samples) -> float:
+    total = np.float32(0)
+    for i in range(len(samples)):
+        total += samples[i]
+    return total
+
+
+def with_kernels(engine: Engine, samples: Samples) -> np.ndarray:
+    open_bed(engine.bank, 0, 0, 0, 0)
+    engine.bank.slots["open"], engine.bank.slots["low_mmhg"] = True, 60
+    table = np.zeros(len(samples) // (PACKET_S * RATE_HZ), PACKET)
+    table["offset"] = table["index"] = np.arange(len(table)) * PACKET_S * RATE_HZ
+    table["count"], table["rate_hz"], table["kind"], table["channels"] = (
+        PACKET_S * RATE_HZ,
+        RATE_HZ,
+        WAVEFORM,
+        1,
+    )
+    fractions = []
+    while (table["verdict"] != DONE).any():
+        rows = engine.run(table, samples, 0.0)
+        fractions.append((rows["low_s"] / np.maximum(rows["valid_s"], 1))[rows["what"] == MINUTE])
+    return np.concatenate(fractions)[29:]
+
+
+def with_numpy(samples: Samples) -> np.ndarray:
+    """In blocks that stay in the cache, which is faster than the whole array at once."""
+    seconds = samples.reshape(-1, RATE_HZ)
+    sums, counts = np.empty(len(seconds), np.float32), np.empty(len(seconds), np.float32)
+    ones = np.ones(RATE_HZ, np.float32)
+    for at in range(0, len(seconds), 512):
+        block = seconds[at : at + 512]
+        keep = (block >= 35) & (block <= 140)
+        sums[at : at + 512] = np.where(keep, np.floor(block + 0.5), 0) @ ones
+        counts[at : at + 512] = keep.astype(np.float32) @ ones
+    valid = counts > 0
+    low = valid & (sums < 60.5 * counts)
+    low_s, valid_s = (bottleneck.move_sum(flags.astype(np.float64), 1800)[1799::60] for flags in (low, valid))
+    return low_s / valid_s
+
+
+def with_polars(samples: Samples) -> np.ndarray:
+    x, mean = pl.col("x"), pl.col("mean")
+    kept = pl.when((x >= 35) & (x <= 140)).then((x + 0.5).floor())
+    means = pl.DataFrame({"x": samples}).select(mean=kept.reshape((-1, RATE_HZ)).arr.mean())
+    low, valid = (mean < 60.5).fill_null(False).cast(pl.Int32), mean.is_not_null().cast(pl.Int32)
+    return means.select(low.rolling_sum(1800) / valid.rolling_sum(1800)).to_numpy()[1799::60, 0]
+
+
+def run() -> None:
+    stays = (simulate_bed(number, "ward", 0, "waveform", HOURS * 12, 0) for number in range(1, 6))
+    samples = np.concatenate([block for stay in stays for _, block in stay.read(0)])
+    profiles: tuple[Profile, ...] = ("paper", "bedside")
+    work = {name: partial(with_kernels, Engine(Settings(profile=name), 1), samples) for name in profiles}
+    work |= {"numpy": partial(with_numpy, samples), "polars": partial(with_polars, samples)}
+    for peer in ("numpy", "polars"):
+        np.testing.assert_allclose(work[peer](), work["paper"]())
+    times = best_times(9, read=partial(read, samples), **work)
+    for name, what in (
+        ("read", "reading the array"),
+        ("numpy", "NumPy with bottleneck"),
+        ("polars", "polars"),
+    ):
+        report(what, f"{times[name] * 1000:.1f} ms")
+    for name, limit in (("paper", 2), ("bedside", 4)):
+        ratio = times[name] / times["read"]
+        report(
+            name,
+            f"{times[name] * 1000:.1f} ms",
+            f"{ratio:.2f} x the read",
+            f"within {limit} x",
+            ratio <= limit,
+        )
+    lead = min(times["numpy"], times["polars"]) / times["paper"]
+    report("paper against the best peer", f"{lead:.1f} x faster", "", "10 x", lead >= 10)

@@ -1,0 +1,102 @@
+"""The kernels' batch twins: the method written the plain way, on a whole record, with exact time."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+
+def split_seconds(samples, rate):
+    """The samples of each whole second. A slow value stands for each second that ends in its period."""
+    rate = Fraction(rate)
+    for k in range(math.floor(len(samples) / rate) + 1):
+        first, last = math.ceil(k * rate), math.ceil((k + 1) * rate)
+        if (last if rate >= 1 else (k + 1) * rate) <= len(samples):
+            yield samples[first if rate >= 1 else last - 1 : last].astype(np.float64)
+
+
+def paper_seconds(samples, rate):
+    kept = (x[(x >= 35) & (x <= 140)] for x in split_seconds(samples, rate))
+    return [np.floor(x + 0.5).mean() if len(x) else None for x in kept]
+
+
+def mean_seconds(samples, rate):
+    kept = (x[np.isfinite(x)] for x in split_seconds(samples, rate))
+    means = (sum(x.tolist()) / len(x) if len(x) else math.nan for x in kept)
+    return [mean if 10 <= mean <= 200 else None for mean in means]
+
+
+def _swings(x, mean, low, high):
+    """Largest rise and fall, or None for loud noise."""
+    swing = high - low
+    rise, fall = max(high - x[0], x[-1] - low), max(x[0] - low, high - x[-1])
+    path = np.floor(np.abs(np.diff(x.astype(np.float32))) * 256).sum() / 256
+    if swing >= 20 and mean >= 35 and path <= 12 * swing and min(rise, fall) >= 0.1 * swing:
+        return rise, fall
+    blocks = min(16, len(x))
+    smooth = np.array([x[b * len(x) // blocks : (b + 1) * len(x) // blocks].mean() for b in range(blocks)])
+    rise = (smooth - np.minimum.accumulate(smooth)).max()
+    fall = (np.maximum.accumulate(smooth) - smooth).max()
+    if max(rise, fall) < 0.4 * swing:
+        return None if swing >= 20 else (0, 0)
+    return rise, fall
+
+
+def wave_seconds(samples, rate):
+    """(quality, mean) of each second in the bedside profile."""
+    result, previous, rose, fell, artefact = [], "missing", -99, -99, (-99, "")
+    for k, x in enumerate(split_seconds(samples, rate)):
+        x = x[np.abs(x) < 2000]
+        if previous == "missing":
+            rose, fell = k - 2, -99
+        if len(x) < 0.75 * np.float32(rate):
+            result.append((previous := "missing", None))
+            continue
+        fixed = np.rint(x * 256) / 256
+        mean, low, high = fixed.mean(), fixed.min(), fixed.max()
+        recent = [m for _, m in result[-2:] if m is not None]
+        if mean > 200 or high > 300 or high - low > 200:
+            quality = "flush"
+        elif mean < 10:
+            quality = "zeroing" if mean > -10 else "implausible"
+        elif low < -10:
+            quality = "implausible"
+        elif x[-1] < 5:
+            quality = "zeroing"
+        elif recent and mean - recent[-1] > 50:
+            quality = "flush"
+        elif (swings := _swings(x, mean, low, high)) is None:
+            quality = "implausible"
+        elif swings[0] >= 3 and swings[1] < 0.1 * swings[0] and mean - low > 0.35 * (high - low):
+            quality = "no-pulse"
+        else:
+            rose, fell = k if swings[0] >= 3 else rose, k if swings[1] >= 3 else fell
+            flat_and_high = max(swings) < 3 and mean >= 150
+            quality = "flush" if flat_and_high else "good" if k - min(rose, fell) < 3 else "no-pulse"
+        if quality in ("flush", "zeroing"):
+            rose, fell, artefact = -99, -99, (k, quality)
+        shown = artefact[1] if quality == "good" and k - artefact[0] <= 2 else quality
+        previous = quality
+        result.append((shown, mean if shown == "good" else None))
+    return result
+
+
+def statuses(seconds, profile, window_s=1800, min_valid_s=900):
+    """(elapsed_s, minute mean, low fraction, valid seconds, level, episode) for each whole minute."""
+    result, means = [], []
+    for end in range(60, len(seconds) + 1, 60):
+        minute = [v for v in seconds[end - 60 : end] if v is not None]
+        means.append(sum(minute) / len(minute) if minute else None)
+        valid = [v for v in seconds[max(end - window_s, 0) : end] if v is not None]
+        low = sum(math.floor(v + 0.5) <= 60 for v in valid)
+        if profile == "paper":
+            judged = end >= window_s and valid
+        else:
+            judged = len(valid) >= min_valid_s or low > 0.1718 * window_s
+        fraction = low / len(valid) if judged else None
+        level = (
+            "risk" if judged and fraction > 0.1718 else "clear" if judged and fraction < 0.0188 else "maybe"
+        )
+        episode = sum(m is not None and 10 <= m <= 60 for m in means[-30:]) >= 27
+        result.append((end, means[-1], fraction, len(valid), level if judged else "unknown", episode))
+    return result

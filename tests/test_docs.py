@@ -1,0 +1,95 @@
+"""The docs' examples run, and their reference tables match the code."""
+
+import re
+import subprocess
+import sys
+
+import msgspec
+import pytest
+
+import monitor
+from monitor.protocol import control, events
+from monitor.protocol.packets import HEADER
+from monitor.settings.loading import load_settings
+from monitor.ward.alarms import PRIORITY, STORY
+from tests.harness import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def start(site, code):
+    """Run an example, with the test's ports for the default ones."""
+    preamble = "from monitor.clients import control, feed, subscriber\nfrom monitor import Endpoints\n"
+    preamble += f"control.Endpoints = feed.Endpoints = subscriber.Endpoints = lambda: {site.endpoints!r}\n"
+    for name, default in msgspec.structs.asdict(monitor.Endpoints()).items():
+        code = code.replace(default, getattr(site.endpoints, name))
+    process = subprocess.Popen([sys.executable, "-c", preamble + code], stdout=subprocess.PIPE, text=True)
+    site.enter_context(process)
+    site.callback(process.kill)
+    return process
+
+
+def test_the_python_examples(site):
+    send, subscribe, act = blocks(page("python.md"), "python")
+    site.serve()
+    assert start(site, send).wait() == 0
+    printed = start(site, subscribe).stdout
+    assert printed.readline().startswith("connected")
+    assert printed.readline().startswith("raised MAP was 40")
+    assert start(site, act).stdout.read() == "acknowledged\n"
+
+
+def test_the_wire_examples(site):
+    send, subscribe = blocks(page("protocol.md"), "python")
+    site.serve()
+    printed = start(site, subscribe).stdout
+    assert "heartbeat" in printed.readline()
+    assert "'seq': 1, 'stored': True" in start(site, send).stdout.read()
+    assert "'condition': 'severe'" in next(line for line in printed if "heartbeat" not in line)
+
+
+def test_the_packet_table_is_the_header():
+    rows = re.findall(r"^\| (\d+) \| `(\w+)` \|", page("protocol.md"), re.MULTILINE)
+    assert rows == [(str(HEADER.fields[name][1]), name) for name in HEADER.names]
+
+
+def test_every_field_on_the_wire_is_documented():
+    classes = [c for m in (events, control) for c in vars(m).values() if hasattr(c, "__struct_fields__")]
+    fields = {name for c in classes for name in c.__struct_fields__}
+    assert len(fields) > 50
+    assert fields <= set(re.findall(r"`(\w+)`", page("protocol.md")))
+
+
+def test_the_alarm_table_is_the_codes():
+    rows = re.findall(
+        r"^\| `([\w-]+)` \| (physiological|technical) \| (\w+) \|", page("alarms.md"), re.MULTILINE
+    )
+    assert {name: priority for name, _, priority in rows} == PRIORITY
+    assert tuple(name for name, kind, _ in rows if kind == "physiological") == STORY
+
+
+def test_the_public_api_is_documented():
+    assert [name for name in monitor.__all__ if name not in page("python.md")] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere_and_configurations_load(path, tmp_path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
+        linked = path.parent / target if target else path
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
+    for example in blocks(path.read_text(), "toml"):
+        (tmp_path / "example.toml").write_text(example)
+        assert load_settings(tmp_path / "example.toml") != load_settings(None)
