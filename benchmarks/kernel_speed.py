@@ -45,16 +45,16 @@ def with_kernels(engine: Engine, samples: Samples) -> np.ndarray:
     return np.concatenate(fractions)[29:]
 
 
-def with_numpy(samples: Samples) -> np.ndarray:
-    """In blocks that stay in the cache, which is faster than the whole array at once."""
+def with_numpy(samples: Samples, step: int) -> np.ndarray:
+    """`step` seconds at a time. Blocks that stay in the cache are faster than the whole array at once."""
     seconds = samples.reshape(-1, RATE_HZ)
     sums, counts = np.empty(len(seconds), np.float32), np.empty(len(seconds), np.float32)
     ones = np.ones(RATE_HZ, np.float32)
-    for at in range(0, len(seconds), 512):
-        block = seconds[at : at + 512]
+    for at in range(0, len(seconds), step):
+        block = seconds[at : at + step]
         keep = (block >= 35) & (block <= 140)
-        sums[at : at + 512] = np.where(keep, np.floor(block + 0.5), 0) @ ones
-        counts[at : at + 512] = keep.astype(np.float32) @ ones
+        sums[at : at + step] = np.where(keep, np.floor(block + 0.5), 0) @ ones
+        counts[at : at + step] = keep.astype(np.float32) @ ones
     valid = counts > 0
     low = valid & (sums < 60.5 * counts)
     low_s, valid_s = (bottleneck.move_sum(flags.astype(np.float64), 1800)[1799::60] for flags in (low, valid))
@@ -74,16 +74,16 @@ def run() -> None:
     samples = np.concatenate([block for stay in stays for _, block in stay.read(0)])
     profiles: tuple[Profile, ...] = ("paper", "bedside")
     work = {name: partial(with_kernels, Engine(Settings(profile=name), 1), samples) for name in profiles}
-    work |= {"numpy": partial(with_numpy, samples), "polars": partial(with_polars, samples)}
-    for peer in ("numpy", "polars"):
+    peers = {
+        "NumPy with bottleneck": partial(with_numpy, samples, len(samples)),
+        "the same in cache-sized blocks": partial(with_numpy, samples, 512),
+        "polars": partial(with_polars, samples),
+    }
+    work |= peers
+    for peer in peers:
         np.testing.assert_allclose(work[peer](), work["paper"]())
     times = best_times(9, read=partial(read, samples), **work)
-    for name, what in (
-        ("read", "reading the array"),
-        ("numpy", "NumPy with bottleneck"),
-        ("polars", "polars"),
-    ):
-        report(what, f"{times[name] * 1000:.1f} ms")
+    report("reading the array", f"{times['read'] * 1000:.1f} ms")
     for name, limit in (("paper", 2), ("bedside", 4)):
         ratio = times[name] / times["read"]
         report(
@@ -93,5 +93,6 @@ def run() -> None:
             f"within {limit} x",
             ratio <= limit,
         )
-    lead = min(times["numpy"], times["polars"]) / times["paper"]
-    report("paper against the best peer", f"{lead:.1f} x faster", "", "10 x", lead >= 10)
+    for peer in peers:
+        lead = times[peer] / times["paper"]
+        report(peer, f"{times[peer] * 1000:.1f} ms", f"paper is {lead:.1f} x faster", "10 x", lead >= 10)

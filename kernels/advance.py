@@ -5,6 +5,7 @@ import math
 from kernels.jit import helper, kernel
 from kernels.layout import (
     DONE,
+    LANES,
     MAX_PACKET_S,
     MISSING,
     PENDING,
@@ -18,7 +19,7 @@ from kernels.layout import (
     Table,
 )
 from kernels.seconds import close_means, close_wave, collect_means, collect_wave
-from kernels.window import push_second
+from kernels.window import push_second, run_paper
 
 SLACK = 1e-6  # rounding must not move a sample that lies on a second's edge
 MAX_INTERVAL_S = 60.0
@@ -61,8 +62,18 @@ def _walk(
     if bed.kind != packet.kind:
         _switch_kind(bed, packet.kind)
     bed.expected = rate_hz
+    per_second = int(rate_hz)
+    plain = rules.paper and packet.kind == WAVEFORM and per_second == rate_hz
+    plain = plain and not (rules.paper_extremes or bank.slots[slot].seconds or bed.pulseless_s)
 
     while index < stop:
+        if plain and bed.second >= resume and bed.pending == 0:
+            start = packet.offset + index - packet.index
+            seconds = min(stop - index, len(samples) - LANES - start) // per_second
+            if index == _first_index(bed.second - whole, shift, rate_hz):
+                index += per_second * run_paper(rules, bank, slot, samples, start, per_second, seconds)
+                if index == stop:
+                    break
         start, n, whole_second = packet.offset + (index - packet.index) * channels, 0, True
         if bed.second < resume:
             if bed.second >= drained and resume - bed.second >= 60:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import helper, prefetch_at
 from kernels.layout import LANES, Samples
 
 STEPS = 256  # fixed-point steps in one mmHg
@@ -21,20 +21,32 @@ f32: Any = np.float32
 u64: Any = np.uint64  # an unsigned index spares the check for negative ones
 
 
+# All bits set for the lanes in use, when read from LANES - n. Comparing lane numbers instead is done
+# in 64 bits, and took a third of the loop's time.
+_IN_USE = np.repeat(np.array([-1, 0], np.int32), [LANES, LANES + 1])
+
+
+@helper
+def prefetch(samples: Samples, start: int) -> None:
+    """Ask for the samples of some passes ahead, so that memory works while a second is judged."""
+    for line in range(0, LANES, 16):
+        prefetch_at(samples, start + 8 * LANES + line)
+
+
 @helper
 def filtered_sum(samples: Samples, start: int, n: int, low: float, high: float) -> tuple[int, int]:
     """The paper's filter: the sum of the rounded samples within low..high, and their number."""
     total = count = 0
-    for base in range(0, n, LANES):
-        left = i32(n - base)
+    while n > 0:
+        unused = LANES - min(n, LANES)
         both = i32(0)  # the count rides in the upper half, which saves a second reduction
         for lane in range(LANES):
-            x = samples[u64(start + base + lane)]
-            keep = (x >= low) & (x <= high) & (i32(lane) < left)
-            rounded = i32(i32((x if keep else low) + f32(0.5)) + i32(65536))
-            both = i32(both + (rounded if keep else i32(0)))
-        total += both & 0xFFFF
-        count += both >> 16
+            x = samples[u64(start + lane)]
+            rounded = i32(i32(x + f32(0.5)) + i32(65536)) if (x >= low) & (x <= high) else i32(0)
+            both = i32(both + (rounded & _IN_USE[u64(unused + lane)]))
+        prefetch(samples, start)
+        total, count = total + (both & 0xFFFF), count + (both >> 16)
+        start, n = start + LANES, n - LANES
     return total, count
 
 
@@ -43,19 +55,21 @@ def summarise(samples: Samples, start: int, n: int) -> tuple[int, int, int, int,
     """Count, sum, minimum, maximum and path length of the usable samples, the last four in STEPS."""
     count, total, path = i32(0), i32(0), i32(0)
     low, high = i32(LIMIT_MMHG * STEPS), i32(-LIMIT_MMHG * STEPS)
-    for base in range(0, n, LANES):
-        left = i32(n - base)
+    while n > 0:
+        unused, unused_steps = LANES - min(n, LANES), LANES - min(n - 1, LANES)
         for lane in range(LANES):
-            x = samples[u64(start + base + lane)]
-            step = abs(samples[u64(start + base + lane + 1)] - x)
-            keep = (abs(x) < f32(LIMIT_MMHG)) & (i32(lane) < left)
+            x = samples[u64(start + lane)]
+            step = abs(samples[u64(start + lane + 1)] - x)
+            keep = (abs(x) < f32(LIMIT_MMHG)) & (_IN_USE[u64(unused + lane)] != 0)
             fixed = i32(np.rint((x if keep else f32(0.0)) * f32(STEPS)))
             count = i32(count + i32(keep))
             total = i32(total + fixed)
             low = i32(min(low, fixed if keep else i32(LIMIT_MMHG * STEPS)))
             high = i32(max(high, fixed if keep else i32(-LIMIT_MMHG * STEPS)))
-            walked = (step < f32(LIMIT_MMHG)) & (i32(lane + 1) < left)
-            path = i32(path + i32((step if walked else f32(0.0)) * f32(STEPS)))
+            walked = i32((step if step < f32(LIMIT_MMHG) else f32(0.0)) * f32(STEPS))
+            path = i32(path + (walked & _IN_USE[u64(unused_steps + lane)]))
+        prefetch(samples, start)
+        start, n = start + LANES, n - LANES
     return count, total, low, high, path
 
 

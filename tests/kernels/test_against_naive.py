@@ -119,9 +119,11 @@ def test_seconds_and_statuses_equal_the_twin(stream, profile, seed):
     (kind, rate), random = stream, np.random.default_rng(seed)
     samples = signal(random, kind, rate, 300 if rate >= 20 else 1500)
     rig = Rig(seconds=True, profile=profile, window=WINDOW)
-    play(
-        random, rig, deliver(random, StreamHeader("b", kind, float(rate), 10**15 + seed), samples, gaps=True)
-    )
+    frames = deliver(random, StreamHeader("b", kind, float(rate), 10**15 + seed), samples, gaps=True)
+    play(random, rig, frames)
+    quiet = Rig(profile=profile, window=WINDOW)  # with no seconds wanted, the kernels take short cuts
+    play(random, quiet, frames)
+    assert quiet.statuses == rig.statuses
 
     seconds = twin_seconds(samples, kind, rate, profile)
     assert [second.elapsed_s for second in rig.seconds] == list(range(1, len(seconds) + 1))
