@@ -79,6 +79,7 @@ BED = np.dtype(
         ("last_artefact", "<i4"),
         ("settling_s", "<i4"),
         ("pulseless_s", "<i4"),
+        ("pulse_lost", "<i4"),
         ("good_run_s", "<i4"),
         ("flat", "<i4"),  # the monitor reports a mean, but 0 for systolic and diastolic
         ("demo", "<i4"),

@@ -69,14 +69,15 @@ def _time_pulse(rules: Record, bed: Record, quality: int) -> int:
     if quality != GOOD:
         bed.good_run_s = 0
         if quality == NO_PULSE:
-            bed.pulseless_s = min(bed.pulseless_s + 1, rules.no_pulse_after_s + 1)
-            if bed.pulseless_s == rules.no_pulse_after_s:
+            bed.pulseless_s = min(bed.pulseless_s + 1, rules.no_pulse_after_s)
+            if bed.pulseless_s == rules.no_pulse_after_s and not bed.pulse_lost:
+                bed.pulse_lost = True
                 return PULSE_LOST
     elif bed.pulseless_s:
         # A knock on a dead line can pass for a beat, so only a run of good seconds resets the count.
         bed.good_run_s += 1
         if bed.good_run_s >= rules.pulse_back_after_s:
-            bed.pulseless_s = 0
+            bed.pulseless_s = bed.pulse_lost = 0
             return PULSE_BACK
     return SECOND
 

@@ -33,11 +33,15 @@ class Control:
         self._socket: zmq.Socket[bytes] | None = None
 
     def _ask(self, request: requests.Request, result: type[T]) -> T:
+        try:
+            body = encode(request)
+        except UnicodeError as error:
+            raise MonitorError(f"a name is not valid text: {error}") from None
         socket = self._socket or self._dialler.connect(self._dialler.socket(zmq.REQ))
         self._socket = None  # a socket is kept only once it has had its answer
         try:
             socket.sndtimeo = socket.rcvtimeo = int(self._timeout_s * 1000)
-            socket.send(encode(request))
+            socket.send(body)
             reply = msgspec.json.decode(socket.recv(), type=Reply)
             self._socket = socket
         except zmq.Again:

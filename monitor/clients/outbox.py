@@ -41,7 +41,7 @@ class Outbox:
         self._unsent: deque[tuple[int, bytes]] = deque()
         self._sent: deque[tuple[int, bytes]] = deque()
         self._seq = self._handled_seq = self._bytes = 0
-        self._closed = False
+        self._closed = self._resent = False
         self._next_warning = 0.0
         self._dial()
         self._thread = threading.Thread(target=self._work, name="ahe-feed", daemon=True)
@@ -120,6 +120,8 @@ class Outbox:
                 continue
             self._handled_seq = reply.seq
             self.duplicates += reply.duplicates
+            if reply.duplicates and not self._resent:
+                self._warn("the daemon has seen these samples, or later ones, before and is dropping them")
             while reply.stored and self._sent and self._sent[0][0] <= reply.seq:
                 self._bytes -= len(self._sent.popleft()[1])
                 self.progressed = self._answered
@@ -136,6 +138,7 @@ class Outbox:
             self.connected, self._redial_at = False, now
         if not self.connected and now >= self._redial_at:
             self._hang_up()
+            self._resent |= bool(self._sent)
             self._unsent.extendleft(reversed(self._sent))
             self._sent.clear()
             self._handled_seq = 0

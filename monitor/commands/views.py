@@ -1,5 +1,7 @@
 """Events and beds as a terminal shows them."""
 
+from collections.abc import Sequence
+
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
@@ -64,13 +66,17 @@ def _row(bed: BedView, live: bool) -> list[Text]:
     ]
 
 
-def ward_table(board: Board, height: int) -> RenderableType:
+def ward_table(board: Board, height: int, wanted: Sequence[str] = ()) -> RenderableType:
     """The most urgent beds that fit in `height` lines."""
     above = [
         Text(f" {alarm.message} [{alarm.id}] ", _PRIORITY_STYLES["medium"]) for alarm in board.daemon.alarms
     ]
     if board.trouble:
         above.append(Text(f" NOT MONITORING: {board.trouble} ", _PRIORITY_STYLES["high"]))
+    elif absent := [name for name in wanted if name not in board.beds]:
+        above.append(
+            Text(f" NOT MONITORED: no bed is named {', '.join(absent)} ", _PRIORITY_STYLES["medium"])
+        )
     elif not board.beds:
         above.append(Text("No beds yet. Start `ahe-monitor replay RECORD` or `ahe-monitor simulate`."))
     table = Table(

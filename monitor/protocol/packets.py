@@ -61,9 +61,10 @@ _EARLIEST_US, _LATEST_US = to_us(datetime(1000, 1, 1)), to_us(datetime(9000, 1, 
 
 def patient_token(identifier: str) -> int:
     """The number that stands for a patient on the wire, so that no identifier leaves the sender."""
-    if not identifier:
+    if identifier in ("", None):
         return 0
-    return int.from_bytes(hashlib.sha256(identifier.encode()).digest()[:8], "little") or 1
+    digest = hashlib.sha256(str(identifier).encode(errors="backslashreplace")).digest()
+    return int.from_bytes(digest[:8], "little") or 1
 
 
 def snap_rate(rate_hz: ArrayLike) -> NDArray[np.float64]:

@@ -57,7 +57,7 @@ class Daemon:
         self._ward.beds.wants_seconds = self._publisher.wants_seconds
         self._ward.warm_up()
         restore_beds(self._ward, contents.beds)
-        self._desk = Desk(self._ward)
+        self._desk, self._saved_at = Desk(self._ward), contents.saved_at
         self._journal = cleanup.enter_context(
             closing(Journal(state, contents, partial(save_beds, self._ward)))
         )
@@ -78,7 +78,7 @@ class Daemon:
         poller = zmq.Poller()
         for part in (self._ingest, self._publisher, self._control):
             poller.register(part.socket, zmq.POLLIN)
-        self._ward.beds.bank.slots["heard"] = time.monotonic()  # feeds get their usual time to come back
+        self._desk.resume(self._saved_at, time.monotonic(), _wall())
         gc.freeze()  # or each full collection would walk everything that the imports made
         systemd.notify("READY=1")
         endpoints = self._settings.endpoints
@@ -145,6 +145,8 @@ class Daemon:
         events += self._desk.report(
             "not-storing", failure and f"Events are not being stored: {failure}", wall
         )
+        full = "A bed was refused and is not monitored: discharge some, or raise limits.max_beds"
+        events += self._desk.report("ward-full", full if self._ward.beds.turned_away else None, wall)
         # A bed whose packets are still queued is not silent.
         events += self._desk.notice_silence(now if overloaded else self._drained_at, wall)
         events += self._desk.expire_acknowledgements(wall)

@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import IO
 
 from monitor.errors import MonitorError
+from monitor.text import printable
 from monitor.ward.saving import SavedBed, is_intact
 
 FILE = "journal.sqlite3"
 SCHEMA_VERSION = 1
 FULL_CHECK_BYTES = 200_000_000  # a larger file would delay the start; damage in it shows when it is used
 _DAMAGE_NOTE = "journal.is-damaged"
+_CREATED_NOTE = "journal.was-created"  # tells a file that was emptied from one that a full disk left empty
 
 _SCHEMA = """
 CREATE TABLE journal (id TEXT NOT NULL);
@@ -26,13 +28,14 @@ CREATE TABLE events (
 CREATE INDEX events_by_bed ON events (bed, position);
 CREATE TABLE beds (
     name TEXT PRIMARY KEY, story BLOB NOT NULL, state BLOB NOT NULL, window BLOB NOT NULL,
-    pending BLOB NOT NULL, checksum INTEGER NOT NULL
+    pending BLOB NOT NULL, checksum INTEGER NOT NULL, saved_at REAL NOT NULL
 );
 """
 # An update in place, where REPLACE would move the row and rewrite the index.
 SAVE_BED = """
-INSERT INTO beds VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET story = excluded.story,
-    state = excluded.state, window = excluded.window, pending = excluded.pending, checksum = excluded.checksum
+INSERT INTO beds VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET
+    story = excluded.story, state = excluded.state, window = excluded.window, pending = excluded.pending,
+    checksum = excluded.checksum, saved_at = excluded.saved_at
 """
 
 
@@ -43,6 +46,7 @@ class Contents:
     journal_id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
     position: int = 0
     beds: list[SavedBed] = field(default_factory=list)
+    saved_at: dict[str, float] = field(default_factory=dict)
     damage: str | None = None
 
 
@@ -83,6 +87,8 @@ def connect(folder: Path, journal_id: str) -> sqlite3.Connection:
             db.execute("INSERT INTO journal VALUES (?)", (journal_id,))
             db.execute(f"PRAGMA user_version={SCHEMA_VERSION}")
             db.execute("COMMIT")
+            with suppress(OSError):
+                (folder / _CREATED_NOTE).touch()
     except sqlite3.Error:
         db.close()
         raise
@@ -95,15 +101,17 @@ def _read(path: Path, contents: Contents, locking: str) -> None:
         db.execute(f"PRAGMA locking_mode={locking}")
         version = db.execute("PRAGMA user_version").fetchone()[0]
         if version == 0 and not db.execute("SELECT 1 FROM sqlite_schema").fetchone():
+            contents.damage = "it is empty" if path.with_name(_CREATED_NOTE).exists() else None
             return
         if version != SCHEMA_VERSION:
             raise MonitorError(
                 f"{path} has schema version {version}, and this release reads version {SCHEMA_VERSION}"
             )
-        beds = [SavedBed(*row) for row in db.execute("SELECT * FROM beds")]
+        beds = {SavedBed(*row[:-1]): float(row[-1]) for row in db.execute("SELECT * FROM beds")}
         contents.beds = [bed for bed in beds if is_intact(bed)]
-        if len(contents.beds) < len(beds):
-            contents.damage = f"the saved state of {len(beds) - len(contents.beds)} bed(s) was unreadable"
+        contents.saved_at = {bed.name: saved_at for bed, saved_at in beds.items()}
+        if lost := sorted(map(str, contents.saved_at.keys() - {bed.name for bed in contents.beds})):
+            contents.damage = f"the window and alarms of these beds are lost: {printable(', '.join(lost))}"
         elif path.stat().st_size < FULL_CHECK_BYTES and db.execute("PRAGMA quick_check(1)").fetchone() != (
             "ok",
         ):
@@ -130,7 +138,9 @@ def read_contents(folder: Path) -> Contents:
             and getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) != sqlite3.SQLITE_ERROR
         ):
             raise MonitorError(f"cannot read {path}: {error}") from None
-        contents.damage = str(error)
+        contents.damage = printable(str(error))
+    except (ValueError, TypeError):
+        contents.damage = "it holds values that were never written"
     if contents.damage is None and (folder / _DAMAGE_NOTE).exists():
         contents.damage = "the last run found it so"
     if contents.damage is None:
@@ -139,7 +149,8 @@ def read_contents(folder: Path) -> Contents:
     for suffix in ("-wal", "-shm", ""):
         if (part := folder / (FILE + suffix)).exists():
             part.rename(folder / (kept + suffix))
-    (folder / _DAMAGE_NOTE).unlink(missing_ok=True)
+    for note in (_DAMAGE_NOTE, _CREATED_NOTE):
+        (folder / note).unlink(missing_ok=True)
     return Contents(
         beds=contents.beds, damage=f"The journal was damaged ({contents.damage}) and is kept as {kept}"
     )

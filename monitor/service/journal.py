@@ -34,11 +34,22 @@ class Journal:
         self._backlog: deque[_Row] = deque(maxlen=MAX_BACKLOG)
         self._unsaved: set[str] = set()
         self._retry_at = 0.0
+        self._inode: int | None = None
 
     def _connection(self) -> sqlite3.Connection:
         if self._db is None:
             self._db = database.connect(self._folder, self.id)
+            self._inode = self._find_file()
+        # SQLite would go on writing to a file that nobody can open again.
+        if self._find_file() != self._inode:
+            raise sqlite3.OperationalError("the journal's file was removed; restart the daemon")
         return self._db
+
+    def _find_file(self) -> int | None:
+        try:
+            return (self._folder / database.FILE).stat().st_ino
+        except OSError:
+            return None
 
     def write(self, events: Iterable[tuple[str, str, bytes]], beds: Iterable[str] = ()) -> None:
         """Store each (bed, type, body), with the state of those beds and of `beds`, in one transaction."""
@@ -57,7 +68,7 @@ class Journal:
                 db.execute("BEGIN")
                 # A commit that reported a failure may have reached the disk all the same.
                 db.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, CAST(? AS TEXT))", self._backlog)
-                db.executemany(database.SAVE_BED, self._save(self._unsaved))
+                db.executemany(database.SAVE_BED, [(*bed, wall) for bed in self._save(self._unsaved)])
         except sqlite3.Error as error:
             self._fail(error)
             self._retry_at = time.monotonic() + max(1.0, 10 * (time.monotonic() - began))

@@ -94,6 +94,7 @@ class Alarms(_Section, frozen=True):
 class Limits(_Section, frozen=True):
     max_beds: Annotated[int, Meta(ge=1, le=100_000)] = 16_384
     jump_s: _Wait = 5.0
+    clock_back_after_s: _Wait = 10.0
     subscriber_queue: Annotated[int, Meta(ge=10, le=1_000_000)] = 50_000
 
 

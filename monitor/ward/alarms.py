@@ -17,9 +17,11 @@ PRIORITY = {
     "no-pulse": "high",
     "feed-silent": "medium",
     "signal-unusable": "medium",
+    "feed-conflict": "medium",
     "not-storing": "medium",
     "journal-damaged": "medium",
     "overload": "medium",
+    "ward-full": "medium",
 }
 _UNACKNOWLEDGED: dict[str, Any] = {"acknowledged_by": None, "acknowledged_at": None}
 
@@ -37,8 +39,8 @@ def _record(bed: Bed, alarm: Alarm, out: list[Event], **changes: Any) -> None:
 
 
 def _new(bed: Bed, condition: str, message: str, story: str | None, wall: datetime | None) -> Alarm:
-    # From the data alone, so that two daemons on one feed agree. The daemon's own alarms have no data.
-    alarm_id = short_hash(bed.name, bed.stay, condition, bed.elapsed_s, None if bed.slot >= 0 else wall)
+    # From the data alone, so that two daemons on one feed agree, whenever each of them joined it.
+    alarm_id = short_hash(bed.name, bed.patient, condition, bed.time.isoformat())
     return Alarm(
         bed=bed.name, stay=bed.stay, seq=0, elapsed_s=0, time=bed.time, id=alarm_id, condition=condition,
         kind="physiological" if condition in STORY else "technical", priority=PRIORITY[condition],

@@ -22,6 +22,7 @@ class Bed(msgspec.Struct, omit_defaults=True, eq=False):
     name: str
     slot: int = -1
     stay: str = ""
+    patient: int = 0
     running: bool = False
     """Whether the kernels hold a window for it."""
     origin_us: int = 0
@@ -34,8 +35,10 @@ class Bed(msgspec.Struct, omit_defaults=True, eq=False):
     """The latest event of each open alarm, by condition."""
     gone_min: dict[str, int] = field(default_factory=dict)
     unusable_s: int = 0
-    earlier_stays: list[tuple[int, int]] = field(default_factory=list)
-    """Patient token and last sample time, to know a resend from a readmission."""
+    contested: bool = False
+    """Whether another patient's samples came during this minute."""
+    earlier_stays: list[tuple[int, int, int]] = field(default_factory=list)
+    """Patient token, first and last sample time: to know a resend from a readmission."""
     held: list[bytes] = field(default_factory=list)
     """Packets whose jump in time the next packet has yet to confirm."""
     skipped_us: tuple[int | None, int] | None = None

@@ -21,6 +21,8 @@ class Beds:
         self.wants_seconds: Callable[[str], bool] = lambda _: False
         self.slots_used = 0
         """No slot from here on has ever held a bed."""
+        self.turned_away = False
+        """Whether a bed has been refused for lack of room, and there still is none."""
         self._settings = settings
         self._free = list(reversed(range(len(bank.beds))))
 
@@ -38,6 +40,7 @@ class Beds:
         bed = self.by_name.get(check_bed(name)) or Bed(name)
         if bed.slot < 0:
             if not self._free:
+                self.turned_away = True
                 raise MonitorError(
                     f"the ward is full at {len(self.by_slot)} beds; discharge some or raise limits.max_beds"
                 )
@@ -54,6 +57,7 @@ class Beds:
         del self.by_slot[bed.slot], self.slots_by_wire_name[bed.name.encode()]
         self.bank.slots["dirty"][bed.slot] = False
         self._free.append(bed.slot)
+        self.turned_away = False
         bed.slot = -1
 
     def sync(self, bed: Bed) -> None:
@@ -62,9 +66,16 @@ class Beds:
             bed.elapsed_s = int(self.bank.beds["second"][bed.slot])
             self.bank.slots["open"][bed.slot] = bed.running and not bed.ended and not bed.held
 
+    def is_live(self, bed: Bed, now: float) -> bool:
+        patience_s = self.bank.beds["interval_s"][bed.slot] + self._settings.alarms.silent_after_s
+        return bed.running and not bed.ended and now - self.bank.slots["heard"][bed.slot] <= patience_s
+
     def start_window(self, bed: Bed, patient: int, origin_us: int, first_us: int) -> None:
         open_bed(self.bank, bed.slot, patient, origin_us, first_us)
-        bed.running, bed.origin_us, bed.held, bed.skipped_us = True, origin_us, [], (None, first_us)
+        bed.running, bed.patient, bed.origin_us = True, patient, origin_us
+        bed.held, bed.skipped_us = [], (None, first_us)
+        state = self.bank.beds[bed.slot]
+        state["pulseless_s"] = state["pulse_lost"] = "no-pulse" in bed.alarms  # or it could never clear
         self.sync(bed)
 
     def start_stay(self, bed: Bed, patient: int, origin_us: int, first_us: int, out: list[Event]) -> None:
@@ -78,7 +89,7 @@ class Beds:
             alarms.clear(bed, condition, why, out)
         if bed.running:
             state = self.bank.beds[bed.slot]
-            stay = (int(state["patient"]), int(state["until_us"]))
+            stay = (bed.patient, bed.origin_us + int(state["first_s"]) * 1_000_000, int(state["until_us"]))
             bed.earlier_stays = [*bed.earlier_stays, stay][-REMEMBERED_STAYS:]
         bed.running, bed.status, bed.unusable_s, bed.held = False, None, 0, []
         self.sync(bed)

@@ -27,6 +27,13 @@ class Desk:
         }
         ward.silent.update(bed.slot for bed in ward.beds if "feed-silent" in bed.alarms)
 
+    def resume(self, saved_at: dict[str, float], now: float, wall: datetime) -> None:
+        """After a restart, give each feed what is left of its interval, and then the usual patience."""
+        heard, intervals_s = self._beds.bank.slots["heard"], self._beds.bank.beds["interval_s"]
+        for bed in self._beds:
+            away_s = abs(wall.timestamp() - saved_at.get(bed.name, 0))
+            heard[bed.slot] = now - min(away_s, float(intervals_s[bed.slot]))
+
     def notice_silence(self, now: float, wall: datetime) -> list[Event]:
         """Raise `feed-silent` on beds that have had no new sample for too long."""
         bank, out = self._beds.bank, list[Event]()

@@ -111,6 +111,9 @@ def close_minute(
         demo=demo, forecast=forecast, methods=methods,
     )  # fmt: skip
     out.append(status)
+    if not bed.contested:
+        alarms.clear(bed, "feed-conflict", "One feed is left", out)
+    bed.contested = False
     usable = row.quality[GOOD] >= settings.alarms.minute_min_valid_s
     if bed.alarms or level in ("maybe", "risk") or row.low_minutes:
         _follow_story(bed, row, level, usable, settings, limits, out)

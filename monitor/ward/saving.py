@@ -29,7 +29,10 @@ def _checksum(*parts: bytes) -> int:
 def is_intact(saved: SavedBed) -> bool:
     """SQLite notices damage to its own structure, but not to the bytes that it holds."""
     parts = saved[1:-1]
-    return all(isinstance(part, bytes) for part in parts) and _checksum(*parts) == saved.checksum
+    return (
+        all(isinstance(part, bytes) for part in parts)
+        and _checksum(str(saved.name).encode(), *parts) == saved.checksum
+    )
 
 
 def dirty_beds(ward: Ward) -> list[str]:
@@ -51,7 +54,7 @@ def save_beds(ward: Ward, names: set[str]) -> list[SavedBed]:
             dirty[slot] = False
             pending = bank.pending[slot * PENDING : slot * PENDING + waiting[slot]]
             parts = (parts[0], states[slot].tobytes(), bank.rings[slot].tobytes(), pending.tobytes())
-        saved.append(SavedBed(name, *parts, _checksum(*parts)))
+        saved.append(SavedBed(name, *parts, _checksum(name.encode(), *parts)))
     return saved
 
 

@@ -15,6 +15,7 @@ from monitor.ward.bed import Bed
 from monitor.ward.beds import Beds
 from monitor.ward.engine import Engine, packet_table
 from monitor.ward.minutes import Row, close_minute, mmhg
+from monitor.ward.old_samples import OldSamples
 from monitor.ward.timeline import Timeline
 
 
@@ -26,6 +27,7 @@ class Ward:
         self.timeline = Timeline(settings, self.beds, self._run_held)
         self.silent: set[int] = set()
         """Slots with a `feed-silent` alarm, which their next new sample clears."""
+        self._old_samples = OldSamples(settings, self.beds, self.silent)
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, before the first packet needs them."""
@@ -45,13 +47,18 @@ class Ward:
             events: list[Event] = []
             self._interpret(self._engine.run(table, batch.samples, now), events)
             for at in np.flatnonzero(verdicts == REFERRED).tolist():
-                taken = self.timeline.vet(table[at], batch.frames[at], now, events)
+                try:
+                    taken = self.timeline.vet(table[at], batch.frames[at], now, events)
+                except MonitorError as error:
+                    taken, batch.refusals[at] = False, str(error)
                 verdicts[at], table["vetted"][at] = WAITING if taken else DONE, True
             if self.silent:
                 self._clear_silence(table, now, events)
+            if done := (verdicts == DONE).all():
+                self._old_samples.review(table, now, events)
             if events:
                 yield events
-            if (verdicts == DONE).all():
+            if done:
                 break
         batch.duplicates = table["duplicates"]
         for bed in placed:

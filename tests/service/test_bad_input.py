@@ -82,6 +82,7 @@ def test_the_sender_hears_the_reason(site):
         feed.stream(bed, 125).send(wave(1))
     with pytest.raises(MonitorError, match="ward is full"):
         feed.flush()
+    wait_for(lambda: "ward-full" in site.control().health().alarms)
 
 
 def bad_packet(dice):

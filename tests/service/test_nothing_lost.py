@@ -12,6 +12,7 @@ import msgspec
 import pytest
 
 from monitor import Alarm, FeedFullError, Link, MonitorError, Status
+from monitor.service import database
 from tests.harness import analyze, having, json_lines, listen, wait_for
 from tests.wards import NOON, minutes, only
 
@@ -210,3 +211,23 @@ def test_retention_removes_old_events_but_not_an_open_alarm(site):
     site.serve()
     wait_for(lambda: len(list(site.control().history())) == 1)
     assert "severe" in site.control().health().alarms
+
+
+def test_an_emptied_or_removed_journal_does_not_go_unnoticed(site):
+    path = stopped_with_a_severe_bed(site)
+    path.write_bytes(b"")
+    site.serve()
+    assert "it is empty" in site.control().health().problems[0]
+    path.unlink()
+    site.feed().stream("B", 1, kind="mean").send([80])
+    wait_for(lambda: "not-storing" in site.control().health().alarms)
+
+
+def test_no_single_damaged_byte_stops_the_start(site, tmp_path):
+    whole, dice, damaged = stopped_with_a_severe_bed(site).read_bytes(), random.Random(0), 0
+    for attempt in range(300):
+        (folder := tmp_path / str(attempt)).mkdir()
+        at = dice.choice([dice.randrange(64, 200), dice.randrange(3000, 8192), dice.randrange(len(whole))])
+        (folder / database.FILE).write_bytes(whole[:at] + bytes([whole[at] ^ 0x85]) + whole[at + 1 :])
+        damaged += database.read_contents(folder).damage is not None
+    assert damaged > 20

@@ -109,6 +109,20 @@ def test_two_wards_on_one_feed_agree_on_alarm_ids_whatever_the_packets():
     assert only(Alarm, one.events) == [alarm for alarm in only(Alarm, other.events) if alarm.bed == "b"]
 
 
+def test_a_standby_that_joins_late_agrees_on_alarm_ids():
+    samples, one, late = minutes((40, 80), (10, 42)), Rig(), Rig()
+    one.send(samples)
+    late.send(samples[7:], index=7)
+    assert [a.id for a in only(Alarm, one.events)] == [a.id for a in only(Alarm, late.events)] != []
+
+
+def test_after_a_long_outage_a_slow_feed_is_not_taken_for_live():
+    rig = Rig()
+    rig.send([80], 1 / 60)
+    rig.desk.resume({"b": NOON.timestamp() - 3600}, 500, NOON)
+    assert story(rig.desk.notice_silence(504, NOON)) == [(1, "feed-silent", "raised")]
+
+
 def test_a_silent_feed_raises_and_only_new_samples_clear():
     rig = Rig()
     rig.send([80], now=100)

@@ -8,7 +8,7 @@ import pytest
 from monitor import Stream
 from monitor.protocol.packets import StreamHeader, to_us
 from monitor.ward.saving import restore_beds, save_beds
-from tests.wards import Rig, minutes, only, story, wave
+from tests.wards import NOON, Rig, minutes, only, story, wave
 
 YEAR_S = 365 * 86_400
 COURSE = minutes((10, 80), (30, 50))
@@ -141,3 +141,73 @@ def test_a_window_survives_a_change_of_its_length_and_threshold():
     restore_beds(shorter.ward, save_beds(rig.ward, {"b"}))
     shorter.send(minutes((1, 80)), index=44 * 60)
     assert (shorter.statuses[0].valid_s, shorter.statuses[0].low_fraction) == (600, 0.4)
+
+
+def live(rig, seconds, value, start_s, now, **stream):
+    """A feed in real time, a second to a packet."""
+    return [e for n in range(seconds) for e in rig.send([value], start_s=start_s, now=now + n, **stream)]
+
+
+@pytest.mark.parametrize("ended", [False, True])
+def test_a_clock_that_is_set_back_is_followed_with_the_window_kept(ended):
+    rig = Rig()
+    rig.send(minutes((30, 80)), now=1000)
+    if ended:
+        rig.end()
+    assert ("severe", "raised") in [step[1:] for step in story(live(rig, 130, 35, 600, now=1001))]
+    assert (rig.statuses[-1].elapsed_s, rig.statuses[-1].level) == (1920, "maybe")
+    assert 1785 < rig.statuses[-1].valid_s < 1800
+
+
+def test_a_long_fast_resend_is_not_taken_for_a_clock_but_is_not_silent_either():
+    rig = Rig()
+    rig.send(COURSE)
+    rig.end()
+    events = [e for n in range(40) for e in rig.send(COURSE[:60], index=60 * n, now=10 + n)] + rig.end()
+    assert story(events) == [(40, "feed-silent", "raised"), (40, "feed-silent", "cleared")]
+    assert len(events) == 2
+
+
+@pytest.mark.parametrize("wild_s", [1200, 60 * YEAR_S])
+@pytest.mark.parametrize("remedy", ["nothing", "admit", "discharge"])
+def test_any_number_of_wild_packets_blinds_a_live_feed_only_briefly(wild_s, remedy):
+    rig = Rig()
+    live(rig, 60, 80, 0, now=0)
+    live(rig, 10, 80, wild_s, now=60)
+    if remedy != "nothing":
+        rig.desk.admit("b", 70, NOON) if remedy == "admit" else rig.desk.discharge("b")
+    assert "severe" in [step[1] for step in story(live(rig, 140, 35, 70, now=70))]
+
+
+def test_a_resend_does_not_turn_wild_packets_into_a_jump():
+    frames = [
+        next(StreamHeader("b", "mean", 1, 1200 * 10**6 * (n % 5 == 3 and n > 20)).packets(n, COURSE[:1]))
+        for n in range(60)
+    ]
+    rig = Rig()
+    rig.take(frames + frames)
+    rig.send(minutes((1, 35)), index=60)
+    assert [(status.elapsed_s, status.map) for status in rig.statuses] == [(60, 80), (120, 35)]
+
+
+def test_two_patients_sent_for_one_bed_raise_an_alarm_and_one_is_monitored():
+    rig = Rig()
+    for second in range(70):
+        rig.send([35], patient=1, now=second)
+        refusals = rig.batch.refusals
+        rig.send([35], patient=2, now=second)
+    assert "has another patient now" in refusals[0]
+    live(rig, 120, 35, 0, now=70, patient=2)
+    assert story(rig.events) == [
+        (0, "feed-conflict", "raised"),
+        (1, "severe", "raised"),
+        (3, "feed-conflict", "cleared"),
+    ]
+
+
+def test_no_pulse_can_clear_after_the_window_has_started_over():
+    rig = Rig()
+    rig.send(np.full(2500, 30), 125, "waveform", start_s=YEAR_S)
+    for _ in range(2):
+        rig.send(wave(10), 125, "waveform")
+    assert [step[1:] for step in story(rig.events)] == [("no-pulse", "raised"), ("no-pulse", "cleared")]
