@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.commands import analyze, demo, feeds, operate, serve, watch
+from monitor.commands import analyze, demo, evaluate, feeds, operate, serve, watch
 from monitor.commands.options import say
 from monitor.errors import MonitorError
 
@@ -28,10 +28,11 @@ for panel, commands in {
         operate.admit,
         operate.discharge,
     ),
-    "Offline": (analyze.analyze,),
+    "Offline": (analyze.analyze, evaluate.train),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+app.add_typer(evaluate.evaluate, name="evaluate", rich_help_panel="Offline")
 
 
 @app.callback(invoke_without_command=True)

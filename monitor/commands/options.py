@@ -1,6 +1,7 @@
 """Options that several commands share, and what they come to."""
 
 import math
+import os
 import re
 import signal
 import sys
@@ -89,6 +90,14 @@ def parse_duration(text: str, option: str) -> float:
     if match := re.fullmatch(r"(\d{1,6}):([0-5]\d):([0-5]\d)", text):
         return int(match[1]) * 3600.0 + int(match[2]) * 60 + int(match[3])
     raise MonitorError(f"{option} takes a time such as 90, 15m, 2h or 1:30:00, not {text!r}")
+
+
+def check_output(path: Path, *suffixes: str) -> None:
+    """Find out before long work that its result could not be written."""
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise MonitorError(f"{path} should end in {' or '.join(suffixes)}")
+    if path.is_dir() or not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise MonitorError(f"cannot write {path}: it is a folder, or its folder is absent or read-only")
 
 
 def say(message: str) -> None:

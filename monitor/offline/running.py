@@ -1,5 +1,6 @@
 """A recording through the ward, as the daemon would take it."""
 
+import math
 from collections.abc import Iterator
 
 from monitor.errors import MonitorError
@@ -10,10 +11,15 @@ from monitor.sources.recording import Recording
 from monitor.ward.ward import Ward
 
 
-def feed_ward(ward: Ward, recording: Recording) -> Iterator[list[Event]]:
+def feed_ward(ward: Ward, recording: Recording, until_s: float | None = None) -> Iterator[list[Event]]:
     """The recording's events, a batch at a time."""
     header, end = recording.header(), 0
+    stop = None if until_s is None else math.ceil(until_s * recording.rate_hz - 1e-6)
     for index, samples in recording.read(0):
+        if stop is not None:
+            if index >= stop:
+                break
+            samples = samples[: stop - index]
         if len(samples):
             end = index + len(samples)
             batch = decode(list(header.packets(index, samples)))

@@ -28,14 +28,14 @@ CREATE TABLE events (
 CREATE INDEX events_by_bed ON events (bed, position);
 CREATE TABLE beds (
     name TEXT PRIMARY KEY, story BLOB NOT NULL, state BLOB NOT NULL, window BLOB NOT NULL,
-    pending BLOB NOT NULL, checksum INTEGER NOT NULL, saved_at REAL NOT NULL
+    pending BLOB NOT NULL, forecast BLOB NOT NULL, checksum INTEGER NOT NULL, saved_at REAL NOT NULL
 );
 """
 # An update in place, where REPLACE would move the row and rewrite the index.
 SAVE_BED = """
-INSERT INTO beds VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET
+INSERT INTO beds VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET
     story = excluded.story, state = excluded.state, window = excluded.window, pending = excluded.pending,
-    checksum = excluded.checksum, saved_at = excluded.saved_at
+    forecast = excluded.forecast, checksum = excluded.checksum, saved_at = excluded.saved_at
 """
 
 

@@ -1,6 +1,6 @@
 """Every setting, with its default and its limits. config/default.toml explains each."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import msgspec
 from msgspec import Meta, field
@@ -8,6 +8,8 @@ from msgspec import Meta, field
 from monitor.settings.endpoints import Endpoints
 
 Profile = Literal["bedside", "paper"]
+MethodName = Literal["histogram", "svm", "kl-nn", "control", "bhattacharyya", "bhattacharyya-kl"]
+METHODS = get_args(MethodName)
 
 _Mmhg = Annotated[float, Meta(gt=0, le=250)]
 _WholeMmhg = Annotated[int, Meta(ge=10, le=200)]
@@ -91,6 +93,14 @@ class Alarms(_Section, frozen=True):
     overload_after_s: _Wait = 5.0
 
 
+class Forecasting(_Section, frozen=True):
+    model_file: str = ""
+    warn_below_mmhg: Annotated[float, Meta(ge=0, le=110)] = 0.0
+    hold_min: _Minutes = 60
+    methods: tuple[MethodName, ...] = ()
+    event: Literal[1, 2] = 2
+
+
 class Limits(_Section, frozen=True):
     max_beds: Annotated[int, Meta(ge=1, le=100_000)] = 16_384
     jump_s: _Wait = 5.0
@@ -122,6 +132,7 @@ class Settings(_Section, frozen=True):
     paper: Paper = Paper()
     quality: Quality = Quality()
     alarms: Alarms = Alarms()
+    forecast: Forecasting = Forecasting()
     limits: Limits = Limits()
     journal: Journal = Journal()
     endpoints: Endpoints = Endpoints()

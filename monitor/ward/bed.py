@@ -35,6 +35,8 @@ class Bed(msgspec.Struct, omit_defaults=True, eq=False):
     """The latest event of each open alarm, by condition."""
     gone_min: dict[str, int] = field(default_factory=dict)
     unusable_s: int = 0
+    risk_s: int | None = None
+    """When the level was last `risk`."""
     contested: bool = False
     """Whether another patient's samples came during this minute."""
     earlier_stays: list[tuple[int, int, int]] = field(default_factory=list)

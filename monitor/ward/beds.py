@@ -73,7 +73,7 @@ class Beds:
     def start_window(self, bed: Bed, patient: int, origin_us: int, first_us: int) -> None:
         open_bed(self.bank, bed.slot, patient, origin_us, first_us)
         bed.running, bed.patient, bed.origin_us = True, patient, origin_us
-        bed.held, bed.skipped_us = [], (None, first_us)
+        bed.held, bed.skipped_us, bed.risk_s = [], (None, first_us), None
         state = self.bank.beds[bed.slot]
         state["pulseless_s"] = state["pulse_lost"] = "no-pulse" in bed.alarms  # or it could never clear
         self.sync(bed)

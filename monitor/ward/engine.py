@@ -15,6 +15,7 @@ ROWS_A_ROUND = 8192  # bounds the work between two commits, however much time a 
 def rules_of(settings: Settings) -> Table:
     values = msgspec.structs.asdict(settings.quality) | {
         "paper": settings.profile == "paper",
+        "paper_extremes": bool(settings.forecast.methods),
         "paper_min_mmhg": settings.paper.min_mmhg,
         "paper_max_mmhg": settings.paper.max_mmhg,
         "no_pulse_after_s": settings.alarms.no_pulse_after_s,

@@ -8,6 +8,8 @@ from monitor.settings.schema import Settings, Thresholds
 from monitor.ward import alarms
 from monitor.ward.bed import Bed
 
+LOOK_BACK_S = 36_000
+
 
 class Row(NamedTuple):
     """A row of kernels.layout.ROW."""
@@ -42,6 +44,14 @@ def _level(row: Row, settings: Settings, limits: Thresholds) -> tuple[str, float
     if fraction > limits.risk_fraction:
         return "risk", fraction
     return "clear" if fraction < limits.clear_fraction else "maybe", fraction
+
+
+def _histogram_verdict(bed: Bed, row: Row, fraction: float | None, settings: Settings) -> Verdict:
+    """The paper's answer to the challenge: was any window of the last ten hours at `risk`?"""
+    positive = bed.risk_s is not None and row.elapsed_s - bed.risk_s <= LOOK_BACK_S - settings.window.length_s
+    if not positive and fraction is None:
+        return Verdict(None, None, "a window with enough valid seconds")
+    return Verdict(positive, None)
 
 
 def _describe(condition: str, row: Row, settings: Settings, limits: Thresholds) -> str:
@@ -103,6 +113,10 @@ def close_minute(
     """Append the minute's status, and the alarms that it changes."""
     limits = settings.thresholds_for(bed.name)
     level, fraction = _level(row, settings, limits)
+    if level == "risk":
+        bed.risk_s = row.elapsed_s
+    if "histogram" in settings.forecast.methods:
+        methods["histogram"] = _histogram_verdict(bed, row, fraction, settings)
     bed.status = status = Status(
         bed=bed.name, stay=bed.stay, seq=bed.next_seq("status"), elapsed_s=row.elapsed_s, time=bed.time,
         map=mmhg(row.map), systolic=mmhg(row.systolic), diastolic=mmhg(row.diastolic),

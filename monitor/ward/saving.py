@@ -19,6 +19,7 @@ class SavedBed(NamedTuple):
     state: bytes
     window: bytes
     pending: bytes
+    forecast: bytes
     checksum: int
 
 
@@ -49,11 +50,17 @@ def save_beds(ward: Ward, names: set[str]) -> list[SavedBed]:
         bed = ward.beds.by_name.get(name)
         if bed is None:
             continue
-        parts = (_encode(bed), b"", b"", b"")
+        parts = (_encode(bed), b"", b"", b"", b"")
         if (slot := bed.slot) >= 0:
             dirty[slot] = False
             pending = bank.pending[slot * PENDING : slot * PENDING + waiting[slot]]
-            parts = (parts[0], states[slot].tobytes(), bank.rings[slot].tobytes(), pending.tobytes())
+            parts = (
+                parts[0],
+                states[slot].tobytes(),
+                bank.rings[slot].tobytes(),
+                pending.tobytes(),
+                ward.forecaster.save(slot),
+            )
         saved.append(SavedBed(name, *parts, _checksum(name.encode(), *parts)))
     return saved
 
@@ -72,4 +79,5 @@ def restore_beds(ward: Ward, saved: list[SavedBed]) -> None:
         fill_window(bank, slot, np.frombuffer(row.window[head:] + row.window[:head], np.uint8))
         pending = np.frombuffer(row.pending, "<f4")
         bank.pending[slot * PENDING : slot * PENDING + len(pending)] = pending
+        ward.forecaster.restore(slot, row.forecast)
         beds.sync(bed)

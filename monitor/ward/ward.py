@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from kernels.layout import DONE, MINUTE, PULSE_LOST, REFERRED, SECOND, WAITING, Table
 from monitor.errors import MonitorError
+from monitor.forecast.forecaster import Forecaster
 from monitor.protocol.events import QUALITY_NAMES, Event, Second
 from monitor.protocol.packets import Batch, decode
 from monitor.settings.schema import Settings
@@ -24,6 +25,7 @@ class Ward:
         self.settings = settings
         self._engine = Engine(settings, capacity)
         self.beds = Beds(settings, self._engine.bank)
+        self.forecaster = Forecaster(settings.forecast, capacity)
         self.timeline = Timeline(settings, self.beds, self._run_held)
         self.silent: set[int] = set()
         """Slots with a `feed-silent` alarm, which their next new sample clears."""
@@ -33,7 +35,7 @@ class Ward:
         """Compile the kernels, or load them from the cache, before the first packet needs them."""
         batch = decode([b""])
         rows = self._engine.run(packet_table(batch, np.zeros(1, np.int64)), batch.samples, 0.0)
-        self._interpret(rows, [])
+        self.forecaster.step(rows)
 
     def take(self, batch: Batch, now: float = 0.0) -> Iterator[list[Event]]:
         """The batch's events, a round at a time. At each yield the beds' state matches the events so far.
@@ -103,11 +105,13 @@ class Ward:
         if not len(rows):
             return
         by_slot, demo = self.beds.by_slot, self.beds.bank.beds["demo"]
+        minutes = rows[rows["what"] == MINUTE]
+        predictions = iter(self.forecaster.step(minutes) if len(minutes) else ())
         for row in map(Row._make, zip(*(rows[name].tolist() for name in Row._fields), strict=True)):
             bed = by_slot[row.slot]
             bed.elapsed_s = row.elapsed_s
             if row.what == MINUTE:
-                close_minute(bed, row, self.settings, bool(demo[row.slot]), None, {}, out)
+                close_minute(bed, row, self.settings, bool(demo[row.slot]), *next(predictions), out)
             elif row.what == SECOND:
                 second = Second(
                     bed=bed.name, stay=bed.stay, seq=row.elapsed_s, elapsed_s=row.elapsed_s, time=bed.time,

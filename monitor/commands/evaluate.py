@@ -1,0 +1,146 @@
+"""`train` and `evaluate`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from msgspec.structs import replace
+from rich.console import Console
+from rich.progress import track
+from typer import Argument, Option, Typer
+
+from monitor.commands import options
+from monitor.errors import MonitorError
+from monitor.evaluation.manifest import Entry, read_manifest
+from monitor.settings.schema import METHODS, Settings
+from monitor.sources.recording import Choices
+
+if TYPE_CHECKING:
+    from monitor.evaluation.cohort import Stay
+
+evaluate = Typer(help="Score the predictors on a folder of records with a manifest.csv.")
+
+Folder = Annotated[Path, Argument(metavar="DIR", help="Records with a manifest.csv.")]
+ModelFile = Annotated[
+    Path | None, Option("--model", metavar="FILE", help="From `train`. Default: the shipped one.")
+]
+Event = Annotated[
+    int, Option(min=1, max=2, help="Use the methods as fitted for this event of the challenge.")
+]
+
+
+def _with(settings: Settings, model: Path | None, **changes: Any) -> Settings:
+    changes["model_file"] = str(model or settings.forecast.model_file)
+    return replace(settings, forecast=replace(settings.forecast, **changes))
+
+
+def _load(
+    folder: Path, entries: list[Entry], settings: Settings, signal: str | None, to_t0: bool
+) -> "list[Stay]":
+    from monitor.evaluation.cohort import load_stays
+
+    console = Console(stderr=True)
+    shown: Iterable[Entry] = track(
+        entries, "Reading", console=console, transient=True, disable=not console.is_terminal
+    )
+    return load_stays(folder, shown, settings, Choices(signal), to_t0)
+
+
+@evaluate.command()
+def challenge(
+    folder: Folder,
+    event: Event = 1,
+    model: ModelFile = None,
+    json: options.Json = False,
+    profile: options.ProfileName = None,
+    signal: options.SignalName = None,
+    config: options.Config = None,
+) -> None:
+    """One verdict for each record from the data before its T0, beside the published scores."""
+    settings, entries = _with(options.settings_from(config, profile), model), read_manifest(folder)
+    from monitor.evaluation.challenge import entries_for, score_challenge
+    from monitor.evaluation.tables import challenge_table
+    from monitor.forecast.model import load_model
+
+    fitted = load_model(settings.forecast.model_file)
+    if not (entries := entries_for(entries, event)):
+        raise MonitorError(f"the manifest has no labelled record for event {event}")
+    if folder.resolve().name in {source.folder for source in fitted.fitted_on}:
+        options.say("The model was fitted on a folder of this name: if it is this one, go by leave-one-out.")
+    settings = _with(settings, None, event=event, methods=("histogram", *fitted.events.get(event, {})))
+    score = score_challenge(_load(folder, entries, settings, signal, to_t0=True), fitted, event)
+    options.print_json([score]) if json else print(challenge_table(score))
+
+
+@evaluate.command()
+def stream(
+    folder: Folder,
+    model: ModelFile = None,
+    method: Annotated[list[str] | None, Option(help=f"Also score one of: {', '.join(METHODS)}.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the curves, as .png, .svg or .pdf.")
+    ] = None,
+    json: options.Json = False,
+    profile: options.ProfileName = None,
+    signal: options.SignalName = None,
+    config: options.Config = None,
+) -> None:
+    """Episodes caught and false warnings over every minute, for the forecast and the plain rules."""
+    settings, entries = options.settings_from(config, profile), read_manifest(folder)
+    if unknown := set(method or ()) - set(METHODS):
+        raise MonitorError(f"--method {unknown.pop()!r} is not one of {', '.join(METHODS)}")
+    if plot:
+        options.check_output(plot, ".png", ".svg", ".pdf")
+    settings = _with(settings, model, methods=tuple(method or settings.forecast.methods))
+    from monitor.evaluation.cohort import describe
+    from monitor.evaluation.stream import score_stream
+    from monitor.evaluation.tables import stream_table
+    from monitor.forecast.model import load_model
+
+    fitted = load_model(settings.forecast.model_file)
+    stays = _load(folder, entries, settings, signal, to_t0=False)
+    warn_mmhg = settings.forecast.warn_below_mmhg or fitted.forecast.warn_below_mmhg
+    score = score_stream(stays, warn_mmhg, settings.forecast.hold_min)
+    score.fitted_on_these = describe(folder, stays).digest in {source.digest for source in fitted.fitted_on}
+    options.print_json([score]) if json else print(stream_table(score))
+    if plot:
+        from monitor.evaluation.plots import plot_stream
+
+        plot_stream(score, plot)
+
+
+def train(
+    folders: Annotated[
+        list[Path],
+        Argument(
+            metavar="DIR...", help="Records with a manifest.csv. The first should be whole, unselected stays."
+        ),
+    ],
+    out: Annotated[Path, Option(metavar="FILE", help="The model to write.")],
+    false_per_day: Annotated[
+        float, Option(min=0.1, max=24, help="Set the warning for this many at most.")
+    ] = 3.0,
+    select_features: Annotated[
+        bool, Option("--select-features", help="Choose the SVM's features anew, in place of the paper's.")
+    ] = False,
+    profile: options.ProfileName = None,
+    signal: options.SignalName = None,
+    config: options.Config = None,
+) -> None:
+    """Fit the forecast and the published methods, and write them as one JSON model."""
+    settings, manifests = (
+        options.settings_from(config, profile),
+        [read_manifest(folder) for folder in folders],
+    )
+    options.check_output(out)
+    settings = replace(settings, forecast=replace(settings.forecast, methods=(), model_file=""))
+    from monitor.evaluation import training
+    from monitor.evaluation.tables import validation_table
+
+    loaded = [
+        (f, _load(f, m, settings, signal, to_t0=False)) for f, m in zip(folders, manifests, strict=True)
+    ]
+    model = training.train(loaded, settings, false_per_day, select_features, options.say)
+    out.write_text(training.model_text(model))
+    print(validation_table(model))
+    options.say(f"Wrote {out}. To use it, set model_file under [forecast].")

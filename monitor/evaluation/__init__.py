@@ -1,0 +1,1 @@
+"""Fitting predictors and scoring them, on folders of records with a manifest."""

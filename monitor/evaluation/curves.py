@@ -1,0 +1,92 @@
+"""Warnings as a score and a threshold, and what each threshold would catch and cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.layout import Table
+from kernels.scoring import count_warnings
+from kernels.trends import TREND
+from monitor.evaluation.episodes import WINDOW_MIN, Truth
+from monitor.forecast.forecaster import outlooks_of
+from monitor.forecast.statistics import Floats
+
+RATES = (1, 2, 3, 4)  # false warnings a day
+MINUTES_A_DAY = 1440
+
+
+@dataclass
+class Rule:
+    """On where `sign` x value is above `sign` x threshold, and then for `hold_min` minutes."""
+
+    values: list[Floats]
+    sign: int
+    thresholds: Floats
+    """From the strictest to the most lenient."""
+    hold_min: int = 1
+
+
+def outlooks(means: Floats) -> Table:
+    """The live kernel on one whole record."""
+    minutes = np.arange(1, len(means) + 1)
+    return outlooks_of(np.zeros(1, TREND), 0 * minutes, 60 * minutes, means, 0, 1)
+
+
+def _over_valid_minutes(values: Floats, means: Floats) -> Floats:
+    valid, ones = (means >= 10) & (means <= 200), np.ones(WINDOW_MIN)
+    total, count = (np.convolve(x, ones)[: len(means)] for x in (np.where(valid, values, 0), valid))
+    return np.asarray((total / np.where(count, count, np.nan)).round(9))
+
+
+def rules(all_means: list[Floats], hold_min: int) -> dict[str, Rule]:
+    """The default warning and the plain rules. One of those is held too, to show what holding alone gives."""
+    mmhg = np.arange(450, 851) / 10
+    mean_30 = [_over_valid_minutes(means, means) for means in all_means]
+    return {
+        "forecast": Rule([outlooks(means)["projected_mmhg"] for means in all_means], -1, mmhg, hold_min),
+        "low-fraction": Rule(
+            [_over_valid_minutes(m <= 60, m) for m in all_means], 1, np.arange(99, -1, -1) / 100
+        ),
+        "mean-30": Rule(mean_30, -1, mmhg),
+        "mean-30-held": Rule(mean_30, -1, mmhg, hold_min),
+    }
+
+
+@dataclass
+class Counts:
+    """A row for each record, and where there are two axes a column for each threshold."""
+
+    episodes: Floats
+    minutes: Floats
+    caught: Floats
+    false: Floats
+    on_min: Floats
+    lead_min: Floats
+    """A row for each threshold and a column for each episode; 0 where it was missed."""
+
+    def curve(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Recall and false warnings a day at each threshold, with each record counted so many times."""
+        with np.errstate(all="ignore"):
+            recall = weights @ self.caught / (weights @ self.episodes)[..., None]
+            return recall, weights @ self.false / (weights @ self.minutes)[..., None] * MINUTES_A_DAY
+
+
+def count(rule: Rule, truths: list[Truth]) -> Counts:
+    thresholds = np.array(rule.sign * rule.thresholds, np.float64)
+    false, on_min = np.zeros((2, len(truths), len(thresholds)), np.int64)
+    leads = [np.zeros((len(thresholds), len(truth.onsets)), np.int64) for truth in truths]
+    for at, (values, truth) in enumerate(zip(rule.values, truths, strict=True)):
+        count_warnings(
+            np.array(rule.sign * values, np.float64), thresholds, rule.hold_min, truth.scored, truth.positive,
+            truth.onsets, np.empty(len(values), bool), false[at], on_min[at], leads[at],
+        )  # fmt: skip
+    return Counts(
+        np.array([len(truth.onsets) for truth in truths]), np.array([truth.scored.sum() for truth in truths]),
+        np.array([(lead > 0).sum(axis=1) for lead in leads]), false, on_min, np.hstack(leads),
+    )  # fmt: skip
+
+
+def threshold_at(false_per_day: Floats, rate: float) -> Floats:
+    """The position of the last threshold before the rate is first exceeded."""
+    within = np.maximum.accumulate(false_per_day, axis=-1) <= rate
+    return np.asarray(np.maximum(within.sum(axis=-1) - 1, 0))

@@ -1,0 +1,95 @@
+"""Fitting the default forecast, and cross-validating it over subjects."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+
+from kernels.trends import FEATURES
+from monitor.errors import MonitorError
+from monitor.evaluation.cohort import Stay, folds_by_subject
+from monitor.evaluation.curves import MINUTES_A_DAY, RATES, Counts, count, outlooks, rules, threshold_at
+from monitor.evaluation.episodes import truth_of
+from monitor.evaluation.stream import calibration
+from monitor.forecast.model import Logistic, squash
+from monitor.forecast.statistics import Floats
+
+FOLDS = 5
+INVERSE_PENALTY = 0.003  # strong, because a stay's minutes are far from independent
+
+
+def _logistic(x: Floats, y: Floats, folder: Floats, warn_mmhg: float) -> Logistic:
+    """Later folders get an intercept of their own, so that how they were selected sets no prevalence."""
+    centre, scale = x.mean(axis=0), np.maximum(x.std(axis=0), 1e-6)
+    own = 10.0 * (folder[:, None] == np.arange(1, folder.max() + 1))
+    fitted = LogisticRegression(C=INVERSE_PENALTY, solver="newton-cholesky", tol=1e-8)
+    fitted.fit(np.hstack([(x - centre) / scale, own]), y)
+    weights = fitted.coef_[0, : len(FEATURES)] / scale
+    bias = float(fitted.intercept_[0] - weights @ centre)
+    return Logistic(dict(zip(FEATURES, weights.tolist(), strict=True)), bias, warn_mmhg)
+
+
+def _calibrate(logit: Floats, y: Floats) -> tuple[float, float, float]:
+    """The slope, shift and ceiling under which the held-out subjects' outcomes are likeliest."""
+
+    def loss(parameters: Floats) -> float:
+        p = squash(parameters[0] * logit + parameters[1], parameters[2])
+        return float(-np.log(np.where(y, p, 1 - p)).mean())
+
+    bounds = [(0.1, 5), (-10, 10), (0.05, 1)]
+    best = minimize(
+        loss, [1, 0.5, 0.6], method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-8}
+    )
+    slope, shift, ceiling = best.x.round(3).tolist()
+    return slope, shift, ceiling
+
+
+def _held_out(counts: Counts, folds: Floats, rate: float) -> dict[str, float]:
+    """Each record judged at the threshold that gives the rate on the other folds."""
+    chosen = threshold_at(counts.curve((folds[:, None] != folds).astype(float))[1], rate)
+    caught, false = (table[np.arange(len(folds)), chosen].sum() for table in (counts.caught, counts.false))
+    return {
+        "recall": round(float(caught / counts.episodes.sum()), 3),
+        "false_per_day": round(float(false / counts.minutes.sum() * MINUTES_A_DAY), 2),
+    }
+
+
+def fit_forecast(
+    folders: list[list[Stay]], false_per_day: float, hold_min: int
+) -> tuple[Logistic, dict[str, Any]]:
+    """The first folder alone sets the threshold and the calibration, and is the one cross-validated."""
+    stays, first = [stay for folder in folders for stay in folder], len(folders[0])
+    truths, seen = [truth_of(stay.map) for stay in stays], [outlooks(stay.map) for stay in stays]
+    folds = folds_by_subject([stay.entry.subject for stay in stays], FOLDS)
+    if len({fold for fold, truth in zip(folds[:first], truths, strict=False) if len(truth.onsets)}) < 2:
+        raise MonitorError("the first folder has too few subjects with an episode that can be scored")
+    used = [truth.scored & np.isfinite(o["projected_mmhg"]) for truth, o in zip(truths, seen, strict=True)]
+    x = np.vstack([o["features"][rows] for o, rows in zip(seen, used, strict=True)])
+    y = np.concatenate([truth.positive[rows] for truth, rows in zip(truths, used, strict=True)])
+    sizes = [rows.sum() for rows in used]
+    folder_of = np.repeat(np.repeat(np.arange(len(folders)), [len(folder) for folder in folders]), sizes)
+    fold_of = np.repeat(folds, sizes)
+
+    warnings = rules([stay.map for stay in folders[0]], hold_min)
+    counts = {name: count(rule, truths[:first]) for name, rule in warnings.items()}
+    chosen = threshold_at(counts["forecast"].curve(np.ones(first))[1], false_per_day)
+    warn_mmhg = float(warnings["forecast"].thresholds[chosen])
+
+    logit = np.empty(len(y))
+    for out in (fold_of == fold for fold in np.unique(fold_of)):
+        logit[out] = _logistic(x[~out], y[~out], folder_of[~out], warn_mmhg).logit(x[out])
+    own = folder_of == 0
+    slope, shift, ceiling = _calibrate(logit[own], y[own])
+    probability = squash(slope * logit + shift, ceiling)
+    report = {
+        "folds": FOLDS,
+        "hold_min": hold_min,
+        "auroc": round(float(roc_auc_score(y[own], probability[own])), 3),
+        "at_rate": {name: {r: _held_out(c, folds[:first], r) for r in RATES} for name, c in counts.items()},
+        "calibration": calibration(probability[own], y[own]),
+    }
+    raw = _logistic(x, y, folder_of, warn_mmhg)
+    weights = {name: slope * weight for name, weight in raw.weights.items()}
+    return Logistic(weights, slope * raw.bias + shift, warn_mmhg, ceiling), report

@@ -1,0 +1,161 @@
+"""The stream score: what a ward lives with, over every minute of every stay."""
+
+from dataclasses import replace
+
+import numpy as np
+from msgspec import Struct
+from sklearn.metrics import average_precision_score, roc_auc_score
+
+from monitor.errors import MonitorError
+from monitor.evaluation.cohort import Stay
+from monitor.evaluation.curves import RATES, Counts, Rule, count, rules, threshold_at
+from monitor.evaluation.episodes import Truth, truth_of
+from monitor.forecast.statistics import Floats
+
+RESAMPLES = 1000
+PLAIN_THRESHOLDS = {"low-fraction": 0.1718, "mean-30": 66.0, "mean-30-held": 66.0}
+CALIBRATION_EDGES = (0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 1)
+
+Interval = tuple[
+    float, float
+]  # 95 %, from resampling subjects. What cannot be measured is NaN, in JSON null.
+
+
+class Point(Struct):
+    threshold: float
+    recall: float
+    false_per_day: float
+    recall_interval: Interval | None = None
+
+
+class Score(Struct, kw_only=True):
+    threshold: float | None
+    caught: int
+    recall: float
+    recall_interval: Interval
+    false_per_day: float
+    false_per_day_interval: Interval
+    median_lead_min: float
+    time_in_warning: float
+    auroc: float | None = None
+    auroc_interval: Interval | None = None
+    average_precision: float | None = None
+    at_rate: dict[int, Point] | None = None
+    curve: list[Point] | None = None
+
+
+class CalibrationBin(Struct):
+    minutes: int
+    predicted: float
+    observed: float
+
+
+class StreamScore(Struct):
+    records: int
+    subjects: int
+    episodes: int
+    scored_minutes: int
+    methods: dict[str, Score]
+    gain_at_3: dict[str, Interval]
+    """The forecast's recall less each rule's, at three false warnings a day."""
+    calibration: list[CalibrationBin]
+    fitted_on_these: bool = False
+
+
+def _interval(values: Floats) -> Interval:
+    finite = values[np.isfinite(values)]
+    low, high = np.quantile(finite, [0.025, 0.975]) if len(finite) else (np.nan, np.nan)
+    return round(float(low), 4), round(float(high), 4)
+
+
+def _resampling_weights(subjects: list[str]) -> Floats:
+    """How often each record occurs in each resample of the subjects."""
+    names, of_record = np.unique(subjects, return_inverse=True)
+    draws = np.random.default_rng(0).multinomial(len(names), np.full(len(names), 1 / len(names)), RESAMPLES)
+    return draws[:, of_record].astype(float)
+
+
+def _operating_point(rule: Rule, threshold: float, truths: list[Truth], weights: Floats) -> Score:
+    counts = count(replace(rule, thresholds=np.array([threshold])), truths)
+    (recall, false), (recalls, falses) = counts.curve(np.ones(len(truths))), counts.curve(weights)
+    leads = counts.lead_min[counts.lead_min > 0]
+    return Score(
+        threshold=None, caught=len(leads), recall=float(recall[0]), recall_interval=_interval(recalls),
+        false_per_day=float(false[0]), false_per_day_interval=_interval(falses),
+        median_lead_min=float(np.median(leads)) if len(leads) else np.nan,
+        time_in_warning=float(counts.on_min.sum() / counts.minutes.sum()),
+    )  # fmt: skip
+
+
+def _add_ranking(score: Score, values: list[Floats], truths: list[Truth], weights: Floats) -> None:
+    kept = [v[truth.scored] for v, truth in zip(values, truths, strict=True)]
+    x, y = np.concatenate(kept), np.concatenate([truth.positive[truth.scored] for truth in truths])
+    if y.all() or not y.any():
+        return
+    score.auroc, score.average_precision = float(roc_auc_score(y, x)), float(average_precision_score(y, x))
+    # Resampling works on each record's histogram of scores, which is as good and far quicker.
+    edges = np.unique(np.quantile(x, np.linspace(0, 1, 500)))
+    table = np.zeros((2, len(kept), len(edges)))
+    record = np.repeat(np.arange(len(kept)), [len(k) for k in kept])
+    np.add.at(table, (y.astype(int), record, np.searchsorted(edges, x)), 1)
+    negative, positive = weights @ table
+    with np.errstate(all="ignore"):
+        wins = (positive * (negative.cumsum(axis=1) - negative / 2)).sum(axis=1)
+        score.auroc_interval = _interval(wins / positive.sum(axis=1) / negative.sum(axis=1))
+
+
+def _recalls_at(counts: Counts, weights: Floats, rate: float) -> Floats:
+    recalls, falses = counts.curve(weights)
+    return np.asarray(np.take_along_axis(recalls, threshold_at(falses, rate)[:, None], 1)[:, 0])
+
+
+def _add_curve(score: Score, rule: Rule, counts: Counts, weights: Floats) -> None:
+    recall, false = counts.curve(np.ones(len(counts.minutes)))
+    points = zip(rule.thresholds.tolist(), recall.round(4).tolist(), false.round(3).tolist(), strict=True)
+    curve = [Point(*point) for point in points]
+    score.curve, score.at_rate = curve[: threshold_at(false, 8) + 1], {}
+    for rate in RATES:
+        point = curve[threshold_at(false, rate)]
+        interval = _interval(_recalls_at(counts, weights, rate))
+        score.at_rate[rate] = Point(point.threshold, point.recall, point.false_per_day, interval)
+
+
+def calibration(probability: Floats, positive: Floats) -> list[CalibrationBin]:
+    bins = np.digitize(probability, CALIBRATION_EDGES)
+    members = [bins == at for at in np.unique(bins[np.isfinite(probability)])]
+    return [
+        CalibrationBin(
+            int(m.sum()), round(float(probability[m].mean()), 4), round(float(positive[m].mean()), 4)
+        )
+        for m in members
+    ]
+
+
+def score_stream(stays: list[Stay], warn_mmhg: float, hold_min: int) -> StreamScore:
+    truths, subjects = [truth_of(stay.map) for stay in stays], [stay.entry.subject for stay in stays]
+    scored = np.concatenate([truth.scored for truth in truths])
+    if not scored.any():
+        raise MonitorError(
+            "no minute can be scored: that needs records of more than two hours with valid MAP"
+        )
+    weights, methods, at_3 = _resampling_weights(subjects), {}, {}
+    # What the ward itself said, minute by minute. No verdict is no warning.
+    for name in stays[0].verdicts:
+        said = Rule([stay.verdicts[name] for stay in stays], 1, np.empty(0))
+        methods[name] = _operating_point(said, 0.5, truths, weights)
+    for name, rule in rules([stay.map for stay in stays], hold_min).items():
+        if name == "forecast":
+            methods[name].threshold, ranked = warn_mmhg, [np.nan_to_num(stay.probability) for stay in stays]
+        else:
+            methods[name] = _operating_point(rule, PLAIN_THRESHOLDS[name], truths, weights)
+            methods[name].threshold, ranked = PLAIN_THRESHOLDS[name], [rule.sign * v for v in rule.values]
+        counts = count(rule, truths)
+        _add_ranking(methods[name], ranked, truths, weights)
+        _add_curve(methods[name], rule, counts, weights)
+        at_3[name] = _recalls_at(counts, weights, 3)
+    probability = np.concatenate([stay.probability for stay in stays])[scored]
+    return StreamScore(
+        len(stays), len(set(subjects)), sum(len(t.onsets) for t in truths), int(scored.sum()), methods,
+        {name: _interval(at_3["forecast"] - at_3[name]) for name in PLAIN_THRESHOLDS},
+        calibration(probability, np.concatenate([truth.positive for truth in truths])[scored]),
+    )  # fmt: skip

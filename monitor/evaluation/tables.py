@@ -1,0 +1,76 @@
+"""Scores as plain text."""
+
+from monitor.evaluation.challenge import ChallengeScore
+from monitor.evaluation.curves import RATES
+from monitor.evaluation.stream import Interval, StreamScore
+from monitor.forecast.model import Model
+
+
+def _table(rows: list[list[object]]) -> str:
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, map(str, row), widths)).rstrip() for row in rows)
+
+
+def _figure(value: float | None, interval: Interval | None = None, digits: int = 3) -> str:
+    if value is None or value != value:
+        return "-"
+    return f"{value:.{digits}f}" + (f" ({interval[0]:.2f} to {interval[1]:.2f})" if interval else "")
+
+
+def challenge_table(score: ChallengeScore) -> str:
+    test_set = "A" if score.event == 1 else "B"
+    rows: list[list[object]] = [
+        [
+            "Method",
+            "Correct",
+            "H as H",
+            "H as C",
+            "C as H",
+            "C as C",
+            "None",
+            f"Paper, set {test_set}",
+            "Left out",
+        ]
+    ]
+    for name, r in score.methods.items():
+        left_out = f"{r.leave_one_out.correct}/{r.leave_one_out.total}" if r.leave_one_out else "-"
+        matrix = [r.true_positive, r.false_negative, r.false_positive, r.true_negative, r.no_verdict]
+        rows.append([name, f"{r.correct}/{r.total}", *matrix, r.published or "-", left_out])
+    return _table(rows)
+
+
+def stream_table(score: StreamScore) -> str:
+    rows: list[list[object]] = [
+        ["Warning", "Threshold", "Recall", "False a day", "AUROC", "AP", "Lead, min", "On"]
+    ]
+    at_rate: list[list[object]] = [["Recall [threshold]", *(f"{rate} false a day" for rate in RATES)]]
+    for name, s in score.methods.items():
+        rows.append([
+            name, s.threshold or "-", _figure(s.recall, s.recall_interval),
+            _figure(s.false_per_day, s.false_per_day_interval, 2), _figure(s.auroc, s.auroc_interval),
+            _figure(s.average_precision), _figure(s.median_lead_min, digits=0), f"{s.time_in_warning:.1%}",
+        ])  # fmt: skip
+        if s.at_rate:
+            at_rate.append([name, *(f"{_figure(p.recall)} [{p.threshold:g}]" for p in s.at_rate.values())])
+    gains = ", ".join(f"{name} {low:+.2f} to {high:+.2f}" for name, (low, high) in score.gain_at_3.items())
+    calibration: list[list[object]] = [["Forecast", "Observed", "Minutes"]]
+    calibration += [[f"{b.predicted:.1%}", f"{b.observed:.1%}", f"{b.minutes:,}"] for b in score.calibration]
+    heading = (
+        f"{score.records} records of {score.subjects} subjects: {score.episodes} episodes, "
+        f"{score.scored_minutes:,} scored minutes. Intervals are 95 %, from resampling subjects."
+        + "\nThe model was fitted on these records, which flatters it."
+        * score.fitted_on_these
+    )
+    gain = f"The forecast's gain in recall at 3 a day: {gains}"
+    return "\n\n".join([heading, _table(rows), _table(at_rate), gain, _table(calibration)])
+
+
+def validation_table(model: Model) -> str:
+    report = model.cross_validation
+    rows: list[list[object]] = [["Recall (false a day)", *(f"set for {rate}" for rate in RATES)]]
+    for name, points in report["at_rate"].items():
+        rows.append([name, *(f"{p['recall']:.3f} ({p['false_per_day']:.2f})" for p in points.values())])
+    return (
+        f"The forecast warns below {model.forecast.warn_below_mmhg:g} mmHg. "
+        f"Cross-validated over subjects, its AUROC is {report['auroc']:.3f}.\n\n{_table(rows)}"
+    )

@@ -1,0 +1,1 @@
+"""Predictors as the ward runs them. Fitting them is in monitor.evaluation."""

@@ -1,0 +1,93 @@
+"""All beds' predictors, fed with completed minutes."""
+
+import numpy as np
+
+from kernels.layout import Table
+from kernels.trends import OUTLOOK, TREND, follow_trends
+from monitor.errors import MonitorError
+from monitor.forecast.advisory import advise
+from monitor.forecast.methods import Method
+from monitor.forecast.model import load_model
+from monitor.forecast.statistics import CHANNELS, Floats, Minutes
+from monitor.protocol.events import Forecast, Verdict
+from monitor.settings.schema import Forecasting
+
+CHUNK = 512  # bounds the copies of history that are alive at once
+
+
+def outlooks_of(
+    trends: Table, slots: Table, run_s: Table, means: Floats, warn_mmhg: float, hold_min: int
+) -> Table:
+    out = np.zeros(len(means), OUTLOOK)
+    arrays = (np.array(slots, np.int64), np.array(run_s, np.int64), np.array(means, np.float64))
+    follow_trends(trends, *arrays, float(warn_mmhg), hold_min, out)
+    return out
+
+
+def _verdicts(method: Method, minutes: Minutes) -> list[Verdict]:
+    scores = method.scores(minutes)
+    verdicts = [Verdict(score > 0, round(score, 4)) for score in scores.tolist()]
+    lacking = np.flatnonzero(np.isnan(scores))
+    for feature in method.features if len(lacking) else ():
+        what = "MAP" if feature.channel == "mean" else f"{feature.channel} pressure"
+        verdict = Verdict(None, None, f"{what} over the last {feature.length_min * feature.parts} minutes")
+        for at in lacking[np.isnan(feature.of(minutes[lacking]))].tolist():
+            verdicts[at] = verdict
+    return verdicts
+
+
+class Forecaster:
+    def __init__(self, settings: Forecasting, capacity: int) -> None:
+        model = load_model(settings.model_file)
+        self._logistic, self._hold_min = model.forecast, settings.hold_min
+        self.warn_mmhg = settings.warn_below_mmhg or model.forecast.warn_below_mmhg
+        fitted = model.events.get(settings.event, {})
+        # `histogram` is the ward's own rule, and needs no fitting.
+        names = [name for name in settings.methods if name != "histogram"]
+        if absent := [name for name in names if name not in fitted]:
+            raise MonitorError(f"forecast.methods: the model has no `{absent[0]}` for event {settings.event}")
+        self._methods = {name: fitted[name].method for name in names}
+        kept_min = max(
+            (f.length_min * f.parts for m in self._methods.values() for f in m.features), default=0
+        )
+        self._trends = np.zeros(capacity, TREND)
+        self._history = np.zeros((capacity, kept_min, len(CHANNELS)), np.float32)
+
+    def step(self, minutes: Table) -> list[tuple[Forecast | None, dict[str, Verdict]]]:
+        """Each minute's forecast and verdicts, from that minute and earlier ones alone."""
+        # Rounded as in a status, so that the statuses are enough to work a forecast out again.
+        values = np.stack([minutes["map"], minutes["systolic"], minutes["diastolic"]], axis=1).round(2)
+        slots = minutes["slot"]
+        outlooks = outlooks_of(
+            self._trends, slots, minutes["run_s"], values[:, 0], self.warn_mmhg, self._hold_min
+        )
+        verdicts: list[dict[str, Verdict]] = [{} for _ in range(len(minutes))]
+        for first in range(0, len(minutes), CHUNK) if self._methods else ():
+            part = slice(first, first + CHUNK)
+            windows = self._remember(slots[part], outlooks["step_min"][part], values[part])
+            for name, method in self._methods.items():
+                for of_minute, verdict in zip(verdicts[part], _verdicts(method, windows), strict=True):
+                    of_minute[name] = verdict
+        return list(zip(advise(self._logistic, outlooks, self.warn_mmhg), verdicts, strict=True))
+
+    def _remember(self, slots: Table, steps_min: Table, values: Floats) -> Minutes:
+        """Add each minute to its bed's history, and return that history as it stood then."""
+        windows = np.full((len(slots), *self._history.shape[1:]), np.nan, np.float32)
+        for window, slot, step_min, value in zip(
+            windows, slots.tolist(), steps_min.tolist(), values, strict=True
+        ):
+            window[:-step_min] = self._history[slot, step_min:]
+            window[-1] = value
+            self._history[slot] = window
+        return windows
+
+    def save(self, slot: int) -> bytes:
+        return b"".join((self._trends[slot : slot + 1].tobytes(), self._history[slot].tobytes()))
+
+    def restore(self, slot: int, saved: bytes) -> None:
+        """Other methods may be switched on now than when it was saved."""
+        self._trends[slot] = np.frombuffer(saved, TREND, 1)[0]
+        if kept_min := self._history.shape[1]:
+            history = np.frombuffer(saved[TREND.itemsize :], "<f4").reshape(-1, len(CHANNELS))[-kept_min:]
+            self._history[slot] = np.nan
+            self._history[slot, kept_min - len(history) :] = history
