@@ -11,8 +11,8 @@ from kernels.trends import FEATURES
 from monitor.errors import MonitorError
 from monitor.evaluation.cohort import Stay, folds_by_subject
 from monitor.evaluation.curves import MINUTES_A_DAY, RATES, Counts, count, outlooks, rules, threshold_at
-from monitor.evaluation.episodes import truth_of
 from monitor.evaluation.stream import calibration
+from monitor.evaluation.truth import truth_of
 from monitor.forecast.model import Logistic, squash
 from monitor.forecast.statistics import Floats
 

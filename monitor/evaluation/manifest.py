@@ -49,7 +49,7 @@ def _rows(text: str, path: Path) -> list[tuple[int, dict[str, str]]]:
             lowered = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
             if "record" in lowered and {"subject", "label", "t0_s"} <= set(lowered):
                 names = lowered
-            elif names and any(cells) and not cells[0].startswith("#"):
+            elif names and any(cells) and not cells[0].startswith("# "):
                 if any(cells[len(names) :]):
                     raise MonitorError(f"{path}, line {reader.line_num}: more cells than the header has")
                 rows.append(

@@ -9,7 +9,7 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from monitor.errors import MonitorError
 from monitor.evaluation.cohort import Stay
 from monitor.evaluation.curves import RATES, Counts, Rule, count, rules, threshold_at
-from monitor.evaluation.episodes import Truth, truth_of
+from monitor.evaluation.truth import Truth, truth_of
 from monitor.forecast.statistics import Floats
 
 RESAMPLES = 1000

@@ -1,26 +1,13 @@
-"""A record's episodes, and which of its minutes a warning is judged on."""
+"""Which of a record's minutes and episodes a warning is judged on."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.forecast.statistics import Floats
+from monitor.offline.episodes import HORIZON_MIN, WINDOW_MIN, find_episodes
 
-WINDOW_MIN, LOW_MIN, HORIZON_MIN, LEAD_MIN = 30, 27, 60, 5
-
-
-def find_episodes(
-    means: Floats, low_mmhg: float = 60, window_min: int = WINDOW_MIN, low_min: int = LOW_MIN
-) -> list[tuple[int, int]]:
-    """The first and last low minute of each union of qualifying windows."""
-    low = (means >= 10) & (means <= low_mmhg)
-    if len(low) < window_min:
-        return []
-    qualifies = np.convolve(low, np.ones(window_min, int), "valid") >= low_min
-    covered = np.convolve(qualifies, np.ones(window_min, int)) > 0
-    edges = np.flatnonzero(np.diff(covered, prepend=False, append=False)).reshape(-1, 2)
-    lows = (first + np.flatnonzero(low[first:stop]) for first, stop in edges)
-    return [(int(minutes[0]), int(minutes[-1])) for minutes in lows]
+LEAD_MIN = 5
 
 
 @dataclass
