@@ -32,7 +32,6 @@ TREND = np.dtype(
         ("weights", "<f8", len(_FADE)),
         ("previous", "<f8"),
         ("onsets", "<f8"),
-        ("trigger_mmhg", "<f8"),
         ("run_s", "<i8"),
         ("lows", "<i8"),
         ("valid_min", "<i8"),
@@ -46,7 +45,6 @@ OUTLOOK = np.dtype(
     [
         ("features", "f8", len(FEATURES)),
         ("projected_mmhg", "f8"),  # NaN where there is no forecast
-        ("trigger_mmhg", "f8"),
         ("hold_left_min", "i8"),
         ("episode_age_min", "i8"),
         ("step_min", "i8"),  # since the bed's last minute
@@ -136,8 +134,6 @@ def follow_trends(
         else:
             trend.previous = np.nan
         trend.hold_left_min = hold(trend.hold_left_min, step_min, projected < warn_mmhg, hold_min)
-        if projected < warn_mmhg:
-            trend.trigger_mmhg = math.exp(outlook.features[0])
-        outlook.projected_mmhg, outlook.trigger_mmhg = projected, trend.trigger_mmhg
+        outlook.projected_mmhg = projected
         outlook.hold_left_min, outlook.episode_age_min = trend.hold_left_min, trend.episode_age_min
         outlook.step_min = step_min

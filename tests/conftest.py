@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -27,6 +29,16 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no real ICU records at {folder}; set AHE_DATA")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def certificate(tmp_path_factory):
+    """Settings for TLS with a self-signed certificate, and that certificate's file."""
+    cert, key = (tmp_path_factory.mktemp("tls") / name for name in ("cert.pem", "key.pem"))
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -addext subjectAltName=DNS:localhost"
+    openssl = shutil.which("openssl") or pytest.skip("openssl is not installed")
+    subprocess.run([openssl, *request.split(), "-out", cert, "-keyout", key], check=True, capture_output=True)
+    return f'tls_cert_file = "{cert}"\ntls_key_file = "{key}"\n', cert
 
 
 @pytest.fixture

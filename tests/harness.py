@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import zmq
 from monitor import Control, DaemonUnavailableError, Endpoints, Feed, Link, Subscriber
 
 ROOT = Path(__file__).parents[1]
+CHROMIUM = os.environ.get("AHE_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
 PROGRAM = [sys.executable, "-m", "monitor"]
 
 # Below the ephemeral range, so that no outgoing connection takes a port while its daemon restarts.
@@ -38,6 +40,11 @@ def wait_for(condition, timeout_s=30.0):
 
 def run(*arguments, **options):
     return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def launch_chromium(playwright):
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    return playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
 
 
 def json_lines(text):
@@ -108,6 +115,19 @@ class Site(ExitStack):
 
         wait_for(ready, 120)
         return self.daemon
+
+    def listener(self, command, *arguments, port=None):
+        """Start `dashboard` or `hl7`, and return it with its port once that is open."""
+        port = port or free_port()
+        process = self.spawn(command, "--port", port, *arguments)
+
+        def is_open():
+            assert process.poll() is None, self.log(command)
+            with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                return True
+
+        wait_for(is_open, 60)
+        return process, port
 
     def kill(self):
         self.daemon.kill()

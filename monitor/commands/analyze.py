@@ -1,5 +1,6 @@
 """`analyze`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from rich.console import Console
@@ -20,6 +21,11 @@ def analyze(
     profile: options.ProfileName = None,
     seconds: Annotated[bool, Option("--seconds", help="Print each second too.")] = False,
     json: options.Json = False,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a printable report.")] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for each minute.")] = None,
+    annotations: Annotated[
+        Path | None, Option(metavar="DIR", help="Write alarms as WFDB annotations.")
+    ] = None,
     signal: options.SignalName = None,
     kind: options.KindName = None,
     physionet_url: options.PhysionetUrl = None,
@@ -27,10 +33,16 @@ def analyze(
 ) -> None:
     """Run records through the daemon's own ward, with no daemon."""
     settings, records, failed = options.settings_from(config, profile), expand(records), False
-    from monitor.offline.running import feed_ward, offline_ward
+    for path, suffixes in ((report, (".html", ".htm")), (csv, (".csv",))):
+        if path:
+            options.check_output(path, *suffixes)
+            if path.resolve() in {Path(record).resolve() for record in records}:
+                raise MonitorError(f"{path} is one of the records, and would be overwritten")
+    from monitor.offline.analysis import Analysis
 
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=json or not console.is_terminal) as progress:
+    progress = Progress(console=console, transient=True, disable=json or not console.is_terminal)
+    with Analysis(settings, seconds, report, csv, annotations) as analysis, progress:
         task = progress.add_task("Analysing", total=len(records))
         for number, record in enumerate(records):
             try:
@@ -38,8 +50,7 @@ def analyze(
                 if json:
                     options.say(f"{record} ({recording.chosen})")
                 summary = Summary(recording.bed, recording.chosen)
-                for events in feed_ward(offline_ward(settings, seconds), recording):
-                    summary.add(events)
+                for events in analysis.run(recording, summary):
                     if json:
                         options.print_json(events)
                     elif seconds:
@@ -52,5 +63,6 @@ def analyze(
                     print(*summary.lines(), sep="\n")
             except MonitorError as error:
                 options.say(f"error: {record}: {error}")
+                analysis.note_failure(record, str(error))
                 failed = True
     raise Exit(int(failed))

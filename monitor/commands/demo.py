@@ -56,22 +56,25 @@ def demo(
     beds: Annotated[int, Option(min=1, max=500, help="How many beds.")] = 8,
     speed: options.Speed = "60",
 ) -> None:
-    """Try it: a daemon, a simulated ward at high speed and the live view. Ctrl-C stops them all."""
+    """Try it: a daemon, a simulated ward at high speed and the live views. Ctrl-C stops them all."""
     options.parse_speed(speed)
     stop = options.stop_on_signals()
     signal.signal(signal.SIGHUP, lambda *_: stop.set())
     with ExitStack() as cleanup:
         # Ports and a journal of its own, so that it can never mix with a real daemon's beds.
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ahe-demo-")))
-        ingest, events, control = (f"tcp://127.0.0.1:{port}" for port in free_ports(3))
+        page_port, *ports = free_ports(4)
+        ingest, events, control = (f"tcp://127.0.0.1:{port}" for port in ports)
         config, log = folder / "demo.toml", cleanup.enter_context((folder / "log").open("ab"))
         config.write_text(f'[endpoints]\ningest = "{ingest}"\nevents = "{events}"\ncontrol = "{control}"\n')
         commands = (
             ["serve", "--state", str(folder)],
             ["simulate", "--beds", str(beds), "--speed", speed, "--minutes", "10080", "--wait", "300"],
+            ["dashboard", "--port", str(page_port)],
         )
         processes = [_start([*command, "--config", str(config)], log, cleanup) for command in commands]
         options.say(f"Simulating {beds} beds at speed {speed}. The first start compiles for some seconds.")
+        print(f"Dashboard: http://127.0.0.1:{page_port}/", flush=True)
         options.say(f"Other commands reach this daemon with --config {config}")
 
         def done() -> bool:

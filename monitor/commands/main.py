@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.commands import analyze, demo, evaluate, feeds, operate, serve, watch
+from monitor.commands import analyze, dashboard, demo, evaluate, feeds, operate, serve, watch
 from monitor.commands.options import say
 from monitor.errors import MonitorError
 
@@ -22,6 +22,7 @@ for panel, commands in {
     "Feed": (feeds.replay, feeds.simulate),
     "Watch and act": (
         watch.watch,
+        dashboard.dashboard,
         operate.history,
         operate.status,
         operate.ack,

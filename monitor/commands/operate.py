@@ -43,7 +43,7 @@ def status(
 
 
 def history(
-    bed: Annotated[list[str] | None, Option(help="A bed; may be repeated. Default: all.")] = None,
+    bed: options.Beds = None,
     json: options.Json = False,
     config: options.Config = None,
     host: options.Host = None,

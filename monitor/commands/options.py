@@ -29,6 +29,7 @@ ProfileName = Annotated[
     Profile | None,
     Option("--profile", help="'paper' reproduces the paper and is unsafe at a bed. Default: bedside."),
 ]
+Beds = Annotated[list[str] | None, Option("--bed", help="A bed; may be repeated. Default: all.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Host = Annotated[
     str | None,

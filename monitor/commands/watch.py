@@ -60,7 +60,7 @@ def _print_events(subscriber: Subscriber, done: Callable[[], bool]) -> None:
 
 
 def watch(
-    bed: Annotated[list[str] | None, Option(help="A bed; may be repeated. Default: all.")] = None,
+    bed: options.Beds = None,
     json: options.Json = False,
     seconds: Annotated[bool, Option("--seconds", help="Print each second too.")] = False,
     from_start: Annotated[bool, Option("--from-start", help="Begin with every stored event.")] = False,

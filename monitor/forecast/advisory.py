@@ -12,14 +12,14 @@ _LOW_SHARE = FEATURES.index("low_60")
 
 
 def _reasons(
-    now: float, recent: float, usual: float, low_share: float, episode_age_min: int, dip_mmhg: float | None
+    now: float, recent: float, usual: float, low_share: float, episode_age_min: int, held: bool
 ) -> tuple[str, ...]:
     course = "falling" if now < recent - 1.5 else "rising" if now > recent + 1.5 else "steady"
     # The averages are clipped to 45..110, so they say little beyond those.
     level = "46 mmHg or less" if now < 46 else "108 mmHg or more" if now > 108 else f"about {now:.0f} mmHg"
     reasons = [f"MAP is {level}" + f" and {course}" * (46 <= now <= 108)]
-    if dip_mmhg is not None:
-        reasons.append(f"Still warning after a recent dip, through about {dip_mmhg:.0f} mmHg")
+    if held:
+        reasons.append("Still warning after a recent dip")
     if now < usual - 8:
         reasons.append(f"That is {usual - now:.0f} mmHg below the last few hours")
     if episode_age_min == 0:
@@ -38,15 +38,15 @@ def advise(model: Logistic, outlooks: Table, warn_mmhg: float) -> list[Forecast 
         outlooks["projected_mmhg"].tolist(), model.probability(features).round(5).tolist(),
         (outlooks["hold_left_min"] > 0).tolist(), np.exp(features[:, _LEVELS]).tolist(),
         (features[:, _LOW_SHARE] ** 2).tolist(), outlooks["episode_age_min"].tolist(),
-        outlooks["trigger_mmhg"].tolist(), strict=True,
+        strict=True,
     )  # fmt: skip
     forecasts: list[Forecast | None] = []
-    for projected, probability, warning, (now, recent, usual), low_share, age_min, trigger_mmhg in columns:
+    for projected, probability, warning, (now, recent, usual), low_share, age_min in columns:
         if projected != projected:
             forecasts.append(None)
             continue
-        dip_mmhg = trigger_mmhg if warning and projected >= warn_mmhg else None
+        held = warning and projected >= warn_mmhg
         forecasts.append(
-            Forecast(probability, warning, _reasons(now, recent, usual, low_share, age_min, dip_mmhg))
+            Forecast(probability, warning, _reasons(now, recent, usual, low_share, age_min, held))
         )
     return forecasts

@@ -1,5 +1,6 @@
 """Every setting, with its default and its limits. config/default.toml explains each."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, get_args
 
 import msgspec
@@ -22,7 +23,7 @@ _Port = Annotated[int, Meta(ge=0, le=65535)]
 
 class _Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     def _ordered(self, *names: str) -> None:
-        for low, high in zip(names, names[1:], strict=False):  # noqa: RUF007
+        for low, high in pairwise(names):
             if getattr(self, low) > getattr(self, high):
                 raise ValueError(f"`{low}` ({getattr(self, low)}) is above `{high}` ({getattr(self, high)})")
 
@@ -124,6 +125,16 @@ class Metrics(_Section, frozen=True):
     allow_remote: bool = False
 
 
+class Dashboard(_Section, frozen=True):
+    host: str = "127.0.0.1"
+    port: _Port = 8570
+    url: str = ""
+    token_file: str = ""
+    tls_cert_file: str = ""
+    tls_key_file: str = ""
+    behind_proxy: bool = False
+
+
 class Settings(_Section, frozen=True):
     profile: Profile = "bedside"
     thresholds: Thresholds = Thresholds()
@@ -138,6 +149,7 @@ class Settings(_Section, frozen=True):
     endpoints: Endpoints = Endpoints()
     security: Security = Security()
     metrics: Metrics = Metrics()
+    dashboard: Dashboard = Dashboard()
     beds: dict[str, Thresholds] = field(default_factory=dict)
 
     def thresholds_for(self, bed: str) -> Thresholds:

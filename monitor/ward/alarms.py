@@ -1,5 +1,6 @@
 """The life of an alarm: raised, acknowledged, superseded, cleared."""
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
@@ -68,8 +69,10 @@ def raise_again(bed: Bed, alarm: Alarm, out: list[Event]) -> None:
     _record(bed, alarm, out, state="raised", **_UNACKNOWLEDGED)
 
 
-def move_story(bed: Bed, begun: dict[str, str], over: dict[str, str], out: list[Event]) -> None:
-    """Open and close physiological conditions, each with its message, and show only the worst."""
+def move_story(
+    bed: Bed, begun: set[str], over: dict[str, str], describe: Callable[[str], str], out: list[Event]
+) -> None:
+    """Open conditions, close others each with its reason, and show only the worst."""
     before = [condition for condition in STORY if condition in bed.alarms]
     after = [c for c in STORY if c in begun or (c in before and c not in over)]
     shown = bed.alarms[before[-1]] if before else None
@@ -82,12 +85,12 @@ def move_story(bed: Bed, begun: dict[str, str], over: dict[str, str], out: list[
         clear(bed, condition, message, out)
     for condition in reversed(after):
         if condition in begun:
-            alarm = _new(bed, condition, begun[condition], story, None)
+            alarm = _new(bed, condition, describe(condition), story, None)
             story = alarm.story
             _record(bed, alarm, out, state="raised" if condition == after[-1] else "superseded")
         elif shown and condition == after[-1] != shown.condition:
             # Getting better must not sound again what someone has just acknowledged.
             _record(
-                bed, bed.alarms[condition], out, state=shown.state,
+                bed, bed.alarms[condition], out, state=shown.state, message=describe(condition),
                 acknowledged_by=shown.acknowledged_by, acknowledged_at=shown.acknowledged_at,
             )  # fmt: skip

@@ -79,18 +79,20 @@ def _follow_story(
         ),
         "severe": (usable and not pulseless and row.map < limits.severe_mmhg, row.map >= limits.severe_mmhg),
     }
-    begun, over = {}, {}
+    begun, over = set(), {}
     for condition, (holds, gone) in findings.items():
         if condition in bed.alarms:
             bed.gone_min[condition] = bed.gone_min.get(condition, 0) + 1 if gone and usable else 0
             if bed.gone_min[condition] >= clear_after_min:
                 over[condition] = f"Gone for {clear_after_min} minutes"
         elif holds:
-            begun[condition] = _describe(condition, row, settings, limits)
+            begun.add(condition)
     if "risk" in bed.alarms and "risk" not in over:
-        begun.pop("maybe", None)  # the way down from `risk` is no news
+        begun.discard("maybe")  # the way down from `risk` is no news
     if begun or over:
-        alarms.move_story(bed, begun, over, out)
+        alarms.move_story(
+            bed, begun, over, lambda condition: _describe(condition, row, settings, limits), out
+        )
 
 
 def _follow_signal(

@@ -1,0 +1,1 @@
+"""The ward in a browser. An ordinary client of the daemon: follower.py is the part to learn from."""

@@ -1,0 +1,27 @@
+// Building elements. Text from feeds only ever becomes text nodes.
+
+export const byId = (id) => document.getElementById(id);
+
+export function el(tag, className = "", ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children);
+  return node;
+}
+
+export function svg(tag, attributes = {}, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+// Writing only what changed spares the browser a layout of every tile for every frame.
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+export function setClass(node, ...names) {
+  const value = names.filter(Boolean).join(" ");
+  if (node.getAttribute("class") !== value) node.setAttribute("class", value);
+}

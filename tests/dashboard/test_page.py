@@ -1,0 +1,177 @@
+"""Real Chromium against a real dashboard and daemon."""
+
+import re
+import signal
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from monitor.dashboard.access import COOKIE
+from tests.harness import free_port, wait_for
+from tests.wards import minutes
+
+STALE = re.compile("stale")
+
+
+def open_ward(site, page):
+    site.serve()
+    site.dashboard, site.port = site.listener("dashboard")
+    site.beds = site.feed()
+    page.goto(f"http://127.0.0.1:{site.port}/")
+
+
+def start(site, bed, *runs, interval_s=255):
+    stream = site.beds.stream(bed, 1, kind="mean", interval_s=interval_s)
+    stream.send(minutes(*runs))
+    return stream
+
+
+def order(page):
+    return page.locator("#ward .name").all_text_contents()
+
+
+def test_an_alarm_appears_and_stays_acknowledged_through_a_reload_and_a_crash(site, page):
+    open_ward(site, page)
+    expect(page.locator("#empty")).to_contain_text("ahe-monitor simulate", use_inner_text=True)
+    stream = start(site, "A", (20, 80))
+    expect(page.locator(".tile .headline")).to_have_text("Clear")
+    stream.send(minutes((3, 41)))
+    expect(page.locator(".tile.high.ringing .alarm")).to_contain_text("!!! Severe low MAP2 min")
+    expect(page.locator(".tile .map")).to_have_text("41")
+
+    page.fill("#who", "Nurse <b>A</b>")
+    page.get_by_role("button", name="Acknowledge !!! Severe low MAP, A").click()
+    acknowledged = page.locator(".tile.high:not(.ringing) .alarm.acknowledged button")
+    expect(acknowledged).to_have_text("✓ Nurse <b>A</b>")
+    page.reload()
+    expect(acknowledged).to_have_text("✓ Nurse <b>A</b>")
+
+    site.kill()
+    expect(page.locator("#stale")).to_contain_text("NOT MONITORING", use_inner_text=True)
+    expect(page.locator(".tile :is(.map, .fraction, .chance)")).to_have_text(["--"] * 3)
+    site.serve()
+    expect(page.locator("#stale")).to_be_hidden()
+    expect(acknowledged).to_have_text("✓ Nurse <b>A</b>")
+    expect(page.locator(".tile .map")).to_have_text("41")
+
+
+@pytest.mark.parametrize("failure", ["dashboard killed", "dashboard frozen", "browser offline"])
+def test_the_page_goes_stale_and_recovers_by_itself(site, page, failure):
+    open_ward(site, page)
+    stream = start(site, "A", (20, 80))
+    expect(page.locator(".tile .map")).to_have_text("80")
+    breaking, mending = {
+        "dashboard killed": (site.dashboard.kill, lambda: site.listener("dashboard", port=site.port)),
+        "dashboard frozen": [
+            lambda s=s: site.dashboard.send_signal(s) for s in (signal.SIGSTOP, signal.SIGCONT)
+        ],
+        "browser offline": [lambda s=s: page.context.set_offline(s) for s in (True, False)],
+    }[failure]
+    breaking()
+    expect(page.locator("body")).to_have_class(STALE)
+    expect(page.locator(".tile .map")).to_have_text("--")
+    stream.send(minutes((1, 70)))
+    mending()
+    expect(page.locator(".tile .map")).to_have_text("70")
+    page.errors[:] = [error for error in page.errors if "net::ERR_" not in error]  # the browser's own notes
+
+
+def test_a_silent_feed_shows_no_number_and_markup_stays_text(site, page):
+    name = "<img src=x onerror=alert(1)>&\"'#%"
+    open_ward(site, page)
+    start(site, name, (20, 80), interval_s=1)
+    expect(page.locator(".tile .headline")).to_have_text("FEED SILENT")
+    expect(page.locator(".tile .map")).to_have_text("--")
+    page.click(".tile a")
+    expect(page.locator("#history")).to_contain_text("Feed silent")
+    expect(page.locator("#bed .name")).to_have_text(name)
+    expect(page.locator("#histogram-note")).to_contain_text("NOT CURRENT")
+    assert page.locator("img").count() == 0
+
+
+def test_tiles_sort_by_urgency_but_not_from_under_the_pointer_and_work_by_keyboard(site, page):
+    open_ward(site, page)
+    streams = {bed: start(site, bed, (20, 80)) for bed in "ABC"}
+    expect(page.locator(".headline")).to_have_text(["Clear"] * 3)
+    page.hover(".tile[data-bed=A]")
+    streams["C"].send(minutes((1, 40)))
+    wait_for(lambda: order(page) == ["A", "C", "B"])
+    page.mouse.move(0, 0)
+    wait_for(lambda: order(page) == ["C", "A", "B"])
+
+    page.focus("#sound")
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator(".alarm.acknowledged")).to_contain_text("dashboard")
+    for key in ("Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#bed .name")).to_have_text("A")
+    page.keyboard.press("Escape")
+    expect(page.locator("#ward")).to_be_visible()
+
+
+def test_only_a_high_alarm_sounds_and_only_once_sound_is_on(site, page):
+    page.add_init_script(
+        "window.beeps = 0; OscillatorNode.prototype.start = OscillatorNode.prototype.stop = () => beeps++"
+    )
+    open_ward(site, page)
+    stream = start(site, "A", (10, 55))
+    expect(page.locator(".tile.medium")).to_be_visible()
+    page.click("#sound")
+    expect(page.locator("#sound")).to_have_text("Sound is on")
+    assert page.evaluate("beeps") == 2  # the test tone's start and stop
+    stream.send(minutes((1, 40)))
+    wait_for(lambda: page.evaluate("beeps") >= 12)
+
+
+def test_a_page_opened_late_shows_the_same_as_one_open_all_along(site, page):
+    def drawn():
+        return [
+            page.inner_html(part) for part in ("#bed-tile", ".trends", "#histogram", "#history", "#methods")
+        ]
+
+    site.configure('[forecast]\nmethods = ["svm", "control"]')
+    open_ward(site, page)
+    page.goto(f"{page.url}#bed=A")
+    stream = start(site, "A", (40, 80), (10, np.nan))
+    expect(page.locator("#history")).to_contain_text("Signal unusable")
+    stream.send(minutes((10, 70), (20, 55)))
+    expect(page.locator("#histogram")).to_contain_text("low 1200 s")
+    expect(page.locator("#history")).to_contain_text("AHE risk")
+    expect(page.locator("#methods")).to_contain_text("No verdict: lacks diastolic")
+    wait_for(lambda: page.get_attribute("#chart-map .trace", "d").count("L") == 68)
+    assert page.get_attribute("#chart-map .trace", "d").count("M") == 2  # the gap is a gap
+    assert (
+        page.locator("#chart-map .shade.medium").count()
+        == page.locator("#histogram .is-low.bin").count()
+        == 1
+    )
+    all_along = drawn()
+
+    page.goto("about:blank")
+    page.goto(f"http://127.0.0.1:{site.listener('dashboard')[1]}/#bed=A")
+    wait_for(lambda: [re.sub(r"\s*(style|class)=\"[^\"]*\"", "", html) for html in drawn()] == [
+        re.sub(r"\s*(style|class)=\"[^\"]*\"", "", html) for html in all_along
+    ])  # fmt: skip
+
+
+def test_logging_in_over_tls(site, page, certificate):
+    port, token = free_port(), "correct horse battery staple"
+    (site.folder / "token").write_text(token + "\n")
+    site.configure(f'[dashboard]\nurl = "https://localhost:{port}"\ntoken_file = "token"\n{certificate[0]}')
+    site.serve()
+    site.listener("dashboard", port=port)
+    page.goto(f"https://localhost:{port}/")
+    assert page.request.get(f"https://localhost:{port}/api/ward").status == 401
+    for attempt, outcome in (("wrong", "#wrong"), (token, "#empty")):
+        page.fill("[name=token]", attempt)
+        page.keyboard.press("Enter")
+        expect(page.locator(outcome)).to_be_visible()
+    (cookie,) = page.context.cookies()
+    assert (cookie["name"], cookie["httpOnly"], cookie["secure"], cookie["sameSite"]) == (
+        COOKIE,
+        True,
+        True,
+        "Strict",
+    )
