@@ -116,10 +116,10 @@ class Site(ExitStack):
         wait_for(ready, 120)
         return self.daemon
 
-    def listener(self, command, *arguments, port=None):
+    def listener(self, command, *arguments, port=None, **options):
         """Start `dashboard` or `hl7`, and return it with its port once that is open."""
         port = port or free_port()
-        process = self.spawn(command, "--port", port, *arguments)
+        process = self.spawn(command, "--port", port, *arguments, **options)
 
         def is_open():
             assert process.poll() is None, self.log(command)

@@ -1,5 +1,6 @@
 """`analyze`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from rich.progress import Progress
 from typer import Exit, Option
 
 from monitor.commands import options
+from monitor.commands.reading import with_reading_options
 from monitor.commands.views import event_line
 from monitor.errors import MonitorError
 from monitor.offline.summary import Summary
@@ -16,8 +18,10 @@ from monitor.sources.finding import expand, open_recording
 from monitor.sources.recording import Choices
 
 
+@with_reading_options
 def analyze(
     records: options.Records,
+    choices: Choices,
     profile: options.ProfileName = None,
     seconds: Annotated[bool, Option("--seconds", help="Print each second too.")] = False,
     json: options.Json = False,
@@ -26,9 +30,6 @@ def analyze(
     annotations: Annotated[
         Path | None, Option(metavar="DIR", help="Write alarms as WFDB annotations.")
     ] = None,
-    signal: options.SignalName = None,
-    kind: options.KindName = None,
-    physionet_url: options.PhysionetUrl = None,
     config: options.Config = None,
 ) -> None:
     """Run records through the daemon's own ward, with no daemon."""
@@ -46,7 +47,7 @@ def analyze(
         task = progress.add_task("Analysing", total=len(records))
         for number, record in enumerate(records):
             try:
-                recording = open_recording(record, Choices(signal, kind, physionet_url))
+                recording = open_recording(record, choices)
                 if json:
                     options.say(f"{record} ({recording.chosen})")
                 summary = Summary(recording.bed, recording.chosen)
@@ -54,13 +55,15 @@ def analyze(
                     if json:
                         options.print_json(events)
                     elif seconds:
-                        print(*(event_line(e) for e in events if isinstance(e, Second)), sep="\n")
+                        sys.stdout.writelines(f"{event_line(e)}\n" for e in events if isinstance(e, Second))
                     share = (
                         summary.elapsed_s * recording.rate_hz / recording.length if recording.length else 0
                     )
                     progress.update(task, completed=number + share)
                 if not json:
                     print(*summary.lines(), sep="\n")
+                elif not (summary.levels or seconds):
+                    options.say(f"{record} is shorter than a minute, so it has no status: see --seconds")
             except MonitorError as error:
                 options.say(f"error: {record}: {error}")
                 analysis.note_failure(record, str(error))

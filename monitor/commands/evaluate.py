@@ -113,7 +113,7 @@ def train(
     folders: Annotated[
         list[Path],
         Argument(
-            metavar="DIR...", help="Records with a manifest.csv. The first should be whole, unselected stays."
+            metavar="DIR", help="Records with a manifest.csv. The first should be whole, unselected stays."
         ),
     ],
     out: Annotated[Path, Option(metavar="FILE", help="The model to write.")],

@@ -12,6 +12,7 @@ from typer import Exit, Option
 from monitor.clients.feed import Feed
 from monitor.clients.player import Track, play
 from monitor.commands import options
+from monitor.commands.reading import with_reading_options
 from monitor.errors import MonitorError
 from monitor.protocol.names import check_bed
 from monitor.protocol.packets import Kind
@@ -49,8 +50,10 @@ def _play(
     return not failed
 
 
+@with_reading_options
 def replay(
     records: options.Records,
+    choices: Choices,
     bed: Annotated[list[str] | None, Option(help="The bed, once for each record. Default: its name.")] = None,
     speed: options.Speed = "1",
     offset: Annotated[str, Option(metavar="TIME", help="Start this far in: 90, 15m, 2h or 1:30:00.")] = "0",
@@ -58,9 +61,6 @@ def replay(
         bool, Option("--new-patient", help="Start afresh a record that was played.")
     ] = False,
     wait: Wait = 10.0,
-    signal: options.SignalName = None,
-    kind: options.KindName = None,
-    physionet_url: options.PhysionetUrl = None,
     config: options.Config = None,
     host: options.Host = None,
     key: options.Key = None,
@@ -74,7 +74,7 @@ def replay(
     tracks = []
     for record, name in zip(records, beds, strict=True):
         try:
-            recording = open_recording(record, Choices(signal, kind, physionet_url))
+            recording = open_recording(record, choices)
             recording.header()
             tracks.append(Track(recording, name, offset_s, uuid.uuid4().hex * new_patient))
             options.say(f"{record} -> bed {tracks[-1].bed} ({recording.chosen})")

@@ -2,12 +2,13 @@
 
 import os
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from monitor.commands import analyze, dashboard, demo, evaluate, feeds, operate, serve, watch
+from monitor.commands import analyze, dashboard, demo, evaluate, feeds, hl7, operate, serve, watch
 from monitor.commands.options import say
 from monitor.errors import MonitorError
 
@@ -17,9 +18,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for panel, commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Run": (demo.demo, serve.serve, serve.keygen),
-    "Feed": (feeds.replay, feeds.simulate),
+    "Feed": (feeds.replay, feeds.simulate, hl7.hl7),
     "Watch and act": (
         watch.watch,
         dashboard.dashboard,
@@ -30,7 +31,8 @@ for panel, commands in {
         operate.discharge,
     ),
     "Offline": (analyze.analyze, evaluate.train),
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 app.add_typer(evaluate.evaluate, name="evaluate", rich_help_panel="Offline")

@@ -14,13 +14,12 @@ import msgspec
 from typer import Argument, Option
 
 from monitor.errors import MonitorError
-from monitor.protocol.packets import Kind
 from monitor.settings.endpoints import Endpoints
 from monitor.settings.loading import load_settings
 from monitor.settings.schema import Profile, Settings
 from monitor.text import printable
 
-_DAEMON, _READING = "Reaching the daemon", "Reading files"
+_DAEMON = "Reaching the daemon"
 
 Config = Annotated[
     Path | None, Option("--config", envvar="AHE_CONFIG", metavar="FILE", help="A TOML configuration.")
@@ -45,21 +44,13 @@ Speed = Annotated[str, Option("--speed", metavar="N|max", help="How many times f
 
 Records = Annotated[
     list[str],
-    Argument(metavar="RECORD...", help="Record names, files, folders, or physionet:DATABASE/VERSION/RECORD."),
-]
-SignalName = Annotated[
-    str | None, Option("--signal", help="The arterial signal: its name, or '#N'.", rich_help_panel=_READING)
-]
-KindName = Annotated[
-    Kind | None,
-    Option("--kind", help="Whether the signal is a pulsatile wave or MAP.", rich_help_panel=_READING),
-]
-PhysionetUrl = Annotated[
-    str | None,
-    Option(
-        "--physionet-url", envvar="AHE_PHYSIONET_URL", help="A mirror of PhysioNet.", rich_help_panel=_READING
+    Argument(
+        metavar="RECORD",
+        help="WFDB records, CSV, text or .vital files, folders, - for standard input, "
+        "or physionet:DATABASE/VERSION/RECORD.",
     ),
 ]
+SignalName = Annotated[str | None, Option("--signal", help="The arterial signal: its name, or '#N'.")]
 
 
 def settings_from(config: Path | None, profile: Profile | None = None) -> Settings:

@@ -51,6 +51,13 @@ class Analysis(ExitStack):
             if self._annotations:
                 alarms += [event for event in events if isinstance(event, Alarm)]
             yield events
+        if not summary.levels:
+            again = (
+                event
+                for events in feed_ward(offline_ward(self._settings, True), recording)
+                for event in events
+            )
+            summary.short_maps = [e.map for e in again if isinstance(e, Second) and e.map is not None]
         if self._annotations:
             path = annotation_path(self._annotations, recording.bed)
             if path in self._annotated:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from statistics import fmean
 
 from monitor.protocol.events import Alarm, Event, Status
 
@@ -31,6 +32,8 @@ class Summary:
     peak: Status | None = None
     lowest: float | None = None
     warning_min: int = 0
+    short_maps: list[float] = field(default_factory=list)
+    """The valid seconds of a record that has no whole minute."""
     _map_sum: float = 0.0
 
     def add(self, events: list[Event]) -> None:
@@ -66,8 +69,15 @@ class Summary:
 
     def facts(self) -> list[tuple[str, str]]:
         if not self.levels:
+            valid = self.short_maps
             return [
-                ("Length", f"{clock(self.elapsed_s)}: shorter than a minute, so not judged (see --seconds)")
+                ("Length", f"{clock(self.elapsed_s)}: shorter than a minute, so not judged"),
+                (
+                    "MAP",
+                    f"mean {fmean(valid):.1f} mmHg over {len(valid)} valid seconds"
+                    if valid
+                    else "no valid second",
+                ),
             ]
         total_s = self.quality.total()
         facts = [

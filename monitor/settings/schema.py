@@ -135,6 +135,25 @@ class Dashboard(_Section, frozen=True):
     behind_proxy: bool = False
 
 
+class Hl7(_Section, frozen=True):
+    host: str = "127.0.0.1"
+    port: _Port = 2575
+    allow: tuple[str, ...] = ()
+    tls_cert_file: str = ""
+    tls_key_file: str = ""
+    timezone: str = ""
+    commit_acks: bool = False
+    wave_codes: tuple[str, ...] = ()
+    mean_codes: tuple[str, ...] = ()
+    systolic_codes: tuple[str, ...] = ()
+    diastolic_codes: tuple[str, ...] = ()
+    max_frame_bytes: Annotated[int, Meta(ge=4096, le=16_000_000)] = 1_000_000
+    max_connections: Annotated[int, Meta(ge=1, le=10_000)] = 500
+    max_beds: Annotated[int, Meta(ge=1, le=100_000)] = 2000
+    idle_s: _Wait = 300.0
+    buffer_bytes: Annotated[int, Meta(ge=1000)] = 128_000_000
+
+
 class Settings(_Section, frozen=True):
     profile: Profile = "bedside"
     thresholds: Thresholds = Thresholds()
@@ -150,6 +169,7 @@ class Settings(_Section, frozen=True):
     security: Security = Security()
     metrics: Metrics = Metrics()
     dashboard: Dashboard = Dashboard()
+    hl7: Hl7 = Hl7()
     beds: dict[str, Thresholds] = field(default_factory=dict)
 
     def thresholds_for(self, bed: str) -> Thresholds:

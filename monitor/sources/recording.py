@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 from kernels.layout import Samples
 from monitor.protocol.names import MAX_BED_BYTES
@@ -17,6 +18,17 @@ class Choices:
     signal: str | None = None
     kind: Kind | None = None
     physionet_url: str | None = None
+    rate_hz: float | None = None
+    time_column: str | None = None
+    time_unit: Literal["s", "ms", "us", "min", "h", "days"] | None = None
+    time_format: str | None = None
+    units: Literal["mmHg", "kPa"] | None = None
+    gain: float | None = None
+    baseline: float | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    skip_rows: int | None = None
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,15 @@ def arterial_part(name: str) -> tuple[str, str] | None:
     return None
 
 
+def names_other_signal(file_name: str) -> bool:
+    """Whether a file's name, as VSCapture gives them, is that of something else than arterial pressure."""
+    words = re.split(r"[\W_]", file_name.upper())
+    return bool(
+        {"NBP", "NIBP", "NONINV", "PAP", "PULM", "CVP", "VEN", "ICP", "ECG", "PLETH", "RESP", "CO2"}
+        & set(words)
+    )
+
+
 def mmhg_factor(units: str) -> float | None:
     return _UNITS.get(re.sub(r"[\s\[\]]", "", units.lower()))
 

@@ -1,0 +1,144 @@
+"""Stamped values to evenly spaced samples. Gaps stay gaps."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.layout import Samples
+from monitor.errors import MonitorError
+from monitor.protocol.packets import MAX_PERIOD_S
+from monitor.sources.recording import Block
+
+Seconds = NDArray[np.float64]
+Stamped = tuple[Seconds, Samples]
+
+MAX_HOLD_S = 75.0
+FILL_S = 3600  # a longer gap is left out instead of being written as NaN
+_USUAL_HZ = np.array([1, 2, 4, 5, 10, 50, 62.5, 100, 125, 128, 200, 240, 250, 256, 300, 360, 500, 512, 1000])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`stamp`: each value goes where its stamp says. `count`: values follow each other, and the stamps only
+    show gaps. `hold`: each stands until the next, as seconds."""
+
+    way: Literal["stamp", "count", "hold"]
+    source_hz: float
+    tolerance_s: float
+
+    @property
+    def rate_hz(self) -> float:
+        return 1.0 if self.way == "hold" else self.source_hz
+
+
+def find_grid(stamps: Seconds, rate_hz: float | None = None) -> Grid:
+    """From the first stamps of a signal."""
+    changes = np.flatnonzero(np.diff(stamps) != 0) + 1
+    steps, counts = np.diff(stamps[np.r_[0, changes]]), np.diff(np.r_[0, changes])
+    if len(steps) > 2 and np.median(counts) > 1:
+        steps, counts = steps[1:], counts[1:]  # the first block may be a part of one
+    steps, counts = steps[steps > 0], counts[steps > 0]
+    if not len(steps):
+        if rate_hz:
+            return Grid("count", rate_hz, np.inf)
+        raise MonitorError("its times do not advance; give --rate")
+    usual, long = np.quantile(steps, [0.5, 0.9])
+    regular, blocks = np.mean(np.abs(steps / usual - 1) < 0.3) > 0.8, counts.mean() > 1.2
+    near = steps <= (1.5 * usual if regular else min(3 * long, max(usual, MAX_HOLD_S)))
+    measured = float(counts[near].sum() / steps[near].sum())
+    if not blocks and (rate_hz or measured) < 1.1:
+        if usual > MAX_HOLD_S:
+            raise MonitorError(
+                f"it has a value every {usual:g} s, and at least one a minute is needed (see --time-unit)"
+            )
+        source_hz = rate_hz or max(measured, 1 / MAX_PERIOD_S)
+        return Grid("hold", source_hz, min(1.5 / source_hz if regular else MAX_HOLD_S, MAX_HOLD_S))
+    exact = regular and not blocks
+    nearest = float(_USUAL_HZ[np.abs(_USUAL_HZ - measured).argmin()])
+    rate_hz = rate_hz or (
+        nearest if abs(nearest / measured - 1) < (2e-4 if exact else 0.02) else round(measured, 4)
+    )
+    return Grid("stamp", rate_hz, 0.0) if exact else Grid("count", rate_hz, max(2 * float(long), 0.5))
+
+
+def _forwards(pieces: Iterable[Stamped], start_s: float, tolerance_s: float) -> Iterator[Stamped]:
+    """Times from the start. A step back of one hour is the end of summer time, and is undone."""
+    last = start_s
+    for stamps, values in pieces:
+        if not len(stamps):
+            continue
+        steps = np.diff(stamps, prepend=last)
+        summer_ends = (steps >= -3600 - tolerance_s) & (steps <= -3600 + MAX_HOLD_S)
+        if (back := (steps < -tolerance_s) & ~summer_ends).any():
+            at = int(back.argmax())
+            raise MonitorError(
+                f"time goes back by {-steps[at]:g} s, {stamps[at] - steps[at] - start_s:g} s into it; "
+                "sort the rows, or give --time-column none with --rate"
+            )
+        elapsed = stamps - start_s + 3600 * np.cumsum(summer_ends)
+        last, start_s = stamps[-1], start_s - 3600 * int(summer_ends.sum())
+        if not elapsed[-1] < 1e11:
+            raise MonitorError("its times span thousands of years (see --time-unit)")
+        yield elapsed, values
+
+
+def _by_stamp(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray[Any], Samples]]:
+    for elapsed, values in pieces:
+        yield np.rint(elapsed * grid.rate_hz).astype(np.int64), values
+
+
+def _by_count(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray[Any], Samples]]:
+    index = 0
+    for elapsed, values in pieces:
+        indices, at = index + np.arange(len(values)), 0
+        while len(late := np.flatnonzero(elapsed[at:] - indices[at:] / grid.rate_hz > grid.tolerance_s)):
+            at += int(late[0])
+            indices[at:] += round(elapsed[at] * grid.rate_hz) - indices[at]
+        if (indices / grid.rate_hz - elapsed).max() > 2 * grid.tolerance_s + 0.03 * elapsed[-1] + 5:
+            raise MonitorError(f"it has more values than {grid.rate_hz:g} Hz allows; give --rate")
+        index = int(indices[-1]) + 1
+        yield indices, values
+
+
+def _by_holding(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray[Any], Samples]]:
+    def spread(elapsed: Seconds, following: Seconds, values: Samples) -> tuple[NDArray[Any], Samples]:
+        ends = np.where(following - elapsed <= grid.tolerance_s, following, elapsed + 1 / grid.source_hz)
+        first = np.rint(elapsed).astype(np.int64)
+        seconds = np.maximum(np.rint(ends).astype(np.int64) - first, 0)
+        rows = np.repeat(np.arange(len(values)), seconds)
+        return first[rows] + np.arange(len(rows)) - (np.cumsum(seconds) - seconds)[rows], values[rows]
+
+    held: Stamped | None = None
+    for elapsed, values in pieces:
+        if held:
+            elapsed, values = np.r_[held[0], elapsed], np.concatenate([held[1], values])
+        held = elapsed[-1:], values[-1:]
+        for at in range(0, len(values) - 1, 10_000):  # a row may become a minute of samples
+            following = elapsed[at + 1 : at + 10_001]
+            yield spread(elapsed[at : at + len(following)], following, values[at : at + len(following)])
+    if held:
+        yield spread(held[0], np.array([np.inf]), held[1])
+
+
+def to_blocks(pieces: Iterable[Stamped], grid: Grid, start_s: float, first: int) -> Iterator[Block]:
+    """Blocks from sample `first` on. Where two values fall on one sample, a number wins over NaN."""
+    place = {"stamp": _by_stamp, "count": _by_count, "hold": _by_holding}[grid.way]
+    slack_s = grid.tolerance_s if grid.way == "count" else 1 / grid.rate_hz
+    reached, fill = 0, int(FILL_S * grid.rate_hz)
+    for indices, values in place(_forwards(pieces, start_s, slack_s), grid):
+        kept = indices >= max(first, reached)
+        order = np.argsort(indices[kept], kind="stable")
+        indices, values = indices[kept][order], values[kept][order]
+        # Cut at each fill's length, so that a block's size does not depend on the gaps in it.
+        cuts = np.flatnonzero(np.diff(indices // fill)) + 1
+        for at, part in zip(np.split(indices, cuts), np.split(values, cuts), strict=True):
+            if len(at):
+                begin = max(first, reached) if at[0] - max(first, reached) <= fill else int(at[0])
+                block = np.full((at[-1] + 1 - begin, *part.shape[1:]), np.nan, np.float32)
+                known = np.isfinite(part if part.ndim == 1 else part[:, 0])
+                block[at[known] - begin] = part[known]
+                reached = begin + len(block)
+                yield begin, block

@@ -1,0 +1,1 @@
+"""Delimited text, as monitors export it and spreadsheets save it."""

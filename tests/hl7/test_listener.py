@@ -1,0 +1,155 @@
+"""The listener as a process, with real senders and a real daemon."""
+
+import random
+import socket
+import ssl
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from monitor import Status
+from monitor.hl7.framing import wrap
+from monitor.sources.finding import open_recording
+from monitor.sources.recording import Choices
+from tests.gateways import ge, ihe_wave, mindray_wave, philips
+from tests.harness import analyze, wait_for
+from tests.hl7.test_translation import BEAT, mangled, mean
+from tests.wards import only
+
+
+def connect(site, port):
+    return site.enter_context(socket.create_connection(("127.0.0.1", port), timeout=30))
+
+
+def exchange(connection, *bodies):
+    """Send all in one write, and return their acknowledgements' MSA segments."""
+    connection.sendall(b"".join(map(wrap, bodies)))
+    received = b""
+    while received.count(b"\x1c\r") < len(bodies):
+        received += (data := connection.recv(65_536))
+        assert data
+    return [line.decode(errors="replace") for line in received.split(b"\r") if line.startswith(b"MSA")]
+
+
+def statuses(site, bed, count):
+    control = site.control()
+    return wait_for(lambda: len(found := only(Status, control.history(bed))) >= count and found)
+
+
+def samples_of(record):
+    return np.concatenate([block for _, block in open_recording(str(record), Choices()).read(0)])
+
+
+def test_real_records_in_each_layout_give_the_levels_of_analyze(site, data, tmp_path):
+    site.serve()
+    _, port = site.listener("hl7")
+    waves, numerics = data / "wfdb-originals/03700181", data / "challenge-test-a/110"
+    pulse, values = samples_of(waves), samples_of(numerics)[:9000]
+    sent = {
+        "mindray": (
+            waves,
+            [mindray_wave(s, block, bed="mindray") for s, block in enumerate(pulse.reshape(-1, 125))],
+        ),
+        "ihe": (waves, [ihe_wave(6 * n, block, bed="ihe") for n, block in enumerate(pulse.reshape(-1, 750))]),
+        "philips": (numerics, [philips(s, row, bed="philips") for s, row in enumerate(values)]),
+        "ge": (numerics, [ge(s, row, bed="ge") for s, row in enumerate(values)]),
+    }
+    (tmp_path / "mindray.hl7").write_bytes(b"".join(map(wrap, sent["mindray"][1])))
+    mllp_send = [
+        Path(sys.executable).with_name("mllp_send"),
+        "--port",
+        str(port),
+        "--file",
+        tmp_path / "mindray.hl7",
+    ]
+    assert subprocess.check_output([*mllp_send, "127.0.0.1"]).count(b"MSA|AA|") == 600
+    for bed, (record, messages) in sent.items():
+        connection = connect(site, port)
+        for at in range(0, len(messages), 100) if bed != "mindray" else ():
+            assert {ack[:6] for ack in exchange(connection, *messages[at : at + 100])} == {"MSA|AA"}
+        expected = [event for event in analyze(record) if event["type"] == "status"][:150]
+        got = statuses(site, bed, len(expected))
+        assert [(s.elapsed_s, s.level, s.valid_s) for s in got] == [
+            (e["elapsed_s"], e["level"], e["valid_s"]) for e in expected
+        ]
+        assert [s.map for s in got] == pytest.approx([e["map"] for e in expected], abs=0.03)
+        assert "risk" in {status.level for status in got}
+    assert "Doe" not in site.log("hl7") + site.log()
+
+
+def test_bad_senders_do_not_disturb_a_good_one(site):
+    site.configure("[hl7]\nmax_frame_bytes = 8192")
+    site.serve()
+    listener, port = site.listener("hl7")
+    good, bad, stalled, damage = (
+        connect(site, port),
+        connect(site, port),
+        connect(site, port),
+        mangled(random.Random(1), 2400),
+    )
+    stalled.sendall(b"\x0bMSH|^~")
+    assert "over the limit" in exchange(bad, mean(0, 70) + b"x" * 100_000)[0]
+    for second in range(120):
+        exchange(bad, *(next(damage) for _ in range(20)))
+        frame = wrap(mindray_wave(second, BEAT))
+        for part in (frame[: second * 7], frame[second * 7 : -1], frame[-1:]):
+            good.sendall(part)
+        assert b"MSA|AA" in good.recv(4096)
+    assert [(s.map, s.valid_s) for s in statuses(site, "ICU^1^A", 2)] == [(80, 60), (80, 120)]
+    listener.terminate()
+    assert listener.wait(30) == 0
+    assert site.log("hl7").count("\n") < 100
+    assert not any(text in site.log("hl7") for text in ("Doe", "MRN", "Traceback"))
+
+
+def test_what_was_accepted_is_held_for_the_daemon_and_past_the_bound_the_sender_is_told(site):
+    site.configure("[hl7]\nbuffer_bytes = 50000")
+    connection, messages = connect(site, site.listener("hl7")[1]), [mindray_wave(s, BEAT) for s in range(120)]
+    acks = exchange(connection, *messages)
+    taken = sum(ack.startswith("MSA|AA") for ack in acks)
+    assert 60 < taken < 120
+    assert all(ack.startswith("MSA|AR") and "buffer is full" in ack for ack in acks[taken:])
+    site.serve()
+    for body in messages[taken:]:
+        wait_for(lambda body=body: exchange(connection, body)[0].startswith("MSA|AA"))
+    assert statuses(site, "ICU^1^A", 2)[1].valid_s == 120
+
+
+def is_closed(connection):
+    try:
+        return connection.recv(1) == b""
+    except ConnectionResetError:
+        return True
+
+
+def test_limits_on_senders_connections_and_idle_time(site):
+    def from_allowed():
+        return site.enter_context(socket.create_connection(("127.0.0.1", port), 30, ("127.0.0.2", 0)))
+
+    site.configure('[hl7]\nallow = ["127.0.0.2"]\nmax_connections = 1\nidle_s = 2')
+    _, port = site.listener("hl7", "--dry-run")
+    assert is_closed(connect(site, port))
+    first = from_allowed()
+    assert exchange(first, mean(0, 70))[0].startswith("MSA|AA")
+    assert is_closed(from_allowed())
+    assert is_closed(first)
+    assert all(reason in site.log("hl7") for reason in ("hl7.allow", "hl7.max_connections", "hl7.idle_s"))
+    site.configure('[hl7]\nhost = "0.0.0.0"')
+    assert "list the senders' addresses in hl7.allow" in site.run("hl7").stderr
+
+
+def test_a_dry_run_over_tls_says_what_was_used_and_why_not(site, certificate):
+    site.configure(f"[hl7]\n{certificate[0]}")
+    listener, port = site.listener("hl7", "--dry-run", stdout=subprocess.PIPE)
+    context = ssl.create_default_context(cafile=certificate[1])
+    with context.wrap_socket(connect(site, port), server_hostname="localhost") as connection:
+        exchange(connection, *(philips(second, [70, 90, np.nan]) for second in range(4)))
+    listener.terminate()
+    printed = listener.stdout.read().decode()
+    assert "3  ICU^1^A  0002-4a17 ABPm 0  ->  used" in printed
+    assert "4  ICU^1^A  0002-4a07 NBPm 0  ->  not arterial: cuff pressure" in printed
+    assert "4  ICU^1^A  0002-4a16 ABPd 0  ->  no measurement" in printed
+    assert "Doe" not in printed
