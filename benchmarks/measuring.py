@@ -1,7 +1,29 @@
-"""Timing, and printing a figure beside its baseline."""
+"""Measuring, and printing a figure beside its baseline."""
 
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from subprocess import Popen
+
+import psutil
+
+from tests.harness import Site
+
+
+@contextmanager
+def new_site() -> Iterator[Site]:
+    with tempfile.TemporaryDirectory(prefix="ahe-bench-") as folder, Site(Path(folder)) as site:
+        yield site
+
+
+def cpu_s(process: Popen[bytes]) -> float:
+    return sum(psutil.Process(process.pid).cpu_times()[:2])
+
+
+def rss_mb(process: Popen[bytes]) -> float:
+    return psutil.Process(process.pid).memory_info().rss / 1e6
 
 
 def best_times(rounds: int, **work: Callable[[], object]) -> dict[str, float]:

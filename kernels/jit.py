@@ -26,9 +26,15 @@ def kernel(function: F) -> F:
     # Numba checks only the function's own file, and would run stale code after a helper changed.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable cache folder
         return cast(F, numba.njit(**_OPTIONS)(function))
+    # Before loading cached code, Numba imports all that it could compile with, SciPy included: 0.3 s.
+    # Kernels without its runtime need none of that.
+    cache = compiled._cache
+    if hasattr(cache, "_load_overload"):
+        cache.load_overload = cache._load_overload
+    return cast(F, compiled)
 
 
 def helper(function: F) -> F:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import zmq
 
-from monitor import Control, DaemonUnavailableError, Endpoints, Feed, Link, Subscriber
+from monitor import Control, DaemonUnavailableError, Endpoints, Feed, Subscriber
 
 ROOT = Path(__file__).parents[1]
 CHROMIUM = os.environ.get("AHE_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
@@ -140,9 +140,9 @@ class Site(ExitStack):
         return self.enter_context(Control(self.endpoints, **options))
 
     def subscribe(self, *beds, **options):
-        """A subscriber that is connected and about to give its snapshot."""
+        """A subscriber that has had its snapshot, which is kept as `snapshot`."""
         subscriber = self.enter_context(Subscriber(*beds, endpoints=self.endpoints, **options))
-        listen(subscriber, lambda message: isinstance(message, Link) and message.state == "connected")
+        subscriber.snapshot = listen(subscriber, having(state="connected"))
         return subscriber
 
     def socket(self, kind, name):

@@ -42,8 +42,8 @@ def test_the_python_examples(site):
     site.serve()
     assert start(site, send).wait() == 0
     printed = start(site, subscribe).stdout
-    assert printed.readline().startswith("connected")
     assert printed.readline().startswith("raised MAP was 40")
+    assert printed.readline().startswith("connected")
     assert start(site, act).stdout.read() == "acknowledged\n"
 
 

@@ -1,10 +1,14 @@
 """How each bed stands now, kept from a subscriber's messages for a display."""
 
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from monitor.clients.subscriber import Message
 from monitor.protocol.events import PRIORITIES, Alarm, Link, Second, Status
 from monitor.protocol.names import DAEMON
+
+MISSED_FOR_S = 3600
 
 
 @dataclass
@@ -47,11 +51,23 @@ class Board:
         self.daemon = BedView(DAEMON, "")
         self.trouble: str | None = "connecting to the daemon"
         """Why nothing here is current, if nothing is."""
+        self._missed: dict[str, float] = {}
+
+    def absent(self, wanted: Sequence[str]) -> list[str]:
+        """Beds that were asked for, or that the daemon has lately forgotten, and that it does not have."""
+        missed = (name for name, until in self._missed.items() if time.monotonic() < until)
+        return [name for name in dict.fromkeys((*wanted, *missed)) if name not in self.beds]
 
     def apply(self, message: Message) -> None:
         if isinstance(message, Link):
             if message.state == "reset":
-                self.beds, self.daemon = {}, BedView(DAEMON, "")
+                until = time.monotonic() + MISSED_FOR_S
+                self._missed |= {name: until for name, bed in self.beds.items() if bed.feed != "ended"}
+                self.beds, self.daemon, self.trouble = (
+                    {},
+                    BedView(DAEMON, ""),
+                    self.trouble or message.message,
+                )
             else:
                 self.trouble = message.message if message.state == "lost" else None
             return
@@ -60,6 +76,7 @@ class Board:
             if isinstance(message, Second):
                 return  # a straggler from before the snapshot
             bed = self.beds[message.bed] = BedView(message.bed, message.stay)
+            self._missed.pop(bed.name, None)
         bed.elapsed_s = max(bed.elapsed_s, message.elapsed_s)
         if isinstance(message, Second):
             bed.second = message

@@ -78,6 +78,9 @@ class Subscriber:
             self._lose(str(error), out)
         except MonitorError as error:
             self._reset(str(error), out)
+        if self._link == "catching up" and self._cursor is not None and not self._behind:
+            self._link = "connected"
+            out.append(Link(state="connected", message=f"connected to {self._dialler.address}"))
         return out
 
     def _listen(self, timeout_s: float, out: list[Message]) -> None:
@@ -93,7 +96,7 @@ class Subscriber:
             message = _decode(self._socket.recv())
             if isinstance(message, Heartbeat):
                 self._on_heartbeat(message, out)
-            elif self._cursor is None or self._link != "connected":
+            elif self._cursor is None or self._link == "lost":
                 continue  # the snapshot or the journal will cover it
             elif isinstance(message, Second):
                 out.append(message)
@@ -123,8 +126,7 @@ class Subscriber:
                 self._reset("the daemon restarted and had not stored its last events", out)
         snapshot = self._control.snapshot(*self._beds) if self._cursor is None else None
         if self._link != "connected":
-            self._link, last = "connected", None
-            out.append(Link(state="connected", message=f"connected to {self._dialler.address}"))
+            self._link, last = "catching up", None
         if snapshot is not None:
             # Whoever was waiting before the daemon came up has missed nothing by joining late.
             early = beat.uptime_s < time.monotonic() - self._created
@@ -164,6 +166,8 @@ class Subscriber:
     def _reset(self, why: str, out: list[Message]) -> None:
         self._seqs, self._cursor, self._behind, self._joining = {}, None, False, None
         self._from_start, self._created = False, time.monotonic()
+        if self._link == "connected":
+            self._link = "catching up"
         out.append(Link(state="reset", message=why))
 
     def _lose(self, why: str, out: list[Message]) -> None:

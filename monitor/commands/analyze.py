@@ -1,21 +1,37 @@
 """`analyze`."""
 
+import re
 import sys
+from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-from rich.console import Console
-from rich.progress import Progress
 from typer import Exit, Option
 
 from monitor.commands import options
+from monitor.commands.progress import ProgressLine
 from monitor.commands.reading import with_reading_options
-from monitor.commands.views import event_line
 from monitor.errors import MonitorError
-from monitor.offline.summary import Summary
-from monitor.protocol.events import Second
-from monitor.sources.finding import expand, open_recording
+from monitor.offline.exports import annotation_path, minute_header
+from monitor.sources.finding import expand
 from monitor.sources.recording import Choices
+
+
+def _check_outputs(
+    records: list[str], report: Path | None, csv: Path | None, annotations: Path | None
+) -> None:
+    for path, suffixes in ((report, (".html", ".htm")), (csv, (".csv",))):
+        if path:
+            options.check_output(path, *suffixes)
+            if path.resolve() in {Path(record).resolve() for record in records}:
+                raise MonitorError(f"{path} is one of the records, and would be overwritten")
+    if annotations:
+        names = (re.sub(r"\.\w+$", "", Path(record).name) for record in records)
+        ((path, count),) = Counter(annotation_path(annotations, name) for name in names).most_common(1)
+        if count > 1:
+            raise MonitorError(f"{count} records of one name would all be written to {path}")
+        annotations.mkdir(parents=True, exist_ok=True)
 
 
 @with_reading_options
@@ -33,39 +49,35 @@ def analyze(
     config: options.Config = None,
 ) -> None:
     """Run records through the daemon's own ward, with no daemon."""
-    settings, records, failed = options.settings_from(config, profile), expand(records), False
-    for path, suffixes in ((report, (".html", ".htm")), (csv, (".csv",))):
-        if path:
-            options.check_output(path, *suffixes)
-            if path.resolve() in {Path(record).resolve() for record in records}:
-                raise MonitorError(f"{path} is one of the records, and would be overwritten")
-    from monitor.offline.analysis import Analysis
+    settings, records = options.settings_from(config, profile), expand(records)
+    _check_outputs(records, report, csv, annotations)
+    from monitor.offline.analysis import Job, analyse_all
+    from monitor.offline.report import failed_section, write_report
 
-    console = Console(stderr=True)
-    progress = Progress(console=console, transient=True, disable=json or not console.is_terminal)
-    with Analysis(settings, seconds, report, csv, annotations) as analysis, progress:
-        task = progress.add_task("Analysing", total=len(records))
-        for number, record in enumerate(records):
-            try:
-                recording = open_recording(record, choices)
-                if json:
-                    options.say(f"{record} ({recording.chosen})")
-                summary = Summary(recording.bed, recording.chosen)
-                for events in analysis.run(recording, summary):
-                    if json:
-                        options.print_json(events)
-                    elif seconds:
-                        sys.stdout.writelines(f"{event_line(e)}\n" for e in events if isinstance(e, Second))
-                    share = (
-                        summary.elapsed_s * recording.rate_hz / recording.length if recording.length else 0
-                    )
-                    progress.update(task, completed=number + share)
-                if not json:
-                    print(*summary.lines(), sep="\n")
-                elif not (summary.levels or seconds):
-                    options.say(f"{record} is shorter than a minute, so it has no status: see --seconds")
-            except MonitorError as error:
-                options.say(f"error: {record}: {error}")
-                analysis.note_failure(record, str(error))
-                failed = True
+    job, sections, failed = (
+        Job(settings, choices, seconds, json, bool(report), bool(csv), annotations),
+        [],
+        False,
+    )
+    with ExitStack() as cleanup:
+        table = cleanup.enter_context(csv.open("wb")) if csv else None
+        if table:
+            table.write(minute_header(settings.forecast.methods))
+        # Events that scroll past are progress enough.
+        progress = cleanup.enter_context(
+            ProgressLine(len(records), not ((json or seconds) and sys.stdout.isatty()))
+        )
+        for result, record in zip(
+            analyse_all(job, records, sys.stdout.buffer, table, progress.show), records, strict=True
+        ):
+            progress.clear()
+            sys.stdout.flush()
+            if result.error or result.note:
+                options.say(
+                    f"error: {record}: {result.error}" if result.error else f"{record} ({result.note})"
+                )
+            failed |= result.error is not None
+            sections.append(result.section or failed_section(record, result.error or ""))
+    if report:  # only now: a report of an interrupted run would look complete
+        write_report(report, settings.profile, sections)
     raise Exit(int(failed))

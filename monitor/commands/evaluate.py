@@ -1,15 +1,14 @@
 """`train` and `evaluate`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from msgspec.structs import replace
-from rich.console import Console
-from rich.progress import track
 from typer import Argument, Option, Typer
 
 from monitor.commands import options
+from monitor.commands.progress import ProgressLine
 from monitor.errors import MonitorError
 from monitor.evaluation.manifest import Entry, read_manifest
 from monitor.settings.schema import METHODS, Settings
@@ -39,11 +38,13 @@ def _load(
 ) -> "list[Stay]":
     from monitor.evaluation.cohort import load_stays
 
-    console = Console(stderr=True)
-    shown: Iterable[Entry] = track(
-        entries, "Reading", console=console, transient=True, disable=not console.is_terminal
-    )
-    return load_stays(folder, shown, settings, Choices(signal), to_t0)
+    def counted() -> Iterator[Entry]:
+        for done, entry in enumerate(entries):
+            progress.show(done)
+            yield entry
+
+    with ProgressLine(len(entries)) as progress:
+        return load_stays(folder, counted(), settings, Choices(signal), to_t0)
 
 
 @evaluate.command()
@@ -63,8 +64,15 @@ def challenge(
     from monitor.forecast.model import load_model
 
     fitted = load_model(settings.forecast.model_file)
-    if not (entries := entries_for(entries, event)):
+    listed, entries = len(entries), entries_for(entries, event)
+    if not entries:
         raise MonitorError(f"the manifest has no labelled record for event {event}")
+    if len(entries) < listed:
+        options.say(
+            f"Leaving out {listed - len(entries)} records with no label, or of the other event's groups."
+        )
+    if absent := [name for name in METHODS[1:] if name not in fitted.events.get(event, {})]:
+        options.say(f"Not fitted in this model, and so not scored: {', '.join(absent)}.")
     if folder.resolve().name in {source.folder for source in fitted.fitted_on}:
         options.say("The model was fitted on a folder of this name: if it is this one, go by leave-one-out.")
     settings = _with(settings, None, event=event, methods=("histogram", *fitted.events.get(event, {})))

@@ -37,7 +37,9 @@ def _play(
         options.say(f"error: {track.recording.name}: {error}")
 
     endpoints, key_file = options.reach(settings, host, key)
-    with closing(Feed(endpoints, key=key_file, timeout_s=60)) as feed:
+    # A file can wait, so the buffer need only cover the time between the daemon's confirmations.
+    buffer_bytes = 8_000_000 + 20_000 * len(tracks)
+    with closing(Feed(endpoints, key=key_file, buffer_bytes=buffer_bytes, timeout_s=60)) as feed:
         feed.wait_for_daemon(wait_s)
         play(feed, tracks, speed, report)
         sent = sum(track.sent for track in tracks)

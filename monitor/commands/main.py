@@ -1,74 +1,77 @@
 """The `ahe-monitor` program: its commands, and one line for each mistake."""
 
+import gc
 import os
 import sys
-from collections.abc import Callable
-from importlib.metadata import version
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from monitor.commands import analyze, dashboard, demo, evaluate, feeds, hl7, operate, serve, watch
-from monitor.commands.options import say
 from monitor.errors import MonitorError
+from monitor.text import printable
 
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Run": (demo.demo, serve.serve, serve.keygen),
-    "Feed": (feeds.replay, feeds.simulate, hl7.hl7),
-    "Watch and act": (
-        watch.watch,
-        dashboard.dashboard,
-        operate.history,
-        operate.status,
-        operate.ack,
-        operate.admit,
-        operate.discharge,
-    ),
-    "Offline": (analyze.analyze, evaluate.train),
+# By panel of --help: each command, and the module that has it.
+_COMMANDS = {
+    "Run": {"demo": "demo", "serve": "serve", "keygen": "serve"},
+    "Feed": {"replay": "feeds", "simulate": "feeds", "hl7": "hl7"},
+    "Watch and act": {"watch": "watch", "dashboard": "dashboard"}
+    | dict.fromkeys(("history", "status", "ack", "admit", "discharge"), "operate"),
+    "Offline": {"analyze": "analyze", "train": "evaluate", "evaluate": "evaluate"},
 }
-for panel, commands in _PANELS.items():
-    for command in commands:
-        app.command(rich_help_panel=panel)(command)
-app.add_typer(evaluate.evaluate, name="evaluate", rich_help_panel="Offline")
 
 
-@app.callback(invoke_without_command=True)
 def _root(
     context: typer.Context,
     show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
     """Watches arterial pressure for acute hypotensive episodes. Research software, not a medical device."""
     if show_version:
-        print(version("ahe-monitor"))
+        print(import_module("importlib.metadata").version("ahe-monitor"))
         raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help())
 
 
+def make_app(wanted: str = "") -> typer.Typer:
+    """With only the wanted command if there is such a one, since loading the others takes time."""
+    settings = {"help_option_names": ["-h", "--help"]}
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, context_settings=settings)
+    app.callback(invoke_without_command=True)(_root)
+    everything = [(panel, *command) for panel, commands in _COMMANDS.items() for command in commands.items()]
+    for panel, name, module in [entry for entry in everything if entry[1] == wanted] or everything:
+        command = getattr(import_module(f"monitor.commands.{module}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, rich_help_panel=panel)
+        else:
+            app.command(rich_help_panel=panel)(command)
+    return app
+
+
+def _fail(message: str, code: int = 1) -> int:
+    print(f"error: {printable(message, 2000)}", file=sys.stderr)
+    return code
+
+
 def main() -> None:
+    # Nothing here does large linear algebra, and its idle threads would spin on the other cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # the imports alone would set off hundreds of collections
     try:
-        code = app(prog_name="ahe-monitor", standalone_mode=False)
+        code = make_app("".join(sys.argv[1:2]))(prog_name="ahe-monitor", standalone_mode=False)
     except MonitorError as error:
-        say(f"error: {error}")
-        code = 1
+        code = _fail(str(error))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 1
     except OSError as error:
-        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
-        code = 1
+        code = _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except (KeyboardInterrupt, typer.Abort):
         code = 130
     except Exception as error:
         # Typer's usage errors have moved between its releases; this method has not.
         if not hasattr(error, "format_message"):
             raise
-        say(f"error: {' '.join(error.format_message().split())} (see --help)")
-        code = 2
+        code = _fail(f"{' '.join(error.format_message().split())} (see --help)", 2)
+    gc.freeze()  # or Python would walk every object once more on its way out
     sys.exit(code)

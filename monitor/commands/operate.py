@@ -8,8 +8,8 @@ from typer import Argument, Exit, Option
 
 from monitor.clients.control import Control
 from monitor.commands import options
-from monitor.commands.views import event_line
 from monitor.errors import MonitorError
+from monitor.offline.lines import event_line
 
 BedName = Annotated[str, Argument(metavar="BED", help="The bed's name.")]
 

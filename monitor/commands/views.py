@@ -1,4 +1,4 @@
-"""Events and beds as a terminal shows them."""
+"""The live table of beds."""
 
 from collections.abc import Sequence
 
@@ -7,37 +7,11 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.clients.board import BedView, Board
-from monitor.clients.subscriber import Message
+from monitor.offline.lines import figure
 from monitor.offline.summary import clock
-from monitor.protocol.events import Alarm, Link, Second, Status
-from monitor.text import printable
 
 _PRIORITY_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "black on cyan"}
 _LEVEL_STYLES = {"risk": "bold yellow", "maybe": "cyan", "clear": "green"}
-
-
-def _number(value: float | None, form: str) -> str:
-    return "--" if value is None else format(value, form)
-
-
-def event_line(message: Message) -> str:
-    if isinstance(message, Link):
-        return f"daemon {message.state}: {message.message}"
-    if isinstance(message, Status):
-        text = (
-            f"{message.level}, MAP {_number(message.map, '.0f')}, low {_number(message.low_fraction, '.1%')}"
-        )
-        if message.forecast and message.forecast.warning:
-            text += f", forecast warning {message.forecast.probability:.0%}"
-    elif isinstance(message, Alarm):
-        by = f" by {message.acknowledged_by}" if message.state == "acknowledged" else ""
-        text = f"ALARM {message.condition} ({message.priority}) {message.state}{by}"
-        text += f": {message.message} [{message.id}]"
-    elif isinstance(message, Second):
-        text = f"MAP {_number(message.map, '.1f')} ({message.quality})"
-    else:
-        text = message.state
-    return printable(f"{message.bed}  {clock(message.elapsed_s)}  {text}", 600)
 
 
 def _alarms(bed: BedView) -> Text:
@@ -58,8 +32,8 @@ def _row(bed: BedView, live: bool) -> list[Text]:
     return [
         Text(bed.name + " (demo)" * bool(bed.status and bed.status.demo)),
         Text(clock(bed.elapsed_s)),
-        Text(_number(status.map if status else None, ".0f"), "bold"),
-        Text(_number(status.low_fraction if status else None, ".1%")),
+        Text(figure(status.map if status else None, ".0f"), "bold"),
+        Text(figure(status.low_fraction if status else None, ".1%")),
         Text(level, _LEVEL_STYLES.get(level, "magenta")),
         Text(f"{forecast.probability:.0%}{' !' * forecast.warning}" if forecast else "--"),
         _alarms(bed),
@@ -73,9 +47,12 @@ def ward_table(board: Board, height: int, wanted: Sequence[str] = ()) -> Rendera
     ]
     if board.trouble:
         above.append(Text(f" NOT MONITORING: {board.trouble} ", _PRIORITY_STYLES["high"]))
-    elif absent := [name for name in wanted if name not in board.beds]:
+    elif absent := board.absent(wanted):
         above.append(
-            Text(f" NOT MONITORED: no bed is named {', '.join(absent)} ", _PRIORITY_STYLES["medium"])
+            Text(
+                f" NOT MONITORED: the daemon has no bed named {', '.join(absent)} ",
+                _PRIORITY_STYLES["medium"],
+            )
         )
     elif not board.beds:
         above.append(Text("No beds yet. Start `ahe-monitor replay RECORD` or `ahe-monitor simulate`."))

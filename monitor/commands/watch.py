@@ -13,8 +13,9 @@ from monitor.clients.board import Board
 from monitor.clients.control import Control
 from monitor.clients.subscriber import Subscriber
 from monitor.commands import options
-from monitor.commands.views import event_line, ward_table
+from monitor.commands.views import ward_table
 from monitor.errors import DaemonUnavailableError
+from monitor.offline.lines import event_line
 from monitor.protocol.events import Link, Status
 
 REDRAW_S = 0.25

@@ -155,6 +155,6 @@ class Follower:
                 f"{self._run}:{self._version}", time.time(),
                 "the dashboard is not getting through to the daemon" if stuck else self._board.trouble,
                 self._board.daemon.alarms, [bed.name for bed in beds],
-                [name for name in self._wanted if name not in self._board.beds],
+                self._board.absent(self._wanted),
                 [self._tile(bed, since) for bed in beds if self._extras[bed.name].changed > since],
             )  # fmt: skip

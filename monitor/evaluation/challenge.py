@@ -33,14 +33,9 @@ class ChallengeScore(Struct):
     methods: dict[str, Result]
 
 
-def groups_of(event: int) -> tuple[str, str]:
-    return f"H{event}", f"C{event}"
-
-
 def entries_for(entries: list[Entry], event: int) -> list[Entry]:
-    """The labelled records of the event's groups or, where the manifest has no such groups, all."""
-    grouped = any(entry.group in groups_of(1) + groups_of(2) for entry in entries)
-    return [e for e in entries if e.label is not None and (not grouped or e.group in groups_of(event))]
+    """The labelled records, but for those in the other event's groups."""
+    return [e for e in entries if e.label is not None and e.group not in (f"H{3 - event}", f"C{3 - event}")]
 
 
 def score_challenge(stays: list[Stay], model: Model, event: int) -> ChallengeScore:

@@ -62,7 +62,7 @@ def _load(folder: Path, entry: Entry, settings: Settings, choices: Choices, stop
     table[rows[:, 0].astype(int)] = rows[:, 1:]
     names = ("forecast", *sorted(set(settings.forecast.methods)))
     stay = Stay(entry, table[:, :3], table[:, 3], dict(zip(names, table[:, 4:].T, strict=True)))
-    if not 0 < stay.t0_min <= len(table):
+    if stop_at_t0 and not 0 < stay.t0_min <= len(table):
         raise MonitorError(f"t0_s is {entry.t0_s:g}, outside the record's {len(table) * 60} s")
     return stay
 

@@ -74,7 +74,12 @@ def fit_forecast(
 
     warnings = rules([stay.map for stay in folders[0]], hold_min)
     counts = {name: count(rule, truths[:first]) for name, rule in warnings.items()}
-    chosen = threshold_at(counts["forecast"].curve(np.ones(first))[1], false_per_day)
+    rates = counts["forecast"].curve(np.ones(first))[1]
+    chosen = threshold_at(rates, false_per_day)
+    if rates[chosen] > false_per_day:
+        raise MonitorError(
+            f"even the strictest warning gives {rates[0]:.1f} false a day; raise --false-per-day"
+        )
     warn_mmhg = float(warnings["forecast"].thresholds[chosen])
 
     logit = np.empty(len(y))

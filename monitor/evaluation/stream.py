@@ -117,7 +117,12 @@ def _add_curve(score: Score, rule: Rule, counts: Counts, weights: Floats) -> Non
     for rate in RATES:
         point = curve[threshold_at(false, rate)]
         interval = _interval(_recalls_at(counts, weights, rate))
-        score.at_rate[rate] = Point(point.threshold, point.recall, point.false_per_day, interval)
+        score.at_rate[rate] = Point(
+            point.threshold,
+            point.recall if point.false_per_day <= rate else np.nan,
+            point.false_per_day,
+            interval,
+        )
 
 
 def calibration(probability: Floats, positive: Floats) -> list[CalibrationBin]:

@@ -52,7 +52,10 @@ def stream_table(score: StreamScore) -> str:
         ])  # fmt: skip
         if s.at_rate:
             at_rate.append([name, *(f"{_figure(p.recall)} [{p.threshold:g}]" for p in s.at_rate.values())])
-    gains = ", ".join(f"{name} {low:+.2f} to {high:+.2f}" for name, (low, high) in score.gain_at_3.items())
+    gains = ", ".join(
+        f"{name} {_figure(low, digits=2)} to {_figure(high, digits=2)}"
+        for name, (low, high) in score.gain_at_3.items()
+    )
     calibration: list[list[object]] = [["Forecast", "Observed", "Minutes"]]
     calibration += [[f"{b.predicted:.1%}", f"{b.observed:.1%}", f"{b.minutes:,}"] for b in score.calibration]
     heading = (

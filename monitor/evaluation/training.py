@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from monitor.errors import MonitorError
 from monitor.evaluation import fit_methods as fitting
 from monitor.evaluation.challenge import entries_for
 from monitor.evaluation.cohort import Stay, describe
@@ -27,6 +28,9 @@ def _fit_event(stays: list[Stay], event: int, select: bool, say: Callable[[str],
         "bhattacharyya": partial(fitting.fit_templates, kind="bhattacharyya"),
         "bhattacharyya-kl": partial(fitting.fit_templates, kind="kl"),
     }
+    for stay in stays:
+        if not 0 < stay.t0_min <= len(stay.map):
+            raise MonitorError(f"record {stay.entry.record}: its t0_s lies outside it")
     if not stays:
         say(f"Event {event}: no labelled records, so none of the published methods is fitted.")
         return {}

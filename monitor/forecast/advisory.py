@@ -7,17 +7,16 @@ from kernels.trends import FEATURES
 from monitor.forecast.model import Logistic
 from monitor.protocol.events import Forecast
 
-_LEVELS = [FEATURES.index(name) for name in ("level_5", "level_15", "level_150")]
+_LEVELS = [FEATURES.index(name) for name in ("level_15", "level_150")]
 _LOW_SHARE = FEATURES.index("low_60")
 
 
 def _reasons(
     now: float, recent: float, usual: float, low_share: float, episode_age_min: int, held: bool
 ) -> tuple[str, ...]:
-    course = "falling" if now < recent - 1.5 else "rising" if now > recent + 1.5 else "steady"
-    # The averages are clipped to 45..110, so they say little beyond those.
-    level = "46 mmHg or less" if now < 46 else "108 mmHg or more" if now > 108 else f"about {now:.0f} mmHg"
-    reasons = [f"MAP is {level}" + f" and {course}" * (46 <= now <= 108)]
+    clipped = min(max(now, 45), 110)  # as the averages are
+    course = "falling" if clipped < recent - 3 else "rising" if clipped > recent + 3 else "steady"
+    reasons = [f"MAP is {now:.0f} mmHg" + f" and {course}" * (clipped == now or course != "steady")]
     if held:
         reasons.append("Still warning after a recent dip")
     if now < usual - 8:
@@ -32,16 +31,20 @@ def _reasons(
     return tuple(reasons)
 
 
-def advise(model: Logistic, outlooks: Table, warn_mmhg: float) -> list[Forecast | None]:
+def advise(model: Logistic, means: Table, outlooks: Table, warn_mmhg: float) -> list[Forecast | None]:
     features = outlooks["features"]
     columns = zip(
-        outlooks["projected_mmhg"].tolist(), model.probability(features).round(5).tolist(),
-        (outlooks["hold_left_min"] > 0).tolist(), np.exp(features[:, _LEVELS]).tolist(),
-        (features[:, _LOW_SHARE] ** 2).tolist(), outlooks["episode_age_min"].tolist(),
+        means.tolist(),
+        outlooks["projected_mmhg"].tolist(),
+        model.probability(features).round(5).tolist(),
+        (outlooks["hold_left_min"] > 0).tolist(),
+        np.exp(features[:, _LEVELS]).tolist(),
+        (features[:, _LOW_SHARE] ** 2).tolist(),
+        outlooks["episode_age_min"].tolist(),
         strict=True,
-    )  # fmt: skip
+    )
     forecasts: list[Forecast | None] = []
-    for projected, probability, warning, (now, recent, usual), low_share, age_min in columns:
+    for now, projected, probability, warning, (recent, usual), low_share, age_min in columns:
         if projected != projected:
             forecasts.append(None)
             continue

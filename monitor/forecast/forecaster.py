@@ -55,8 +55,7 @@ class Forecaster:
 
     def step(self, minutes: Table) -> list[tuple[Forecast | None, dict[str, Verdict]]]:
         """Each minute's forecast and verdicts, from that minute and earlier ones alone."""
-        # Rounded as in a status, so that the statuses are enough to work a forecast out again.
-        values = np.stack([minutes["map"], minutes["systolic"], minutes["diastolic"]], axis=1).round(2)
+        values = np.stack([minutes["map"], minutes["systolic"], minutes["diastolic"]], axis=1)
         slots = minutes["slot"]
         outlooks = outlooks_of(
             self._trends, slots, minutes["run_s"], values[:, 0], self.warn_mmhg, self._hold_min
@@ -68,7 +67,9 @@ class Forecaster:
             for name, method in self._methods.items():
                 for of_minute, verdict in zip(verdicts[part], _verdicts(method, windows), strict=True):
                     of_minute[name] = verdict
-        return list(zip(advise(self._logistic, outlooks, self.warn_mmhg), verdicts, strict=True))
+        return list(
+            zip(advise(self._logistic, values[:, 0], outlooks, self.warn_mmhg), verdicts, strict=True)
+        )
 
     def _remember(self, slots: Table, steps_min: Table, values: Floats) -> Minutes:
         """Add each minute to its bed's history, and return that history as it stood then."""

@@ -1,72 +1,126 @@
-"""One record through the ward, into each of the files that were asked for."""
+"""Records through the ward, on every core, into each of the outputs that were asked for."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack
+import io
+import multiprocessing
+import os
+import shutil
+import signal
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
 
 from monitor.errors import MonitorError
 from monitor.offline.details import Details
-from monitor.offline.exports import MinuteTable, annotation_path, write_annotations
+from monitor.offline.exports import annotation_path, minute_rows, write_annotations
+from monitor.offline.lines import event_line
+from monitor.offline.report import Section, section_of
 from monitor.offline.running import feed_ward, offline_ward
 from monitor.offline.summary import Summary
-from monitor.protocol.events import Alarm, Event, Second
+from monitor.protocol.events import Alarm, Second
 from monitor.settings.schema import Settings
-from monitor.sources.recording import Recording
+from monitor.sources.finding import open_recording
+from monitor.sources.recording import Choices, Recording
+
+MAX_WORKERS = 8
 
 
-class Analysis(ExitStack):
-    """The report is written when the `with` block is left."""
+@dataclass(frozen=True)
+class Job:
+    settings: Settings
+    choices: Choices
+    seconds: bool
+    json: bool
+    report: bool
+    table: bool
+    annotations: Path | None
 
-    def __init__(
-        self,
-        settings: Settings,
-        seconds: bool,
-        report: Path | None,
-        table: Path | None,
-        annotations: Path | None,
-    ) -> None:
-        super().__init__()
-        self._settings, self._seconds, self._annotations = settings, seconds, annotations
-        self._report, self._table, self._annotated = None, None, set[Path]()
-        if annotations:
-            annotations.mkdir(parents=True, exist_ok=True)
-        if table:
-            file = self.enter_context(table.open("w", encoding="utf-8", newline=""))
-            self._table = MinuteTable(file, settings.forecast.methods)
-        if report:
-            from monitor.offline.report import Report  # matplotlib is slow to load
 
-            self._report = Report(settings.profile)
-            self.callback(self._report.write, report)
+@dataclass
+class Result:
+    error: str | None = None
+    note: str = ""
+    """What was chosen, where the output has no room for it."""
+    section: Section | None = None
 
-    def run(self, recording: Recording, summary: Summary) -> Iterator[list[Event]]:
-        details, alarms = Details(summary, self._settings), []
-        for events in feed_ward(offline_ward(self._settings, self._seconds or bool(self._report)), recording):
-            if self._report:
-                details.add(events)
-                events = events if self._seconds else [e for e in events if not isinstance(e, Second)]
-            summary.add(events)
-            if self._table:
-                self._table.add(events)
-            if self._annotations:
-                alarms += [event for event in events if isinstance(event, Alarm)]
-            yield events
-        if not summary.levels:
-            again = (
-                event
-                for events in feed_ward(offline_ward(self._settings, True), recording)
-                for event in events
-            )
-            summary.short_maps = [e.map for e in again if isinstance(e, Second) and e.map is not None]
-        if self._annotations:
-            path = annotation_path(self._annotations, recording.bed)
-            if path in self._annotated:
-                raise MonitorError(f"another record of this name has been written to {path}")
-            self._annotated.add(path)
-            write_annotations(path, alarms, recording.rate_hz)
-        if self._report:
-            self._report.add(details)
 
-    def note_failure(self, record: str, why: str) -> None:
-        if self._report:
-            self._report.add_failure(record, why)
+def _run(
+    job: Job, recording: Recording, out: BinaryIO, table: BinaryIO, progress: Callable[[float], None]
+) -> Result:
+    summary, alarms, encoder = Summary(recording.bed, recording.chosen), [], msgspec.json.Encoder()
+    details = Details(summary, job.settings)
+    for events in feed_ward(offline_ward(job.settings, job.seconds or job.report), recording):
+        if job.report:
+            details.add(events)
+            events = events if job.seconds else [e for e in events if not isinstance(e, Second)]
+        summary.add(events)
+        if job.json:
+            out.write(encoder.encode_lines(events))
+        elif job.seconds:
+            out.write("".join(f"{event_line(e)}\n" for e in events if isinstance(e, Second)).encode())
+        if job.table:
+            table.write(minute_rows(events, job.settings.forecast.methods))
+        if job.annotations:
+            alarms += [event for event in events if isinstance(event, Alarm)]
+        progress(summary.elapsed_s * recording.rate_hz / recording.length if recording.length else 0)
+    if not summary.levels:
+        again = (
+            event for events in feed_ward(offline_ward(job.settings, True), recording) for event in events
+        )
+        summary.short_maps = [e.map for e in again if isinstance(e, Second) and e.map is not None]
+    if not job.json:
+        out.write("".join(f"{line}\n" for line in summary.lines()).encode(errors="replace"))
+    if job.annotations:
+        write_annotations(annotation_path(job.annotations, recording.bed), alarms, recording.rate_hz)
+    short = "; shorter than a minute, so it has no status: see --seconds" * (
+        not summary.levels and not job.seconds
+    )
+    return Result(None, (recording.chosen + short) * job.json, section_of(details) if job.report else None)
+
+
+def _analyse(
+    job: Job, record: str, out: BinaryIO, table: BinaryIO, progress: Callable[[float], None]
+) -> Result:
+    try:
+        return _run(job, open_recording(record, job.choices), out, table, progress)
+    except MonitorError as error:
+        return Result(str(error))
+
+
+def _analyse_to_files(job: Job, record: str, spool: Path) -> Result:
+    with spool.open("wb") as out, spool.with_suffix(".csv").open("wb") as table:
+        return _analyse(job, record, out, table, lambda _: None)
+
+
+def analyse_all(
+    job: Job, records: list[str], out: BinaryIO, table: BinaryIO | None, progress: Callable[[float], None]
+) -> Iterator[Result]:
+    """Results and output come in the records' order. `progress` gets the number of records done."""
+    table = table or io.BytesIO()
+    offline_ward(job.settings).warm_up()  # once, for all workers
+    workers = min(len(os.sched_getaffinity(0)), len(records), MAX_WORKERS) if sys.platform == "linux" else 1
+    if workers == 1 or "-" in records:
+        for done, record in enumerate(records):
+            yield _analyse(job, record, out, table, lambda share, done=done: progress(done + share))  # type: ignore[misc]
+        return
+    # Forking spares each worker the imports. Nothing here has a socket, which would not survive it.
+    die_quietly = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), die_quietly)
+    with tempfile.TemporaryDirectory(prefix="ahe-") as folder:
+        spools = [Path(folder, str(number)) for number in range(len(records))]
+        try:
+            for done, result in enumerate(pool.map(partial(_analyse_to_files, job), records, spools)):
+                for path, target in ((spools[done], out), (spools[done].with_suffix(".csv"), table)):
+                    with path.open("rb") as file:
+                        shutil.copyfileobj(file, target)
+                    path.unlink()
+                progress(done + 1)
+                yield result
+        finally:
+            pool.shutdown(cancel_futures=True)

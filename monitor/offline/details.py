@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.forecast.statistics import Floats
-from monitor.offline.episodes import HORIZON_MIN, find_episodes
+from monitor.offline.episodes import HORIZON_MIN, WINDOW_MIN, find_episodes
 from monitor.offline.summary import AlarmSpan, Summary
 from monitor.protocol.events import Alarm, Event, Second, Status
 from monitor.settings.schema import Settings
@@ -73,7 +73,7 @@ def _badness(status: Status) -> tuple[float, int]:
     return -1 if status.low_fraction is None else status.low_fraction, status.valid_s
 
 
-def lead_time(span: AlarmSpan, episodes: list[tuple[int, int, float]]) -> str:
+def lead_time(span: AlarmSpan, episodes: list[tuple[int, int, float]], length_s: int) -> str:
     """How a physiological alarm stands to the episodes."""
     raised_s = span.first.raised_s
     for onset_s, end_s, _ in episodes:
@@ -82,4 +82,6 @@ def lead_time(span: AlarmSpan, episodes: list[tuple[int, int, float]]) -> str:
         still_open = span.cleared_s is None or span.cleared_s >= onset_s
         if raised_s <= onset_s and (still_open or onset_s - raised_s <= HORIZON_MIN * 60):
             return f"{(onset_s - raised_s) // 60} min before onset"
+    if span.cleared_s is None or length_s - raised_s < (HORIZON_MIN + WINDOW_MIN) * 60:
+        return "not known: the record ends first"
     return "no episode followed"

@@ -1,9 +1,10 @@
 """Results in forms that other tools read."""
 
 import csv
+import io
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
@@ -13,23 +14,30 @@ ANNOTATOR = "ahe"
 _COLUMNS = ("elapsed_s", "map", "systolic", "diastolic", "low_fraction", "valid_s", "level")
 
 
-class MinuteTable:
-    def __init__(self, file: TextIO, methods: tuple[str, ...]) -> None:
-        self._writer, self._methods = csv.writer(file), methods
-        seconds = (f"{name.replace('-', '_')}_s" for name in QUALITY_NAMES)
-        self._writer.writerow(("bed", "time", *_COLUMNS, "probability", "warning", *seconds, *methods))
+def _csv(rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()
 
-    def add(self, events: list[Event]) -> None:
-        for status in (event for event in events if isinstance(event, Status)):
-            forecast = status.forecast
-            # A spreadsheet would run a name that starts like a formula.
-            bed = "'" * status.bed.startswith(("=", "+", "-", "@")) + status.bed
-            self._writer.writerow((
-                bed, status.time.isoformat(), *(getattr(status, name) for name in _COLUMNS),
-                *((forecast.probability, forecast.warning) if forecast else (None, None)),
-                *(status.quality.get(name, 0) for name in QUALITY_NAMES),
-                *(status.methods[name].positive for name in self._methods),
-            ))  # fmt: skip
+
+def minute_header(methods: tuple[str, ...]) -> bytes:
+    seconds = (f"{name.replace('-', '_')}_s" for name in QUALITY_NAMES)
+    return _csv([("bed", "time", *_COLUMNS, "probability", "warning", *seconds, *methods)])
+
+
+def minute_rows(events: list[Event], methods: tuple[str, ...]) -> bytes:
+    return _csv(
+        (
+            "'" * status.bed.startswith(("=", "+", "-", "@")) + status.bed,  # a spreadsheet would run it
+            status.time.isoformat(),
+            *(getattr(status, name) for name in _COLUMNS),
+            *((status.forecast.probability, status.forecast.warning) if status.forecast else (None, None)),
+            *(status.quality.get(name, 0) for name in QUALITY_NAMES),
+            *(status.methods[name].positive for name in methods),
+        )
+        for status in events
+        if isinstance(status, Status)
+    )
 
 
 def annotation_path(folder: Path, name: str) -> Path:

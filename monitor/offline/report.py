@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
-from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
-from monitor.offline import figures
 from monitor.offline.details import Details, lead_time
 from monitor.offline.summary import clock
 
-_STYLE = Path(__file__).with_suffix(".css").read_text()
+
+class Section(NamedTuple):
+    """One record: its row in the overview, and its part of the page."""
+
+    row: Sequence[object]
+    html: str
 
 
 def _table(rows: Iterable[Sequence[object]], *headings: str) -> str:
@@ -20,9 +24,11 @@ def _table(rows: Iterable[Sequence[object]], *headings: str) -> str:
     return f"<table>{head}{body}</table>" if body else "<p>None.</p>"
 
 
-def _section(details: Details) -> str:
+def _html(details: Details) -> str:
+    from monitor.offline import figures  # matplotlib is slow to load
+
     summary, episodes = details.summary, details.episodes()
-    html = f"<section><h2>{escape(summary.name)}: {summary.worst_level}</h2>"
+    html = f"<section><h2>{escape(summary.name)}: {summary.verdict}</h2>"
     html += f"<p class=note>{escape(summary.chosen)}</p>"
     if details.statuses:
         html += figures.trends(details)
@@ -38,7 +44,8 @@ def _section(details: Details) -> str:
         (
             clock(span.first.raised_s), "open" if span.cleared_s is None else clock(span.cleared_s),
             span.first.condition, span.first.priority,
-            lead_time(span, episodes) if span.first.kind == "physiological" else "", span.first.message,
+            lead_time(span, episodes, summary.elapsed_s) if span.first.kind == "physiological" else "",
+            span.first.message,
         )
         for span in summary.alarms.values()
     ]  # fmt: skip
@@ -46,52 +53,47 @@ def _section(details: Details) -> str:
     return f"{html}<h3>Alarms</h3>{_table(alarms, *headings)}</section>"
 
 
-class Report:
-    def __init__(self, profile: str) -> None:
-        self._profile = profile
-        self._rows: list[Sequence[object]] = []
-        self._sections: list[str] = []
+def section_of(details: Details) -> Section:
+    summary, quality = details.summary, details.summary.quality
+    row = (
+        summary.name,
+        summary.verdict,
+        clock(summary.elapsed_s),
+        f"{quality['good'] / quality.total():.0%}" if quality else "",
+        f"{summary.mean_map:.0f}" if summary.mean_map else "",
+        f"{summary.peak.low_fraction:.1%}" if summary.peak else "",
+        len(details.episodes()),
+        len(summary.alarms),
+    )
+    return Section(row, _html(details))
 
-    def add(self, details: Details) -> None:
-        summary, quality = details.summary, details.summary.quality
-        self._rows.append(
-            (
-                summary.name,
-                summary.worst_level,
-                clock(summary.elapsed_s),
-                f"{quality['good'] / quality.total():.0%}" if quality else "",
-                f"{summary.mean_map:.0f}" if summary.mean_map else "",
-                f"{summary.peak.low_fraction:.1%}" if summary.peak else "",
-                len(details.episodes()),
-                len(summary.alarms),
-            )
-        )
-        self._sections.append(_section(details))
 
-    def add_failure(self, record: str, why: str) -> None:
-        self._rows.append((record, "NOT ANALYSED", *[""] * 6))
-        self._sections.append(
-            f"<section><h2>{escape(record)}: not analysed</h2><p>{escape(why)}</p></section>"
-        )
+def failed_section(record: str, why: str) -> Section:
+    html = f"<section><h2>{escape(record)}: not analysed</h2><p>{escape(why)}</p></section>"
+    return Section((record, "NOT ANALYSED", *[""] * 6), html)
 
-    def write(self, path: Path) -> None:
-        headings = (
-            "Record",
-            "Worst level",
-            "Length",
-            "Good signal",
-            "Mean MAP",
-            "Peak low",
-            "Episodes",
-            "Alarms",
-        )
-        path.write_text(
-            '<!doctype html><html lang="en"><meta charset="utf-8"><title>AHE report</title>'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">'
-            f"<style>{_STYLE}</style><h1>Acute hypotension report</h1>"
-            f"<p class=note>ahe-monitor {version('ahe-monitor')}, {self._profile} profile. "
-            "Research software, not a medical device.</p>"
-            f"{_table(self._rows, *headings) * (len(self._rows) > 1)}{''.join(self._sections)}</html>",
-            encoding="utf-8",
-            errors="replace",
-        )
+
+def write_report(path: Path, profile: str, sections: list[Section]) -> None:
+    from importlib.metadata import version
+
+    headings = (
+        "Record",
+        "Worst level",
+        "Length",
+        "Good signal",
+        "Mean MAP",
+        "Peak low",
+        "Episodes",
+        "Alarms",
+    )
+    overview = _table((section.row for section in sections), *headings) * (len(sections) > 1)
+    path.write_text(
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>AHE report</title>'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<style>{Path(__file__).with_suffix('.css').read_text()}</style><h1>Acute hypotension report</h1>"
+        f"<p class=note>ahe-monitor {version('ahe-monitor')}, {profile} profile. "
+        "Research software, not a medical device.</p>"
+        f"{overview}{''.join(section.html for section in sections)}</html>",
+        encoding="utf-8",
+        errors="replace",
+    )

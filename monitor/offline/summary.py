@@ -64,8 +64,15 @@ class Summary:
         return self._map_sum / self.quality["good"] if self.quality["good"] else None
 
     @property
-    def worst_level(self) -> str:
-        return next((level for level in ("risk", "maybe", "clear") if self.levels[level]), "unknown")
+    def verdict(self) -> str:
+        """The worst level, which must not reassure about a record that was hardly judged."""
+        worst = next((level for level in ("risk", "maybe", "clear") if self.levels[level]), "unknown")
+        unjudged = 1 - (self.levels.total() - self.levels["unknown"]) * 60 / max(self.elapsed_s, 1)
+        return (
+            f"{worst}, but {unjudged:.0%} unknown"
+            if worst in ("maybe", "clear") and unjudged > 0.25
+            else worst
+        )
 
     def facts(self) -> list[tuple[str, str]]:
         if not self.levels:
@@ -96,7 +103,7 @@ class Summary:
         return facts
 
     def lines(self) -> list[str]:
-        lines = [f"{self.name}: {self.worst_level}  ({self.chosen})"]
+        lines = [f"{self.name}: {self.verdict}  ({self.chosen})"]
         lines += [f"  {label:<13}{text}" for label, text in self.facts()]
         lines.append(f"  {'Alarms':<13}{len(self.alarms) or 'none'}")
         for span in list(self.alarms.values())[:MAX_LISTED]:

@@ -109,8 +109,8 @@ class StreamHeader:
         channels = 1 if samples.ndim == 1 else samples.shape[1]
         step = min(MAX_VALUES // channels, int(MAX_PACKET_S * self.rate_hz))
         for at in range(0, len(samples), step):
-            part = samples[at : at + step]
-            yield self._pack(0, channels, index + at, len(part)) + part.astype("<f4", copy=False).tobytes()
+            part = np.ascontiguousarray(samples[at : at + step], "<f4")
+            yield self._pack(0, channels, index + at, len(part)) + part.data
 
     def end(self, index: int) -> bytes:
         """The packet that says that the stream stops, on purpose, before sample `index`."""

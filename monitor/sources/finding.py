@@ -69,7 +69,7 @@ def _standard_input() -> Path:
 
 
 def _open(record: str, choices: Choices) -> Recording:
-    # Each reader is imported when it is needed, because wfdb and pandas take half a second to load.
+    # Each reader is imported when it is needed, because pandas is slow to load.
     remote, path = record.startswith(PHYSIONET), Path(record)
     stem = record if Path(f"{record}.hea").is_file() else re.sub(r"\.(hea|dat|mat)$", "", record)
     if remote or Path(f"{stem}.hea").is_file():

@@ -104,6 +104,11 @@ def pressure_factor(signal: Signal) -> float:
     return factor
 
 
+def in_mmhg(values: NDArray[Any], signal: Signal) -> NDArray[Any]:
+    factor = pressure_factor(signal)
+    return values if factor == 1 else values * factor
+
+
 def _listing(signals: Sequence[Signal]) -> str:
     return printable(", ".join(signal.name for signal in signals), 600) or "none"
 

@@ -6,18 +6,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import wfdb
 
 from monitor.errors import MonitorError
 from monitor.protocol.packets import snap_rate, to_us
 from monitor.sources.recording import Block, Choices, Recording
-from monitor.sources.signals import Selection, Signal, pressure_factor, select
+from monitor.sources.signals import Selection, Signal, in_mmhg, select
+from monitor.sources.wfdb_plain import PlainHeader, plain_header
 from monitor.text import printable
 
-PIECE_VALUES = 1 << 20  # counted over all signals, since wfdb reads whole frames
+PIECE_VALUES = 1 << 19  # counted over all signals, since whole frames are read
 
 
 @contextmanager
@@ -37,13 +38,27 @@ def _reading() -> Iterator[None]:
 @dataclass(frozen=True)
 class _Place:
     folder: str
-    remote: bool
+    mirror: str | None
+    """None for a local folder, and empty for PhysioNet itself."""
 
-    def call(self, function: Any, name: str, **options: Any) -> Any:
+    def _wfdb(self, function: str, name: str, **options: Any) -> Any:
+        import wfdb  # slow to load, and not needed for a plain record
+
+        if self.mirror is None:
+            return getattr(wfdb, function)(posixpath.join(self.folder, name), **options)
+        wfdb.io.download.set_db_index_url(self.mirror or wfdb.io.download.PN_INDEX_URL)
+        return getattr(wfdb, function)(name, pn_dir=self.folder, **options)
+
+    def header(self, name: str) -> Any:
         with _reading():
-            if self.remote:
-                return function(name, pn_dir=self.folder, **options)
-            return function(posixpath.join(self.folder, name), **options)
+            plain = plain_header(Path(self.folder, f"{name}.hea")) if self.mirror is None else None
+            return plain or self._wfdb("rdheader", name)
+
+    def read(self, name: str, header: Any, channels: list[int], **span: int) -> Any:
+        with _reading():
+            if isinstance(header, PlainHeader):
+                return header.read(channels, **span)
+            return self._wfdb("rdrecord", name, channels=channels, smooth_frames=False, **span).e_p_signal
 
 
 def _signals(header: Any) -> list[Signal]:
@@ -69,14 +84,14 @@ def _pieces(
     place: _Place, name: str, header: Any, channels: list[int], first: int
 ) -> Iterator[tuple[int, Any]]:
     """A segment's channels from frame `first` on, each piece with its first frame."""
-    read = partial(place.call, wfdb.rdrecord, name, channels=channels, smooth_frames=False)
+    read = partial(place.read, name, header, channels)
     # wfdb cannot seek in a record of unstated length, or in first differences.
     if header.sig_len is None or "8" in header.fmt:
-        yield 0, read().e_p_signal
+        yield 0, read()
         return
     step = max(PIECE_VALUES // sum(header.samps_per_frame), 1)
     for frame in range(first, header.sig_len, step):
-        yield frame, read(sampfrom=frame, sampto=min(frame + step, header.sig_len)).e_p_signal
+        yield frame, read(sampfrom=frame, sampto=min(frame + step, header.sig_len))
 
 
 def _blocks(
@@ -88,7 +103,7 @@ def _blocks(
         offset, begin = begin, begin + (frames or 0) * per_frame
         if frames is not None and begin <= first:
             continue
-        header = None if name == "~" else place.call(wfdb.rdheader, name)
+        header = None if name == "~" else place.header(name)
         here = _signals(header) if header else []
         found = [_find(layout, at, here) for at in selection.positions]
         channels = [at for at in found if at is not None]
@@ -100,9 +115,7 @@ def _blocks(
         if any(abs(here[at].rate_hz / selection.rate_hz - 1) > 1e-4 for at in channels):
             raise MonitorError(f"segment {name} has the signal at another rate than the record")
         for frame, read in _pieces(place, name, header, channels, max(first - offset, 0) // per_frame):
-            values = {
-                at: column * pressure_factor(here[at]) for at, column in zip(channels, read, strict=True)
-            }
+            values = {at: in_mmhg(column, here[at]) for at, column in zip(channels, read, strict=True)}
             columns = [np.full(len(read[0]), np.nan) if at is None else values[at] for at in found]
             index = offset + frame * per_frame
             yield max(index, first), selection.combine(columns)[max(first - index, 0) :]
@@ -111,13 +124,11 @@ def _blocks(
 def open_wfdb(path: str, choices: Choices, remote: bool = False) -> Recording:
     """`path` is a record's name with its folder: a local one, or a PhysioNet database's."""
     folder, name = posixpath.split(path)
-    place = _Place(folder, remote)
-    if remote:
-        wfdb.io.download.set_db_index_url(choices.physionet_url or wfdb.io.download.PN_INDEX_URL)
-    header = described = place.call(wfdb.rdheader, name)
+    place = _Place(folder, choices.physionet_url or "" if remote else None)
+    header = described = place.header(name)
     segments = [(name, header.sig_len)]
-    if isinstance(header, wfdb.MultiRecord):
-        described = place.call(wfdb.rdheader, next((s for s in header.seg_name if s != "~"), "~"))
+    if hasattr(header, "seg_name"):
+        described = place.header(next((s for s in header.seg_name if s != "~"), "~"))
         segments = [(s, frames) for s, frames in zip(header.seg_name, header.seg_len, strict=True) if frames]
     if not header.fs > 0:
         raise MonitorError(f"its header gives a rate of {header.fs} Hz")

@@ -29,7 +29,7 @@ class Row(NamedTuple):
 
 
 def mmhg(value: float) -> float | None:
-    return round(value, 2) if value == value else None
+    return value if value == value else None
 
 
 def _level(row: Row, settings: Settings, limits: Thresholds) -> tuple[str, float | None]:
@@ -115,6 +115,7 @@ def close_minute(
     """Append the minute's status, and the alarms that it changes."""
     limits = settings.thresholds_for(bed.name)
     level, fraction = _level(row, settings, limits)
+    usable = row.quality[GOOD] >= settings.alarms.minute_min_valid_s
     if level == "risk":
         bed.risk_s = row.elapsed_s
     if "histogram" in settings.forecast.methods:
@@ -124,13 +125,12 @@ def close_minute(
         map=mmhg(row.map), systolic=mmhg(row.systolic), diastolic=mmhg(row.diastolic),
         low_fraction=fraction, valid_s=row.valid_s, level=level,
         quality={name: count for name, count in zip(QUALITY_NAMES, row.quality, strict=True) if count},
-        demo=demo, forecast=forecast, methods=methods,
+        demo=demo, forecast=forecast if usable else None, methods=methods,
     )  # fmt: skip
     out.append(status)
     if not bed.contested:
         alarms.clear(bed, "feed-conflict", "One feed is left", out)
     bed.contested = False
-    usable = row.quality[GOOD] >= settings.alarms.minute_min_valid_s
     if bed.alarms or level in ("maybe", "risk") or row.low_minutes:
         _follow_story(bed, row, level, usable, settings, limits, out)
     _follow_signal(bed, status, row.quality[GOOD], usable, settings.alarms.unusable_after_s, out)

@@ -105,6 +105,9 @@ class Ward:
         if not len(rows):
             return
         by_slot, demo = self.beds.by_slot, self.beds.bank.beds["demo"]
+        # Forecasts start from these too, so that the statuses are enough to work one out again.
+        for name in ("map", "systolic", "diastolic"):
+            rows[name] = rows[name].round(2)
         minutes = rows[rows["what"] == MINUTE]
         predictions = iter(self.forecaster.step(minutes) if len(minutes) else ())
         for row in map(Row._make, zip(*(rows[name].tolist() for name in Row._fields), strict=True)):

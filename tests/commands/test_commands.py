@@ -54,7 +54,7 @@ def test_one_bad_record_does_not_stop_the_rest(tmp_path):
     ],
 )
 def test_help_and_the_daemon_do_not_load_what_they_do_not_need(module, heavy):
-    code = f"import sys, monitor.{module}; print(*sys.modules)"
+    code = f"import sys, monitor.{module} as m; getattr(m, 'make_app', int)(); print(*sys.modules)"
     assert not heavy & set(subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split())
 
 

@@ -56,6 +56,23 @@ def test_an_alarm_appears_and_stays_acknowledged_through_a_reload_and_a_crash(si
     expect(page.locator(".tile .map")).to_have_text("41")
 
 
+def test_beds_that_a_restarted_daemon_has_forgotten_are_named(site, page):
+    open_ward(site, page)
+    start(site, "A", (1, 40))
+    site.beds.flush()
+    expect(page.locator(".tile.high")).to_be_visible()
+    site.kill()
+    expect(page.locator("body")).to_have_class(STALE)
+    page.click("#sound")  # the banner must not cover it
+    site.state = site.folder / "fresh"
+    site.serve()
+    expect(page.locator("#absent")).to_contain_text(
+        "NOT MONITORED. The daemon does not have: A", use_inner_text=True
+    )
+    start(site, "A", (1, 80))
+    expect(page.locator("#absent")).to_be_hidden()
+
+
 @pytest.mark.parametrize("failure", ["dashboard killed", "dashboard frozen", "browser offline"])
 def test_the_page_goes_stale_and_recovers_by_itself(site, page, failure):
     open_ward(site, page)

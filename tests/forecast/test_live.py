@@ -76,7 +76,7 @@ def test_a_decline_is_warned_of_in_words_before_it_is_low():
     assert first.forecast.probability > 5 * rig.statuses[100].forecast.probability
     assert first.forecast.reasons[0].endswith("mmHg and falling")
     assert "below the last few hours" in first.forecast.reasons[1]
-    assert rig.statuses[100].forecast.reasons == ("MAP is about 85 mmHg and steady",)
+    assert rig.statuses[100].forecast.reasons == ("MAP is 85 mmHg and steady",)
 
 
 @pytest.mark.parametrize(("hold_min", "expected"), [(60, 60), (20, 20)])
@@ -91,6 +91,11 @@ def test_there_is_no_forecast_without_a_map_and_the_rate_does_not_matter():
     slow = forecasts([70] * 10 + [np.nan, 65])
     assert [forecast is None for forecast in slow] == [True] * 4 + [False] * 6 + [True, False]
     assert slow == forecasts(minutes((10, 70), (1, np.nan), (1, 65)), 1)
+
+
+def test_the_forecast_does_not_reassure_in_a_collapse_or_from_an_unusable_signal():
+    assert forecasts([95] * 60 + [38])[-1].reasons[0] == "MAP is 38 mmHg and falling"
+    assert forecasts(([95] + [np.nan] * 59) * 10, 1) == [None] * 10
 
 
 def test_the_forecast_never_changes_an_alarm():

@@ -67,7 +67,7 @@ def test_windows_alarms_acknowledgements_and_numbers_survive_a_crash(site):
     feed.close()
     site.kill()
     site.serve()
-    late = listen(site.subscribe(), having(condition="risk"))
+    late = site.subscribe().snapshot
     assert (only(Status, late)[0].seq, only(Alarm, late)) == (20, [acked])
     feed = site.feed()
     feed._put(stream._header.packets(stream.index, minutes((0.5, 50))))

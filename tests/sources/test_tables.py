@@ -218,6 +218,7 @@ def test_blocks_with_jittery_stamps_join_up_and_a_real_gap_stays(tmp_path):
         ("MAP\n70,5\n\n71,5", {"rate_hz": 1}, [70.5, np.nan, 71.5]),
         ("time,MAP\n0,800\n1,810", {"gain": 10, "baseline": 100}, [70, 71]),
         ("Export\n2019-03-21\nBed,7\n\ntime,HR,MAP\n0,60,70\n1,60,71\n2,60,72", {}, [70, 71, 72]),
+        ('time,note,MAP\n0,"two\nlines",70\n1,,71\n2,,72', {}, [70, 71, 72]),
         ("time,ABP,ART\n0,70,80\n1,71,81", {"signal": "art"}, [80, 81]),
         ("time,MAP\n10:00,70\n10:01,71", {"time_format": "%H:%M"}, [70] * 60 + [71] * 60),
         ("time,MAP\n03/04/2019 10:00:00,70\n03/04/2019 10:00:01,71", {}, [70, 71]),

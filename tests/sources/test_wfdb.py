@@ -12,6 +12,7 @@ from monitor.sources.finding import expand, open_recording
 from monitor.sources.recording import Choices
 from monitor.sources.signals import Signal, select
 from monitor.sources.simulator import simulate_bed, write_wfdb
+from monitor.sources.wfdb_plain import plain_header
 
 
 def write(folder, name, columns, rate_hz=1, gain=10, units="mmHg", fmt="16"):
@@ -104,6 +105,24 @@ def test_reading_in_pieces_from_an_offset_equals_reading_whole(data, monkeypatch
     whole = wfdb.rdrecord(path, channel_names=["ABP"], smooth_frames=False).e_p_signal[0].astype(np.float32)
     monkeypatch.setattr(wfdb_records, "PIECE_VALUES", 40_001)
     np.testing.assert_equal(read(path, 777), whole[777:])
+
+
+def test_the_short_cut_reads_every_record_that_it_takes_as_wfdb_does(data):
+    paths = sorted(data.rglob("*.hea"))
+    taken = [
+        (path, header) for path in paths if path.name[-6:] != "_1.hea" and (header := plain_header(path))
+    ]
+    assert len(taken) > 200
+    for path, header in taken:
+        record = wfdb.rdrecord(path.with_suffix(""))
+        assert all(
+            getattr(record, name) == value
+            for name, value in vars(header).items()
+            if name not in ("file", "fs")
+        )
+        assert record.fs == header.fs
+        columns = header.read(list(range(record.n_sig)), 0, header.sig_len)
+        np.testing.assert_equal(np.transpose(columns), record.p_signal.astype(np.float32))
 
 
 def test_a_header_without_a_length_is_read(tmp_path):

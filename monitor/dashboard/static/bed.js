@@ -136,10 +136,10 @@ export function showBed(name, state) {
     open = null;
     return;
   }
-  if (open?.name !== name) {
-    open = { name, view: makeTile(name) };
+  if (open?.name !== name || open.known !== state.tiles.has(name)) {
+    open = { name, known: state.tiles.has(name), view: makeTile(name) };
     byId("bed-tile").replaceChildren(open.view.root);
-    for (const old of document.querySelectorAll("#bed .panel svg, #history")) old.replaceChildren();
+    for (const old of document.querySelectorAll("#bed .panel svg, #history, #quality-note")) old.replaceChildren();
     byId("back").focus();
   }
   const absent = { bed: name, not_live: "no such bed", alarms: [], trend: [] };

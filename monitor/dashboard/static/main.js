@@ -13,6 +13,7 @@ const FRESH_MS = 3000;
 const state = { tiles: new Map(), daemonAlarms: [], absent: [], trouble: "connecting", stale: true, now: 0 };
 // When the last answered request was sent: an answer that was long on its way is not fresh.
 let askedAt = Date.now();
+let opened = null;
 let announced = new Set();
 
 function take(frame) {
@@ -28,7 +29,9 @@ function showSummary(alarms) {
     const count = alarms.filter((alarm) => alarm.priority === priority).length;
     if (count) chips.push([priority, `${mark} ${count} ${priority}`]);
   }
-  if (state.absent.length) chips.push(["medium", `Not monitored: ${state.absent.join(", ")}`]);
+  const absent = state.absent.slice(0, 12).join(", ") + (state.absent.length > 12 ? ` and ${state.absent.length - 12} more` : "");
+  setText(byId("absent"), `!! NOT MONITORED. The daemon does not have: ${absent}`);
+  byId("absent").hidden = state.stale || !absent;
   byId("counts").replaceChildren(...(state.stale ? [] : chips).map(([kind, text]) => el("span", kind, text)));
   const ringing = alarms.filter((alarm) => alarm.state === "raised");
   document.title = `${state.stale ? "STALE · " : ringing.length ? `(${ringing.length}) ` : ""}AHE monitor`;
@@ -48,10 +51,13 @@ function render() {
   byId("ward").hidden = bed != null;
   byId("bed").hidden = bed == null;
   byId("empty").hidden = bed != null || state.stale || state.tiles.size > 0;
-  if (bed == null) showWard(state);
-  showBed(bed, state);
   showAlarms(byId("daemon-alarms"), state.daemonAlarms, { ...state, bed: "daemon" });
   showSummary([...state.daemonAlarms, ...[...state.tiles.values()].flatMap((tile) => tile.alarms)]);
+  const covered = byId("messages").offsetHeight;
+  document.body.style.setProperty("--covered", `${covered}px`);
+  if (bed == null) showWard(state, covered, opened);
+  showBed(bed, state);
+  opened = bed;
 }
 
 async function follow() {

@@ -61,6 +61,7 @@ export function showTile(view, tile, { now, stale }) {
   const map = notLive ? null : tile.map;
   const top = tile.alarms[0];
   const forecast = status?.forecast;
+  const lowNow = status?.map <= tile.limits?.low_mmhg || tile.alarms.some((alarm) => alarm.kind === "physiological" && alarm.priority === "high");
   const level = status?.level ?? "unknown";
 
   setClass(view.root, "tile", top?.priority, top?.state === "raised" && "ringing", notLive && "not-live");
@@ -79,7 +80,7 @@ export function showTile(view, tile, { now, stale }) {
   view.gauge.firstChild.style.width = gaugeAt(status?.low_fraction);
   setText(view.fraction, percent(status?.low_fraction, 1));
   setClass(view.advice, "advice", forecast?.warning && "warning");
-  setText(view.advice, !forecast ? "No forecast" : forecast.warning ? "◆ Episode possible" : "No warning");
+  setText(view.advice, !forecast ? "No forecast" : forecast.warning ? "◆ Episode possible" : lowNow ? "See current MAP" : "No warning");
   setText(view.chance, forecast ? chance(forecast.probability) : NONE);
   showAlarms(view.alarms, tile.alarms, { bed: tile.bed, elapsedS: tile.elapsed_s, now, stale });
 }

@@ -80,7 +80,13 @@ def _head(path: Path, encoding: str | None) -> tuple[str, list[str]]:
     if len(re.findall("[\0-\10]", text[:4096])) > 8:
         raise MonitorError("it is neither text nor a WFDB record with its .hea file beside it")
     lines = re.split("\r\n|\r|\n", text)
-    return encoding, lines[: -1 if len(raw) == HEAD_BYTES else None][:HEAD_ROWS]
+    lines = lines[: -1 if len(raw) == HEAD_BYTES else None][:HEAD_ROWS]
+    for at, line in enumerate(lines):
+        # A quoted cell may hold line breaks. Blank lines take their place, so that the numbering holds.
+        closing = [n for n, other in enumerate(lines[at + 1 : at + 6], at + 2) if other.count('"') % 2]
+        if line.count('"') % 2 and closing:
+            lines[at : closing[0]] = [" ".join(lines[at : closing[0]]), *[""] * (closing[0] - at - 1)]
+    return encoding, lines
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:

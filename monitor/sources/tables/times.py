@@ -222,4 +222,4 @@ class TimeColumn:
     @staticmethod
     def _clock(text: "pd.Series[Any]") -> Seconds:
         whole = text.where(text.str.count(":") == 2, "0:" + text)  # rdsamp leaves out the first hour's 0
-        return pd.to_timedelta(whole, errors="coerce").dt.total_seconds().to_numpy(np.float64, copy=True)
+        return np.array(pd.to_timedelta(whole, errors="coerce").dt.total_seconds(), np.float64)
