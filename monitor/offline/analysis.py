@@ -1,5 +1,6 @@
 """Records through the ward, on every core, into each of the outputs that were asked for."""
 
+import ctypes
 import io
 import multiprocessing
 import os
@@ -29,6 +30,7 @@ from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices, Recording
 
 MAX_WORKERS = 8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @dataclass(frozen=True)
@@ -98,11 +100,19 @@ def _analyse_to_files(job: Job, record: str, spool: Path) -> Result:
         return _analyse(job, record, out, table, lambda _: None)
 
 
+def _keep_freed_memory() -> None:
+    """glibc would hand each piece's arrays back to the system and fault them in again: 15 % of a run."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32_000_000)
+        mallopt(_M_TRIM_THRESHOLD, 64_000_000)
+
+
 def analyse_all(
     job: Job, records: list[str], out: BinaryIO, table: BinaryIO | None, progress: Callable[[float], None]
 ) -> Iterator[Result]:
     """Results and output come in the records' order. `progress` gets the number of records done."""
     table = table or io.BytesIO()
+    _keep_freed_memory()
     offline_ward(job.settings).warm_up()  # once, for all workers
     workers = min(len(os.sched_getaffinity(0)), len(records), MAX_WORKERS) if sys.platform == "linux" else 1
     if workers == 1 or "-" in records:
