@@ -1,6 +1,7 @@
 """Wards in real time through the Python clients, the largest on a day's journal (8 GB), and a restart."""
 
 import multiprocessing
+import os
 import sqlite3
 import time
 from contextlib import closing
@@ -59,7 +60,8 @@ def live(site: Site, beds: int, aligned: bool, from_min: int) -> None:
     feed, sent = site.feed(), {}
     streams = [feed.stream(f"bed-{n}", 125, start=NOON, interval_s=255) for n in range(beds)]
     for n, stream in enumerate(streams):
-        stream.send(SECONDS[: 55 if aligned else 1 + n % 59].ravel(), index=from_min * 7500)
+        stream.send(SECONDS[0, :1], index=from_min * 7500)
+        stream.send(SECONDS[: 55 if aligned else 1 + n % 59].ravel()[1:])
     feed.flush()
     began, cpu_before, slices = time.monotonic(), cpu_s(site.daemon), 1 if aligned else SLICES
     for tick in range(RUN_S * slices):
@@ -98,6 +100,7 @@ def run() -> None:
                 site.daemon.terminate()
                 site.daemon.wait()
                 add_a_day(site, beds)
+                os.sync()  # or the daemon's commits would queue behind these gigabytes
                 site.serve()
             live(site, beds, aligned=False, from_min=FILLED_MIN)
             if beds < 10_000:

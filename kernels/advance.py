@@ -117,7 +117,7 @@ def _needs_the_ward(rules: Record, bank: Bank, packet: Record, now: float) -> bo
     if not slot.open or packet.end or (packet.patient != 0 and packet.patient != bed.patient):
         return True
     ahead_s = (packet.start_us - bed.until_us) / 1e6 + packet.index / packet.rate_hz
-    if ahead_s > rules.jump_s + (now - slot.heard):
+    if ahead_s > rules.jump_s + (now - slot.heard) + slot.away_s:
         return True
     return bool(bed.packets <= PROBATION_PACKETS and ahead_s < -rules.jump_s)
 
@@ -148,7 +148,7 @@ def advance(
         packet.duplicates = min(max(math.ceil(seen - 0.5) - packet.index, 0), packet.count)
         if packet.duplicates < packet.count:
             used = _walk(rules, bank, packet, samples, packet.index + packet.duplicates, rows, used)
-            slot.heard, slot.dirty = now, True
+            slot.heard, slot.away_s, slot.dirty = now, 0.0, True
         packet.verdict = DONE
     for at in range(len(packets)):
         bank.slots[packets[at].slot].blocked = False

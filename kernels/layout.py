@@ -90,7 +90,15 @@ BED = np.dtype(
 
 # What a bed needs at run time only.
 SLOT = np.dtype(
-    [("open", "?"), ("seconds", "?"), ("blocked", "?"), ("dirty", "?"), ("low_mmhg", "i4"), ("heard", "f8")],
+    [
+        ("open", "?"),  # its packets need no closer look
+        ("seconds", "?"),  # someone wants its `second` events
+        ("blocked", "?"),
+        ("dirty", "?"),  # changed since it was saved
+        ("low_mmhg", "i4"),
+        ("heard", "f8"),
+        ("away_s", "f8"),  # how long the daemon was down before that: a gap so long is no surprise
+    ],
     align=True,
 )
 

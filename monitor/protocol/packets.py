@@ -176,6 +176,12 @@ def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.b
     ]
 
 
+def trusted(frame: bytes) -> Batch:
+    """A batch of one packet that has passed `decode` before, and need not be checked again."""
+    samples = np.frombuffer(bytearray(frame), "<f4")
+    return Batch([frame], np.array([header_of(frame)]), np.array([_SIZE // 4]), samples, {})
+
+
 def decode(frames: list[bytes]) -> Batch:
     """Read any frames at all. Those that are no valid packet are named in `refusals`."""
     sizes = np.fromiter(map(len, frames), np.int64, len(frames))

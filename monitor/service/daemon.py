@@ -34,6 +34,7 @@ from monitor.ward.ward import Ward
 
 TICK_S = 0.1
 HEARTBEAT_S = 1.0
+BURST_S = 1.0
 
 log = structlog.get_logger(__name__)
 
@@ -95,7 +96,10 @@ class Daemon:
             if self._control.socket in ready:
                 self._control.serve()
             now = time.monotonic()
-            self._checkpoints.step(now)
+            # Housekeeping waits for a burst to pass, but not for an overload.
+            if self._ingest.drained or now - self._drained_at > BURST_S:
+                self._checkpoints.step(now)
+                self._journal.settle()
             if now >= self._next_tick:
                 self._next_tick = now + TICK_S
                 self._tick(now)

@@ -19,13 +19,17 @@ FULL_CHECK_BYTES = 200_000_000  # a larger file would delay the start; damage in
 _DAMAGE_NOTE = "journal.is-damaged"
 _CREATED_NOTE = "journal.was-created"  # tells a file that was emptied from one that a full disk left empty
 
-_SCHEMA = """
+# The index by bed is in parts of 2**PART_BITS events. A minute of 10,000 beds then changes the pages of
+# one small part, instead of 10,000 pages all over the file.
+PART_BITS = 15
+
+_SCHEMA = f"""
 CREATE TABLE journal (id TEXT NOT NULL);
 CREATE TABLE events (
     position INTEGER PRIMARY KEY, stored_at REAL NOT NULL,
     bed TEXT NOT NULL, type TEXT NOT NULL, body TEXT NOT NULL
 );
-CREATE INDEX events_by_bed ON events (bed, position);
+CREATE INDEX events_by_bed ON events (position >> {PART_BITS}, bed);
 CREATE TABLE beds (
     name TEXT PRIMARY KEY, story BLOB NOT NULL, state BLOB NOT NULL, window BLOB NOT NULL,
     pending BLOB NOT NULL, forecast BLOB NOT NULL, checksum INTEGER NOT NULL, saved_at REAL NOT NULL
@@ -79,7 +83,11 @@ def connect(folder: Path, journal_id: str) -> sqlite3.Connection:
     """A connection for writing, to a file that is created if need be."""
     db = sqlite3.connect(folder / FILE, timeout=0.05, isolation_level=None)
     try:
-        db.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA cache_size=-32000;")
+        # The journal copies its log into the file at quiet moments; SQLite's own copying is the fallback.
+        db.executescript(
+            "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA cache_size=-8000;"
+            "PRAGMA wal_autocheckpoint=30000; PRAGMA journal_size_limit=64000000;"
+        )
         if db.execute("PRAGMA user_version").fetchone()[0] == 0:
             db.execute("BEGIN")
             for statement in _SCHEMA.split(";"):

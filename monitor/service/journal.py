@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -11,12 +11,14 @@ from pathlib import Path
 import msgspec
 
 from monitor.errors import MonitorError
-from monitor.protocol.control import GetHistory, Page
+from monitor.protocol.control import MAX_PAGE, GetHistory, Page
 from monitor.service import database
 from monitor.ward.saving import SavedBed
 
 MAX_BACKLOG = 200_000  # events kept in memory while the disk fails
 PRUNE_BATCH = 2000
+SETTLE_ROWS = 500
+MAX_REACH = 1 << 24  # events; a little over a day of 10,000 beds
 
 _Row = tuple[int, float, str, str, bytes]
 
@@ -33,7 +35,7 @@ class Journal:
         self._db: sqlite3.Connection | None = None
         self._backlog: deque[_Row] = deque(maxlen=MAX_BACKLOG)
         self._unsaved: set[str] = set()
-        self._retry_at = 0.0
+        self._retry_at, self._rows_written = 0.0, 0
         self._inode: int | None = None
 
     def _connection(self) -> sqlite3.Connection:
@@ -74,6 +76,7 @@ class Journal:
             self._retry_at = time.monotonic() + max(1.0, 10 * (time.monotonic() - began))
         else:
             self.failure = None
+            self._rows_written += len(self._unsaved) + len(self._backlog) // 8
             self._backlog.clear()
             self._unsaved.clear()
 
@@ -83,38 +86,57 @@ class Journal:
             database.note_damage(self._folder)
 
     def history(self, query: GetHistory) -> Page:
-        until = self.position if query.until is None else min(query.until, self.position)
+        end = self.position if query.until is None else min(query.until, self.position)
         beds, wanted = set(query.beds), query.limit + 1
-        stored_until = min(until, self._backlog[0][0] - 1) if self._backlog else until
-        waiting = (
-            (position, body)
-            for position, _, bed, _, body in (reversed(self._backlog) if query.newest else self._backlog)
-            if query.after < position <= until and (not beds or bed in beds)
-        )
-        rows = list(islice(waiting, wanted))
-        if query.after < stored_until:
-            rows += self._select(beds, query.after, stored_until, wanted, query.newest)
+        try:
+            after, until = self._reach(query, end)
+            stored_until = min(until, self._backlog[0][0] - 1) if self._backlog else until
+            waiting = (
+                (position, body)
+                for position, _, bed, _, body in (reversed(self._backlog) if query.newest else self._backlog)
+                if after < position <= until and (not beds or bed in beds)
+            )
+            rows = list(islice(waiting, wanted))
+            if after < stored_until:
+                rows += islice(self._select(beds, after, stored_until, query.newest), wanted)
+        except sqlite3.Error as error:
+            self._fail(error)
+            raise MonitorError(f"the journal cannot be read: {error}") from None
         rows.sort()
         more = len(rows) > query.limit
         rows = rows[-query.limit :] if query.newest else rows[: query.limit]
         position = rows[-1][0] if more and not query.newest else until
-        return Page([msgspec.Raw(body) for _, body in rows], position, more)
+        return Page([msgspec.Raw(body) for _, body in rows], position, more or until < end)
 
-    def _select(
-        self, beds: set[str], after: int, until: int, limit: int, newest: bool
-    ) -> list[tuple[int, bytes]]:
-        only = f"AND bed IN ({', '.join('?' * len(beds))})" if beds else ""
-        order = "DESC" if newest else "ASC"
-        # Choosing the positions first keeps the sort for several beds inside the index.
+    def _reach(self, query: GetHistory, end: int) -> tuple[int, int]:
+        """The positions that one page looks through, so that no request holds the daemon up for long."""
+        if query.newest or end - query.after <= MAX_REACH:
+            return max(query.after, end - MAX_REACH), end
+        (first,) = self._connection().execute("SELECT coalesce(min(position), 0) FROM events").fetchone()
+        after = max(query.after, first - 1)
+        return after, min(end, after + MAX_REACH)
+
+    def _select(self, beds: set[str], after: int, until: int, newest: bool) -> Iterator[tuple[int, bytes]]:
+        db, order, bits = self._connection(), "DESC" if newest else "ASC", database.PART_BITS
+        select = "SELECT position, CAST(body AS BLOB) FROM events WHERE position"
+        if not beds:
+            query = f"{select} > ? AND position <= ? ORDER BY position {order} LIMIT ?"
+            yield from db.execute(query, (after, until, MAX_PAGE + 1)).fetchall()
+            return
         query = (
-            "SELECT position, CAST(body AS BLOB) FROM events WHERE position IN (SELECT position FROM events "
-            f"WHERE position > ? AND position <= ? {only} ORDER BY position {order} LIMIT ?)"
+            f"{select} IN (SELECT position FROM events INDEXED BY events_by_bed WHERE position >> {bits} = ? "
+            f"AND bed IN ({', '.join('?' * len(beds))}) AND position > ? AND position <= ?) "
+            f"ORDER BY position {order} LIMIT ?"
         )
-        try:
-            return self._connection().execute(query, (after, until, *beds, limit)).fetchall()
-        except sqlite3.Error as error:
-            self._fail(error)
-            raise MonitorError(f"the journal cannot be read: {error}") from None
+        for part in range(after >> bits, (until >> bits) + 1)[:: -1 if newest else 1]:
+            yield from db.execute(query, (part, *beds, after, until, MAX_PAGE + 1)).fetchall()
+
+    def settle(self) -> None:
+        """Copy SQLite's log into the file, if it has grown. For a quiet moment."""
+        if self._db is not None and self._rows_written >= SETTLE_ROWS:
+            self._rows_written = 0
+            with suppress(sqlite3.Error):  # the log is as safe a place, and the next write reports any fault
+                self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def prune(self, before: float) -> None:
         """Delete a batch of events stored before that time. The newest stays, to keep its position."""

@@ -49,7 +49,7 @@ class Beds:
             self.by_name[name] = self.by_slot[bed.slot] = bed
             self.slots_by_wire_name[name.encode()] = bed.slot
             low_mmhg = self._settings.thresholds_for(name).low_mmhg
-            self.bank.slots[bed.slot] = (False, self.wants_seconds(name), False, False, low_mmhg, now)
+            self.bank.slots[bed.slot] = (False, self.wants_seconds(name), False, False, low_mmhg, now, 0.0)
             open_bed(self.bank, bed.slot, 0, 0, 0)
         return bed
 

@@ -33,6 +33,7 @@ class Desk:
         for bed in self._beds:
             away_s = abs(wall.timestamp() - saved_at.get(bed.name, 0))
             heard[bed.slot] = now - min(away_s, float(intervals_s[bed.slot]))
+            self._beds.bank.slots["away_s"][bed.slot] = away_s
 
     def notice_silence(self, now: float, wall: datetime) -> list[Event]:
         """Raise `feed-silent` on beds that have had no new sample for too long."""

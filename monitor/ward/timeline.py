@@ -83,7 +83,8 @@ class Timeline:
             self._keep_held(bed, bed.held[-1:])  # or a resend's wild packets would add up to a jump
             return True  # all seen before; the kernels count them
         self._keep_held_before(bed, span.begin_us - span.slack_us)
-        rested_us = (now - self._beds.bank.slots["heard"][bed.slot]) * 1e6
+        slot = self._beds.bank.slots[bed.slot]
+        rested_us = (now - slot["heard"] + slot["away_s"]) * 1e6
         believable = span.begin_us - self._until_us(bed) <= self._jump_us + rested_us
         if not (
             believable or len(bed.held) >= MAX_HELD or (bed.held and span.follows(_held_span(bed.held[-1])))

@@ -9,7 +9,7 @@ from kernels.layout import DONE, MINUTE, PULSE_LOST, REFERRED, SECOND, WAITING, 
 from monitor.errors import MonitorError
 from monitor.forecast.forecaster import Forecaster
 from monitor.protocol.events import QUALITY_NAMES, Event, Second
-from monitor.protocol.packets import Batch, decode
+from monitor.protocol.packets import Batch, decode, trusted
 from monitor.settings.schema import Settings
 from monitor.ward import alarms
 from monitor.ward.bed import Bed
@@ -87,7 +87,7 @@ class Ward:
         return slots, placed
 
     def _run_held(self, bed: Bed, frame: bytes, now: float, out: list[Event]) -> None:
-        batch = decode([frame])
+        batch = trusted(frame)
         table = packet_table(batch, np.array([bed.slot]))
         table["vetted"] = True
         self._interpret(self._engine.run(table, batch.samples, now), out)

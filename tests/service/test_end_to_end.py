@@ -11,6 +11,7 @@ import pytest
 import zmq
 
 from monitor import Link, Second, Status
+from monitor.protocol.packets import StreamHeader
 from tests.harness import Site, analyze, free_port, having, json_lines, listen, wait_for
 from tests.wards import minutes, only, wave
 
@@ -148,3 +149,18 @@ def test_a_heartbeat_comes_at_once_and_then_each_second(site):
     topics, bodies = zip(*(raw.recv_multipart() for _ in range(3)), strict=True)
     assert set(topics) == {b"heartbeat\n"}
     assert {msgspec.json.decode(body)["type"] for body in bodies} == {"heartbeat"}
+
+
+def test_past_its_capacity_it_holds_feeds_back_and_says_so(site):
+    site.configure("[alarms]\noverload_after_s = 0.1")
+    site.serve()
+    subscriber, raw, header = (
+        site.subscribe("none"),
+        site.socket(zmq.DEALER, "ingest"),
+        StreamHeader("A", "mean", 1 / 60, 0),
+    )
+    for hour in range(2500):  # a small packet that is much work
+        raw.send(next(header.packets(60 * hour, minutes((1, 80)))))
+    alarms = listen(subscriber, having(condition="overload", state="cleared"))
+    assert "results are late" in next(filter(having(state="raised"), alarms)).message
+    wait_for(lambda: site.control().snapshot("A").beds[0].status.seq == 150_000)

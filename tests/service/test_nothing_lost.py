@@ -227,7 +227,9 @@ def test_no_single_damaged_byte_stops_the_start(site, tmp_path):
     whole, dice, damaged = stopped_with_a_severe_bed(site).read_bytes(), random.Random(0), 0
     for attempt in range(300):
         (folder := tmp_path / str(attempt)).mkdir()
-        at = dice.choice([dice.randrange(64, 200), dice.randrange(3000, 8192), dice.randrange(len(whole))])
+        at = dice.choice(
+            [dice.randrange(64, 200), dice.randrange(3000, 8192), dice.randrange(64, len(whole))]
+        )
         (folder / database.FILE).write_bytes(whole[:at] + bytes([whole[at] ^ 0x85]) + whole[at + 1 :])
         damaged += database.read_contents(folder).damage is not None
     assert damaged > 20

@@ -121,6 +121,8 @@ def test_after_a_long_outage_a_slow_feed_is_not_taken_for_live():
     rig.send([80], 1 / 60)
     rig.desk.resume({"b": NOON.timestamp() - 3600}, 500, NOON)
     assert story(rig.desk.notice_silence(504, NOON)) == [(1, "feed-silent", "raised")]
+    rig.send([40], 1 / 60, index=60, now=505)  # the gap matches the outage, so nothing has to confirm it
+    assert rig.statuses[-1].map == 40
 
 
 def test_a_silent_feed_raises_and_only_new_samples_clear():
