@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kernels.jit import helper, prefetch_at
-from kernels.layout import LANES, Samples
+from kernels.layout import LANES, Samples, Table
 
 STEPS = 256  # fixed-point steps in one mmHg
 LIMIT_MMHG = 2000  # beyond this a value is a marker, not a pressure; it also keeps sums within int32
@@ -101,3 +101,11 @@ def smooth_swings(samples: Samples, start: int, n: int) -> tuple[float, float]:
         rise, fall = max(rise, mean - low), max(fall, high - mean)
         first = last
     return rise, fall
+
+
+@helper
+def take_mean(sums: Table, counts: Table, channel: int) -> float:
+    """A channel's mean, or NaN. Its sum starts again."""
+    total, count = sums[channel], counts[channel]
+    sums[channel], counts[channel] = 0.0, 0
+    return float(total / count) if count else np.nan

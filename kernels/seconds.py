@@ -5,7 +5,7 @@ import numpy as np
 from kernels.jit import helper
 from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Record, Samples
 from kernels.quality import beat_extremes, judge_second
-from kernels.samples import STEPS, filtered_sum, keep_usable, summarise
+from kernels.samples import STEPS, filtered_sum, keep_usable, summarise, take_mean
 
 Second = tuple[int, float, float, float]  # quality, mean, systolic, diastolic
 
@@ -69,16 +69,13 @@ def collect_means(rules: Record, bed: Record, samples: Samples, start: int, n: i
 
 
 @helper
-def _take(bed: Record, channel: int) -> float:
-    count, total = bed.second_count[channel], bed.second_sum[channel]
-    bed.second_count[channel], bed.second_sum[channel] = 0, 0.0
-    return total / count if count else np.nan
-
-
-@helper
 def close_means(rules: Record, bed: Record) -> Second:
     """Finish a second of a `mean` stream."""
-    mean, systolic, diastolic = _take(bed, 0), _take(bed, 1), _take(bed, 2)
+    mean, systolic, diastolic = (
+        take_mean(bed.second_sum, bed.second_count, 0),
+        take_mean(bed.second_sum, bed.second_count, 1),
+        take_mean(bed.second_sum, bed.second_count, 2),
+    )
     if np.isnan(mean):
         return MISSING, np.nan, np.nan, np.nan
     if not rules.paper and not rules.valid_min_mmhg <= mean <= rules.valid_max_mmhg:

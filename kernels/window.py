@@ -1,7 +1,5 @@
 """Seconds into the ring and its histogram, minute means, the episode rule and the no-pulse timer."""
 
-import numpy as np
-
 from kernels.jit import helper
 from kernels.layout import (
     GOOD,
@@ -18,19 +16,12 @@ from kernels.layout import (
     Samples,
     Table,
 )
-from kernels.samples import filtered_sum, u64
+from kernels.samples import filtered_sum, take_mean, u64
 
 
 @helper
 def _start_row(row: Record, what: int, slot: int, bed: Record, mean: float) -> None:
     row.what, row.slot, row.elapsed_s, row.map = what, slot, bed.second, mean
-
-
-@helper
-def _take(bed: Record, channel: int) -> float:
-    count, total = bed.minute_count[channel], bed.minute_sum[channel]
-    bed.minute_count[channel], bed.minute_sum[channel] = 0, 0.0
-    return total / count if count else np.nan
 
 
 @helper
@@ -45,9 +36,12 @@ def _ones(bits: int) -> int:
 @helper
 def _close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
     bed, low_mmhg = bank.beds[slot], bank.slots[slot].low_mmhg
-    mean = _take(bed, 0)
+    mean = take_mean(bed.minute_sum, bed.minute_count, 0)
     _start_row(row, MINUTE, slot, bed, mean)
-    row.systolic, row.diastolic = _take(bed, 1), _take(bed, 2)
+    row.systolic, row.diastolic = (
+        take_mean(bed.minute_sum, bed.minute_count, 1),
+        take_mean(bed.minute_sum, bed.minute_count, 2),
+    )
     row.run_s = bed.second - bed.first_s
     row.valid_s = bank.rings.shape[1] - bank.histograms[slot, NO_VALUE]
     low_s = 0

@@ -6,8 +6,10 @@ import sys
 
 import msgspec
 import pytest
+import typer
 
 import monitor
+from monitor.commands.main import make_app
 from monitor.protocol import control, events
 from monitor.protocol.packets import HEADER
 from monitor.settings.loading import load_settings
@@ -93,3 +95,19 @@ def test_links_lead_somewhere_and_configurations_load(path, tmp_path):
     for example in blocks(path.read_text(), "toml"):
         (tmp_path / "example.toml").write_text(example)
         assert load_settings(tmp_path / "example.toml") != load_settings(None)
+
+
+def test_the_files_commands_and_options_that_the_docs_name_exist():
+    text = "".join(path.read_text() for path in PAGES)
+    assert [
+        name
+        for name in re.findall(r"`((?:monitor|kernels|tests)/[\w/.-]+)`", text)
+        if not (ROOT / name).exists()
+    ] == []
+    commands = dict(typer.main.get_command(make_app()).commands)
+    assert set(re.findall(r"[`\n]ahe-monitor ([a-z]\w+)", text)) == set(commands)
+    commands |= commands.pop("evaluate").commands
+    options = {
+        name for command in commands.values() for parameter in command.params for name in parameter.opts
+    }
+    assert set() < set(re.findall(r"`(--[a-z-]+)", text)) <= options | {"--help"}

@@ -11,7 +11,7 @@ from monitor.clients.connecting import Dialler, KeyFile
 from monitor.clients.control import Control, events_of
 from monitor.errors import DaemonUnavailableError, MonitorError
 from monitor.protocol.control import MAX_BED_FILTER, GetHistory, Snapshot
-from monitor.protocol.events import STORED_TYPES, Event, Heartbeat, Link, Second, Stored, type_of
+from monitor.protocol.events import STORED_TYPES, Alarm, Event, Heartbeat, Link, Second, Stored, type_of
 from monitor.protocol.names import DAEMON, HEARTBEAT_TOPIC, check_bed, topic
 from monitor.settings.endpoints import Endpoints
 
@@ -49,7 +49,7 @@ class Subscriber:
         self._heartbeat: Heartbeat | None = None
         self._seqs: dict[tuple[str, str], int] = {}
         self._cursor: int | None = None  # everything up to this position has been delivered
-        self._behind = False
+        self._behind = self._unstored = False
         self._live_count = 0  # stored events since the last heartbeat
         self._joining: Snapshot | None = None
         self._first_seqs: dict[tuple[str, str], int] = {}
@@ -113,8 +113,13 @@ class Subscriber:
         last = self._seqs.get(key, 0)
         if event.seq == last + 1:
             self._seqs[key] = event.seq
-            out.append(event)
+            self._hand_over(event, out)
         return event.seq <= last + 1
+
+    def _hand_over(self, event: Stored, out: list[Message]) -> None:
+        if isinstance(event, Alarm) and event.condition == "not-storing":
+            self._unstored = event.state != "cleared"
+        out.append(event)
 
     def _on_heartbeat(self, beat: Heartbeat, out: list[Message]) -> None:
         last, counted = self._heartbeat, self._live_count
@@ -122,7 +127,7 @@ class Subscriber:
         if last and self._cursor is not None and beat.run != last.run:
             if beat.journal != last.journal:
                 self._reset("the daemon has a different journal", out)
-            elif beat.run_position < max(self._cursor, last.position):
+            elif self._unstored or beat.run_position < max(self._cursor, last.position):
                 self._reset("the daemon restarted and had not stored its last events", out)
         snapshot = self._control.snapshot(*self._beds) if self._cursor is None else None
         if self._link != "connected":
@@ -142,11 +147,17 @@ class Subscriber:
     def _catch_up(self, out: list[Message]) -> None:
         until = self._joining.position if self._joining else None
         page = self._control._page(GetHistory(beds=self._beds, after=self._cursor or 0, until=until))
+        if self._heartbeat is None or page.run != self._heartbeat.run:
+            # The daemon has restarted. Its heartbeat will say whether our position still means anything.
+            self._behind, self._link = False, "restarting"
+            if self._joining:
+                self._reset("the daemon restarted during the snapshot", out)
+            return
         self._cursor, self._behind, self._heard = page.position, page.more, time.monotonic()
         for event in events_of(page):
             if self._joining:
                 self._first_seqs.setdefault((event.bed, type_of(event)), event.seq)
-                out.append(event)
+                self._hand_over(event, out)
             elif not self._deliver(event, out):
                 self._reset("events were missed that the journal no longer holds", out)
                 return
@@ -160,12 +171,12 @@ class Subscriber:
                 continue
             for event in (bed.stream, bed.status, *sorted(bed.alarms, key=lambda alarm: alarm.seq)):
                 if event and event.seq < self._first_seqs.get((bed.bed, type_of(event)), event.seq + 1):
-                    out.append(event)
+                    self._hand_over(event, out)
         self._joining, self._first_seqs = None, {}
 
     def _reset(self, why: str, out: list[Message]) -> None:
         self._seqs, self._cursor, self._behind, self._joining = {}, None, False, None
-        self._from_start, self._created = False, time.monotonic()
+        self._from_start, self._unstored, self._created = False, False, time.monotonic()
         if self._link == "connected":
             self._link = "catching up"
         out.append(Link(state="reset", message=why))

@@ -91,6 +91,7 @@ class BedState(Struct):
 
 
 class Snapshot(Struct):
+    run: str
     position: int
     beds: list[BedState]
 
@@ -101,6 +102,7 @@ class Page(Struct):
     events: list[msgspec.Raw]
     position: int
     more: bool
+    run: str = ""
 
 
 class Window(Struct):

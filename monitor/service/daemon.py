@@ -14,6 +14,7 @@ from pathlib import Path
 
 import structlog
 import zmq
+from msgspec.structs import replace
 
 from monitor.logs import LimitedLog
 from monitor.protocol import control as requests
@@ -192,9 +193,9 @@ class Daemon:
             case requests.GetHealth():
                 return self._health()
             case requests.GetSnapshot():
-                return requests.Snapshot(self._journal.position, self._desk.states(request.beds))
+                return requests.Snapshot(self._run, self._journal.position, self._desk.states(request.beds))
             case requests.GetHistory():
-                return self._journal.history(request)
+                return replace(self._journal.history(request), run=self._run)
             case requests.GetWindow():
                 return self._desk.window(request.bed)
             case requests.Acknowledge():

@@ -1,0 +1,27 @@
+import os
+import subprocess
+import sys
+import zipfile
+
+from tests.harness import ROOT
+
+
+def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+        packed = {name for name in wheel.namelist() if "dist-info" not in name}
+    files = (
+        path for package in ("monitor", "kernels") for path in (ROOT / package).rglob("*") if path.is_file()
+    )
+    assert packed == {path.relative_to(ROOT).as_posix() for path in files if "__pycache__" not in path.parts}
+
+    (tmp_path / "r.csv").write_text("time,MAP\n0,40\n60,40\n")
+    code = "import monitor; print(monitor.__file__); from monitor.commands.main import main; main()"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code, "analyze", "r.csv"], cwd=tmp_path, env=environment
+    )
+    assert printed.startswith(os.fsencode(tmp_path / "site"))
+    assert b"severe" in printed
