@@ -8,16 +8,20 @@ import numpy as np
 
 from kernels.layout import Samples
 from monitor.hl7.clock import MAX_INTERVAL_US, SECOND, Clock
+from monitor.hl7.message import UnusableError
 from monitor.hl7.observations import Reading
 from monitor.protocol.packets import StreamHeader, patient_token
 
 REMEMBERED = 1024
 KNOWN_INTERVALS = 10
+SILENT_S = 5
 ZONE_STEP_US = 900 * SECOND
 
 
 def _has_value(reading: Reading) -> bool:
-    return bool((reading.samples > 0).any() if reading.rate_hz else _pressures(reading)[0] > 0)
+    """Whether it could be a patient's pressure, and not that of a transducer open to air."""
+    values = reading.samples[np.isfinite(reading.samples)] if reading.rate_hz else _pressures(reading)[:1]
+    return bool(len(values) and 10 <= values.mean() <= 250)
 
 
 def _pressures(reading: Reading) -> Samples:
@@ -55,6 +59,7 @@ class BedFeed:
         self._until_us: int | None = None  # everything before this has been sent
         self._wave: StreamHeader | None = None
         self._index = self._block_us = 0
+        self._after_gap = False
         self._previous: tuple[int, Reading] | None = None
         self._intervals: deque[int] = deque(maxlen=KNOWN_INTERVALS)
         self._spans: deque[tuple[int, int, Samples]] = deque(maxlen=32)
@@ -62,6 +67,8 @@ class BedFeed:
     def take(self, reading: Reading, control_id: str, now: float, out: list[bytes]) -> str:
         """Append the reading's packets, and say what became of it."""
         source, self.heard = self._waves if reading.rate_hz else self._numerics, now
+        if not reading.rate_hz and source.clock.is_frozen(reading, now):
+            raise UnusableError("the time in OBX-14 or OBR-7 does not advance")
         content = (reading.line, reading.stamp.us, reading.samples.tobytes())
         key, last = hash((control_id, content)), source.clock.last
         if key in self._seen or (last and content == (last.line, last.stamp.us, last.samples.tobytes())):
@@ -71,7 +78,7 @@ class BedFeed:
             del self._seen[next(iter(self._seen))]
         if not source.takes(reading, self._block_us + 2 * SECOND if reading.rate_hz else MAX_INTERVAL_US):
             return "not used: another arterial line is in use"
-        self._align_zones(source, reading)
+        self._align(source, reading, now)
         outcome = "waiting: its time breaks the sequence"
         for at_us, ready in source.clock.place(reading, now):
             outcome = (
@@ -81,19 +88,31 @@ class BedFeed:
             )
         return outcome
 
-    def _align_zones(self, source: _Source, reading: Reading) -> None:
-        """Where only one of the two gives its zone, the other may be whole hours off."""
-        other = (self._numerics if source is self._waves else self._waves).clock
-        if source.clock.last is None and other.last and other.last.stamp.zoned != reading.stamp.zoned:
-            apart_us = other.last.stamp.us + other.offset_us - reading.stamp.us
-            source.clock.offset_us = round(apart_us / ZONE_STEP_US) * ZONE_STEP_US
+    def _align(self, source: _Source, reading: Reading, now: float) -> None:
+        """Keep the wave's and the numerics' clocks from blinding each other."""
+        own, other = source.clock, (self._numerics if source is self._waves else self._waves).clock
+        if other.last is None:
+            return
+        apart_us = other.last.stamp.us + other.offset_us - reading.stamp.us
+        if own.last is None:
+            # Where only one gives its zone, the other may be whole hours off.
+            zones_differ = other.last.stamp.zoned != reading.stamp.zoned
+            own.offset_us = round(apart_us / ZONE_STEP_US) * ZONE_STEP_US if zones_differ else other.offset_us
+            return
+        waited_s, silent_s = now - own.arrival, now - other.arrival
+        is_live = 0 < reading.stamp.us - own.last.stamp.us <= 2 * waited_s * SECOND
+        if is_live and apart_us > own.offset_us and silent_s > self._block_us / SECOND + SILENT_S:
+            own.offset_us = apart_us + round(silent_s * SECOND)  # the other has stopped, and this one lags
 
     def _take_wave(self, at_us: int, reading: Reading, out: list[bytes]) -> str:
         samples, rate_hz = reading.samples, reading.rate_hz or 1.0
         self._block_us = round(len(samples) * SECOND / rate_hz)
         if _has_value(reading):
             self._waves.valid_until_us = at_us + self._block_us
-        elif at_us - self._numerics.valid_until_us < MAX_INTERVAL_US:
+        elif at_us - self._numerics.valid_until_us < MAX_INTERVAL_US and (
+            np.isnan(samples).all()
+            or at_us - self._waves.valid_until_us > MAX_INTERVAL_US  # more than a zeroing
+        ):
             return "not used: no values, so the numerics stand in"
         # Stamps cut to whole seconds can be a second out with nothing missing.
         jitter_us = 0.75 * SECOND if reading.stamp.fine else 1.25 * SECOND
@@ -121,8 +140,10 @@ class BedFeed:
         if len(known) == KNOWN_INTERVALS:
             limit_us = min(limit_us, 3 * max(known) + 5 * SECOND)
         covered_us = interval_us if interval_us <= limit_us else round(median(known or [SECOND]))
-        if 0 < interval_us <= MAX_INTERVAL_US:
+        # A gap teaches nothing, unless the next interval is one too: then the monitor's pace has changed.
+        if 0 < interval_us <= (MAX_INTERVAL_US if self._after_gap else limit_us):
             known.append(interval_us)
+        self._after_gap = interval_us > limit_us
         return covered_us
 
     def _take_numerics(self, at_us: int, reading: Reading, out: list[bytes]) -> str:

@@ -22,7 +22,8 @@ class Clock:
         self.offset_us = 0
         self.last: Reading | None = None
         self._held: Reading | None = None
-        self._arrival = 0.0
+        self.arrival = self._held_arrival = self._advanced = 0.0
+        self._undone_us = 0
 
     @staticmethod
     def _follows(reading: Reading, before: Reading, rested_us: float = 0) -> bool:
@@ -31,19 +32,34 @@ class Clock:
             return -1.5 * SECOND < ahead_us <= JUMP_US + rested_us
         return 0 <= ahead_us <= MAX_INTERVAL_US + rested_us
 
+    def _undo_leap(self, last: Reading, held: Reading, following: Reading) -> None:
+        expected_us = _duration_us(last) or min(following.stamp.us - held.stamp.us, MAX_INTERVAL_US)
+        leap_us = held.stamp.us - last.stamp.us - expected_us
+        if held.stamp.us < last.stamp.us + _duration_us(last):
+            silent_us = round((self._held_arrival - self.arrival) * SECOND) - expected_us
+            self._undone_us = -leap_us + (silent_us if silent_us > JUMP_US else 0)
+            self.offset_us += self._undone_us
+        elif self._undone_us and abs(leap_us - self._undone_us) <= MAX_INTERVAL_US:
+            # The old clock is back, as it is when the repeated hour of a known zone is over.
+            self.offset_us, self._undone_us = self.offset_us - min(leap_us, self._undone_us), 0
+
+    def is_frozen(self, reading: Reading, now: float) -> bool:
+        same = self.last is not None and reading.stamp.us == self.last.stamp.us
+        return same and now - self._advanced > MAX_INTERVAL_US / SECOND
+
     def place(self, reading: Reading, now: float) -> list[tuple[int, Reading]]:
         """The readings that can be used now, each with its time."""
         held, self._held, last = self._held, None, self.last
         ready = [reading]
-        if last and not self._follows(reading, last, (now - self._arrival) * SECOND):
+        if last and not self._follows(reading, last, (now - self.arrival) * SECOND):
             # Readings may each lie beyond a gap, so further ahead confirms a leap ahead.
             onwards = held and not reading.rate_hz and last.stamp.us < held.stamp.us < reading.stamp.us
             if not (held and (onwards or self._follows(reading, held))):
-                self._held = reading
+                self._held, self._held_arrival = reading, now
                 return []
-            if held.stamp.us < last.stamp.us + _duration_us(last):
-                step_us = _duration_us(last) or min(reading.stamp.us - held.stamp.us, MAX_INTERVAL_US)
-                self.offset_us += last.stamp.us + step_us - held.stamp.us
+            self._undo_leap(last, held, reading)
             ready = [held, reading]
-        self.last, self._arrival = reading, now
+        if last is None or reading.stamp.us != last.stamp.us:
+            self._advanced = now
+        self.last, self.arrival = reading, now
         return [(one.stamp.us + self.offset_us, one) for one in ready]

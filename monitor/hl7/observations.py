@@ -242,8 +242,10 @@ class Reader:
             raise UnusableError(
                 f"the arterial wave's rate is not within {MIN_WAVEFORM_HZ} to {MAX_RATE_HZ} Hz"
             )
+        counts[~(np.abs(counts) < 32_760)] = np.nan  # the usual markers, declared or not
+        if scale is None and (counts > 400).mean() > 0.9:
+            raise UnusableError("the arterial wave has no scale, and its values are too high for mmHg")
         scale = _factor(row) if scale is None else scale
         if not 0 < scale <= 100:
             raise UnusableError("the arterial wave's scale is not within 0 to 100 mmHg")
-        counts[~(np.abs(counts) < 32_760)] = np.nan  # the usual markers, declared or not
         return (counts * scale).astype(np.float32), rate_hz

@@ -42,21 +42,24 @@ class Translator:
             )
         outcome = Outcome(message, notes=found.notes)
         for reading in in_preferred_order(found.readings):
-            if bed := self._bed_for(reading, now):
-                result = bed.take(reading, message.header.raw(10), now, outcome.packets)
-                outcome.notes += [Note(reading.bed, label, result) for label in reading.labels]
-            else:
-                found.faults.append(f"there are already {len(self._beds)} beds, the limit in hl7.max_beds")
+            try:
+                result = self._bed_for(reading, now).take(
+                    reading, message.header.raw(10), now, outcome.packets
+                )
+            except UnusableError as error:
+                result = f"refused: {error}"
+                found.faults.append(str(error))
+            outcome.notes += [Note(reading.bed, label, result) for label in reading.labels]
         if found.faults:
             outcome.code, outcome.reason = "AE", found.faults[0]
         return outcome
 
-    def _bed_for(self, reading: Reading, now: float) -> BedFeed | None:
+    def _bed_for(self, reading: Reading, now: float) -> BedFeed:
         bed = self._beds.get(reading.bed)
         if bed is None and len(self._beds) >= self._settings.max_beds:
             self._beds = {name: other for name, other in self._beds.items() if now - other.heard < FORGET_S}
             if len(self._beds) >= self._settings.max_beds:
-                return None
+                raise UnusableError(f"there are already {len(self._beds)} beds, the limit in hl7.max_beds")
         if bed is None or patient_token(reading.patient) not in (0, bed.token):
             bed = self._beds[reading.bed] = BedFeed(reading.bed, reading.patient, reading.demo)
         return bed

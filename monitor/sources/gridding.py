@@ -55,13 +55,17 @@ def find_grid(stamps: Seconds, rate_hz: float | None = None) -> Grid:
                 f"it has a value every {usual:g} s, and at least one a minute is needed (see --time-unit)"
             )
         source_hz = rate_hz or max(measured, 1 / MAX_PERIOD_S)
-        return Grid("hold", source_hz, min(1.5 / source_hz if regular else MAX_HOLD_S, MAX_HOLD_S))
+        return Grid("hold", source_hz, min(1.5 / source_hz if regular else 3 * float(long) + 5, MAX_HOLD_S))
     exact = regular and not blocks
     nearest = float(_USUAL_HZ[np.abs(_USUAL_HZ - measured).argmin()])
     rate_hz = rate_hz or (
         nearest if abs(nearest / measured - 1) < (2e-4 if exact else 0.02) else round(measured, 4)
     )
-    return Grid("stamp", rate_hz, 0.0) if exact else Grid("count", rate_hz, max(2 * float(long), 0.5))
+    return (
+        Grid("stamp", rate_hz, 0.0)
+        if exact
+        else Grid("count", rate_hz, max(min(2 * float(long), long + 1), 0.5))
+    )
 
 
 def _forwards(pieces: Iterable[Stamped], start_s: float, tolerance_s: float) -> Iterator[Stamped]:
@@ -105,7 +109,11 @@ def _by_count(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray[A
 
 def _by_holding(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray[Any], Samples]]:
     def spread(elapsed: Seconds, following: Seconds, values: Samples) -> tuple[NDArray[Any], Samples]:
-        ends = np.where(following - elapsed <= grid.tolerance_s, following, elapsed + 1 / grid.source_hz)
+        steps = following - elapsed
+        # A longer step is no gap where it repeats: the monitor's interval has changed.
+        alike = np.abs(np.diff(steps)) < 0.1 * steps[1:]
+        repeats = (np.r_[False, alike] | np.r_[alike, False]) & (steps <= MAX_HOLD_S)
+        ends = np.where((steps <= grid.tolerance_s) | repeats, following, elapsed + 1 / grid.source_hz)
         first = np.rint(elapsed).astype(np.int64)
         seconds = np.maximum(np.rint(ends).astype(np.int64) - first, 0)
         rows = np.repeat(np.arange(len(values)), seconds)

@@ -26,6 +26,7 @@ _PARTS = {
 _ELSEWHERE = re.compile(
     r"NI?BP|NONINV|CUFF|PAP|PULM|PAWP|CVP|VEN|^(?:PA[MSD]?|RAP|LAP|ICP|UVP)(?:MEAN|SYS|DIA|$)"
 )
+_OTHER_WORDS = {"NBP", "NIBP", "CUFF", "PAP", "PULM", "CVP", "ICP", "ECG", "PLETH", "RESP", "CO2"}
 _UNITS = {"mmhg": 1.0, "kpa": MMHG_IN_KPA, "": 1.0, "?": 1.0, "unknown": 1.0}
 
 
@@ -55,13 +56,12 @@ def arterial_part(name: str) -> tuple[str, str] | None:
     return None
 
 
-def names_other_signal(file_name: str) -> bool:
-    """Whether a file's name, as VSCapture gives them, is that of something else than arterial pressure."""
-    words = re.split(r"[\W_]", file_name.upper())
-    return bool(
-        {"NBP", "NIBP", "NONINV", "PAP", "PULM", "CVP", "VEN", "ICP", "ECG", "PLETH", "RESP", "CO2"}
-        & set(words)
-    )
+def names_other_signal(label: str) -> bool:
+    """Whether a file's name or title is that of something else than arterial pressure."""
+    label = re.sub(r"_?WAVEEXPORT.*", "", label.upper())  # VSCapture's suffix
+    if label.startswith("NOM_"):
+        return arterial_part(label) is None
+    return bool(_OTHER_WORDS & set(re.split(r"[\W_]", label)))
 
 
 def mmhg_factor(units: str) -> float | None:

@@ -1,6 +1,8 @@
 """Messages to what the ward makes of them."""
 
 import random
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import hl7
 import numpy as np
@@ -171,6 +173,49 @@ def test_numerics_stand_in_exactly_while_the_wave_is_away(every_s, how, vendor):
         elif how == "turns invalid":
             site.hear(mindray_wave(second, BEAT * np.nan), now=second)
     assert site.maps == [80] * 180 + [70] * 240 + [80] * 180
+
+
+@pytest.mark.parametrize(("wave_back_s", "numerics_back_s"), [(3600, 3600), (0, 600)])
+def test_numerics_take_over_whatever_has_happened_to_the_clocks(wave_back_s, numerics_back_s):
+    site = Site()
+    for s in range(60):
+        site.hear(mindray_wave(s - wave_back_s * (s >= 30), BEAT), now=s + 1)
+    for s in range(65, 185, 5):
+        site.hear(ge(s - numerics_back_s, [50, 70, 40]), now=s)
+    assert site.maps[:60] == [80] * 60
+    assert 110 <= site.maps.count(50) <= 120
+
+
+def test_an_open_transducer_does_not_block_a_good_line():
+    site = Site().hear(*(numeric(s, obx("150039", 2), obx("150035", 50)) for s in range(10)))
+    assert site.maps == [50] * 10
+    site = Site().hear(*(m for s in range(100) for m in (ge(s, [50, 70, 40]), mindray_wave(s, BEAT * 0))))
+    assert site.maps.count(50) >= 95
+
+
+def test_the_whole_night_on_which_summer_time_ends_has_no_gap():
+    first, zone = datetime(2026, 10, 24, 23, 50, tzinfo=UTC), ZoneInfo("Europe/Paris")
+    times = ((first + timedelta(seconds=s)).astimezone(zone) for s in range(0, 8400, 10))
+    site = Site(timezone="Europe/Paris").hear(
+        *(message(f"OBR|1||||||{t:%Y%m%d%H%M%S}", obx("150035", 70)) for t in times)
+    )
+    assert site.maps == [70] * 8400
+
+
+def test_repeated_gaps_and_a_gap_that_hides_a_clock_change_stay_gaps():
+    times = [*range(20), *range(80, 85), *range(150, 155), *range(220, 225)]
+    assert Site().hear(*(mean(s, 70) for s in times)).maps.count(70) == 35
+    site = Site()
+    for s in (*range(0, 100, 5), *range(1300, 1400, 5)):
+        site.hear(mean(s - 3600 * (s > 100), 70), now=s)
+    assert site.maps == [70] * 100 + [None] * 1200 + [70] * 100
+
+
+def test_a_frozen_clock_is_reported_to_its_sender():
+    site = Site()
+    for now in range(0, 90, 5):
+        site.hear(mean(0, 70 + now / 10), now=now)
+    assert (site.outcome.code, site.outcome.reason) == ("AE", "the time in OBX-14 or OBR-7 does not advance")
 
 
 def test_a_new_patient_starts_a_new_window_and_demo_data_keeps_apart():

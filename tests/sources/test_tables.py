@@ -192,7 +192,7 @@ def test_blocks_with_jittery_stamps_join_up_and_a_real_gap_stays(tmp_path):
     np.testing.assert_equal(samples[np.isfinite(samples)], values)
     assert np.isnan(samples).sum() == pytest.approx(30 * 125, abs=12)
     with pytest.raises(MonitorError, match="no arterial pressure"):
-        samples_of(path.rename(tmp_path / "NOM_PLETH_WaveExport.csv"))
+        samples_of(path.rename(tmp_path / "NOM_PRESS_BLD_ART_PULMWaveExport.csv"))
 
 
 @pytest.mark.parametrize(
@@ -215,6 +215,13 @@ def test_blocks_with_jittery_stamps_join_up_and_a_real_gap_stays(tmp_path):
             [70, 71, 72, 73],
         ),
         ("time (min),MAP [kPa]\n0,10\n1,8", {}, [75.0062] * 60 + [60.005] * 60),
+        ("Elapsed minutes,MAP\n0,70\n1,71", {}, [70] * 60 + [71] * 60),
+        ("'sample interval','ABPMean'\n'60 sec','mmHg'\n0,70\n1,71", {}, [70] * 60 + [71] * 60),
+        ("time,MAP\n20180412155959,70\n20180412160000,71", {}, [70, 71]),
+        ("time,MAP\n0 days 23:59:59,70\n1 days 00:00:00,71", {}, [70, 71]),
+        ("time,MAP\n4/13/2018 12:59:59 pm,70\n4/13/2018 01:00:00 pm,71", {}, [70, 71]),
+        ("time,HR,MAP,T\n0,60\n1,60,71\n2,60,72,37", {}, [np.nan, 71, 72]),
+        ("time,MAP\n" + "".join(f"{s},70\n" for s in [*range(20), 20, 80, 140, 200]), {}, [70] * 201),
         ("MAP\n70,5\n\n71,5", {"rate_hz": 1}, [70.5, np.nan, 71.5]),
         ("time,MAP\n0,800\n1,810", {"gain": 10, "baseline": 100}, [70, 71]),
         ("Export\n2019-03-21\nBed,7\n\ntime,HR,MAP\n0,60,70\n1,60,71\n2,60,72", {}, [70, 71, 72]),
@@ -258,6 +265,11 @@ def test_small_tables(tmp_path, text, choices, expected):
             "time,ABP\n" + "\n".join(f"{8 * n},{v:.1f}" for n, v in enumerate(wave(5))),
             "pulse wave.*--time-unit",
         ),
+        ("time,MAP\n0,50\n1,50\n2,50\n3,98,50", "line 5: .* too many cells"),
+        ("time (ticks),MAP\n0,50\n1,50", "'ticks', which is no known unit"),
+        ("time,MAP\n150058,50\n150059,50\n150100,50\n150101,50", "HHMMSS"),
+        ("time,MAP\n0.625,50\n0.625694,50\n0.626389,50", "Hz if they are seconds"),
+        (",NIBP,,\nTime,SYS,DIA,MAP\n0,120,60,80\n1,120,60,80", "may not be arterial"),
         ("time,MAP\n", "no rows of numbers"),
         ("", "no rows of numbers"),
         ("PK\3\4", "workbook"),

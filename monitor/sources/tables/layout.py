@@ -19,11 +19,12 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": 
 
 # A number, a date or a time of day, in any of the spellings that are read.
 _VALUE = re.compile(
+    r"(?:\d+ days? )?"
     r"\[?[-+\u2212]?[.,]?\d(?:[\d\s.,:/'\u2019+\u2212TZ-]|[eE][-+]?\d|-[A-Za-z]{3}-| [A-Za-z]{3} )*"
-    r"(?:[AP]M|mmHg|kPa|UTC)?\]?"
+    r"(?:[AP]M|[ap]m|mmHg|kPa|UTC)?\]?"
 )
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|mm\s?hg|kpa|mv|bpm|%|s|sec|seconds|ms|min|minutes|hours|h+:mm.*", re.IGNORECASE
+    r"[(\[].*[)\]]|mm\s?hg|kpa|mv|bpm|%|s|sec|seconds|ms|min|minutes|hours|h+:mm.*|[\d.]+ ?sec", re.IGNORECASE
 )
 _NAME_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[ _](mmHg|kPa|s|sec|ms|us|min|h))", re.IGNORECASE)
 
@@ -35,6 +36,8 @@ class Layout:
     decimal: str
     first_line: int
     """How many lines come before the data."""
+    title: str
+    """All that stands above the header."""
     headings: list[str]
     """As written; empty strings if there is no header."""
     names: list[str]
@@ -203,13 +206,6 @@ def find_layout(path: Path, choices: Choices) -> Layout:
         if match := _NAME_WITH_UNIT.fullmatch(heading):
             names[at], units[at] = match[1], match[2] or match[3] or ""
     cells = [[row[at] for row in data if at < len(row) and row[at] not in MISSING] for at in range(width)]
-    return Layout(
-        encoding,
-        separator,
-        choices.decimal or _decimal(cells, separator),
-        first,
-        headings,
-        names,
-        units,
-        cells,
-    )
+    above = [row for row in rows[:first] if any(row) and row[: len(headings)] != headings]
+    decimal, title = choices.decimal or _decimal(cells, separator), " ".join(map(" ".join, above))
+    return Layout(encoding, separator, decimal, first, title, headings, names, units, cells)

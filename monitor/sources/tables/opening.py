@@ -101,9 +101,8 @@ class _Table:
         rate_hz = self.choices.rate_hz and float(snap_rate(self.choices.rate_hz))
         if self.time is None and rate_hz:
             return Grid("stamp", rate_hz, 0.0), False
-        within = column.stamps[column.stamps <= rows[-1]]
-        rows_apart = np.diff(np.searchsorted(rows, np.unique(within)))
-        sparse = len(rows_apart) > 1 and np.median(rows_apart) > 1.5 * len(rows) / len(np.unique(rows))
+        own, every = np.diff(np.unique(column.stamps)), np.diff(np.unique(rows))
+        sparse = len(own) > 1 and np.median(own) > 1.5 * np.median(every)
         return find_grid(column.stamps if sparse else rows, rate_hz), bool(sparse)
 
 
@@ -132,7 +131,18 @@ def _check_believable(values: Values, signal: Signal, table: _Table, kind: str) 
     if not (choices.gain or choices.units):
         doubts.check_not_counts(values)
     if not (choices.gain or signal.units):
+        if table.layout.headings[0] == "sample #" and (values % 1 == 0).all():
+            raise MonitorError("rdsamp without -p writes ADC counts, not mmHg: give --gain and --baseline")
         doubts.check_not_kpa(values)
+    if (
+        table.time
+        and table.time.unit_assumed
+        and not choices.rate_hz
+        and signal.rate_hz > (1100 if is_bare else 260)
+    ):
+        raise MonitorError(
+            f"its times would mean {signal.rate_hz:g} Hz if they are seconds: give --time-unit"
+        )
     if table.time and table.time.unit_assumed and is_bare and kind == "mean" and not choices.kind:
         doubts.check_not_a_wave(values)
 
@@ -185,6 +195,13 @@ def open_table(path: Path, name: str, choices: Choices) -> Recording:
         )
     selection = select(signals, choices, lambda at: bool((columns[at].values > 0).any()))
     at = selection.positions[0]
+    is_plain_map = arterial_part(signals[at].name) == ("MAP", "mean")
+    if (
+        is_plain_map
+        and not choices.signal
+        and (names_other_signal(path.stem) or names_other_signal(layout.title))
+    ):
+        raise MonitorError("its name or title says that its MAP may not be arterial; if it is, give --signal")
     _check_believable(columns[at].values, signals[at], table, selection.kind)
     grid, sparse = grids[at]
     start_s = float(columns[at].stamps[0] if sparse else rows[0])

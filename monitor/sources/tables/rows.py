@@ -1,10 +1,10 @@
 """Reading columns in pieces, with pandas' parser."""
 
+import io
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO, cast
 
 import numpy as np
 import pandas as pd
@@ -18,20 +18,33 @@ PIECE_CELLS = 400_000
 CURLY_APOSTROPHE = "\u2019"  # Swiss spreadsheets group thousands with it
 
 
+class _Headed(io.TextIOBase):
+    """A file with a line put before it."""
+
+    def __init__(self, line: str, file: TextIO) -> None:
+        self._line, self._file = line, file
+
+    def read(self, size: int | None = -1, /) -> str:
+        line, self._line = self._line, ""
+        return line + self._file.read(-1 if size is None else size)
+
+
 def pieces(path: Path, layout: Layout, numbers: list[int], texts: list[int]) -> Iterator[pd.DataFrame]:
-    """Those columns by position, indexed by line number, without blank lines and repeated headers."""
-    used = sorted({*numbers, *texts})
+    """Those columns by position, indexed by line number, without repeated headers."""
+    used, beyond = sorted({*numbers, *texts}), len(layout.names)
     try:
         with path.open(encoding=layout.encoding, errors="replace", newline=None) as file:
             for _ in range(layout.first_line):
                 file.readline()  # pandas would heed a stray quote in a title
+            # One column more than the file's own header has, to see a row whose cells have shifted.
+            header = layout.separator.join(["x"] * (beyond + 1)) + "\n"
             reader = pd.read_csv(
-                file,
+                cast(TextIO, _Headed(header, file)),
                 sep=r"\s+" if layout.separator == " " else layout.separator,
-                header=None,
+                header=0,
                 index_col=False,
-                names=range(len(layout.names)),
-                usecols=used,
+                names=range(beyond + 1),
+                usecols=[*used, beyond],
                 dtype=dict.fromkeys(texts, object),
                 decimal=layout.decimal,
                 na_values=MISSING,
@@ -39,15 +52,13 @@ def pieces(path: Path, layout: Layout, numbers: list[int], texts: list[int]) -> 
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 low_memory=False,
-                chunksize=max(PIECE_CELLS // len(layout.names), 1000),
+                chunksize=max(PIECE_CELLS // beyond, 1000),
             )
-            while True:
-                with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
-                    piece = next(reader, None)
-                if piece is None:
-                    return
+            for piece in reader:
                 piece.index += layout.first_line + 1
-                yield _without_headers(piece, layout, used)
+                extra = piece[beyond]
+                complain(extra, extra.notna().to_numpy(), "under any heading: the row has too many cells")
+                yield _without_headers(piece[used], layout, used)
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise MonitorError(f"it is not a well-formed table: {printable(str(error).strip())}") from None
 

@@ -14,17 +14,18 @@ from monitor.errors import MonitorError
 from monitor.sources.recording import Choices
 from monitor.sources.tables.layout import Layout, is_value
 from monitor.sources.tables.rows import complain, numbers_in
+from monitor.sources.tables.time_units import ASSUMED, DAY_S, counts_by_one, find_unit
 
 Seconds = NDArray[np.float64]
 Pieces = Callable[[list[int]], Iterator[pd.DataFrame]]
 
-DAY_S = 86_400
-UNIT_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "days": DAY_S}
-_UNIT_NAMES = {"sec": "s", "seconds": "s", "msec": "ms", "milliseconds": "ms", "minutes": "min", "hours": "h"}
 _TIME_NAME = re.compile(
-    r"time|date|stamp|elapsed|epoch|zeit|datum|temps|heure|tiempo|hora|interval|^(t|secs?|seconds?|ms|min|minutes?|hours?)$"
+    r"time|date|stamp|elapsed|epoch|zeit|datum|temps|heure|tiempo|hora|interval|^(t|secs?|seconds?|ms|mins?|minutes?|hours?)$"
 )
-_DATE, _CLOCK = r"\[?\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\]?", r"\[?\d+:\d\d(:\d\d)?([.,]\d+)?( ?[AP]M)?\]?"
+_DATE, _CLOCK = (
+    r"\[?\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\]?",
+    r"\[?\d+:\d\d(:\d\d)?([.,]\d+)?( ?[AP]M| ?[ap]m)?\]?",
+)
 _DATES = [
     *(f"%Y{mark}%m{mark}%d" for mark in "-/."),
     *(f"%d{mark}%m{mark}{year}" for mark in "/-." for year in ("%Y", "%y")),
@@ -52,7 +53,7 @@ def looks_like_time(layout: Layout, at: int) -> bool:
 
 def find_time_columns(layout: Layout, wanted: str | None) -> list[int]:
     """The time column, after its date column if that is a separate one. Empty if there is none."""
-    columns = [at for at, cells in enumerate(layout.cells) if cells and is_value(cells[0])]
+    columns = [at for at, cells in enumerate(layout.cells) if cells and (wanted or is_value(cells[0]))]
     dates = [at for at in columns if re.fullmatch(_DATE, layout.cells[at][0])]
     if wanted == "none":
         return []
@@ -104,36 +105,18 @@ class TimeColumn:
         self.unit_assumed = self.is_counter = False
         self._unit_s, self._form, self._undated = 0.0, choices.time_format or "", False
         heading, cells = layout.headings[columns[-1]], layout.cells[columns[-1]]
+        if not (self._form or choices.time_unit) and re.fullmatch(r"(19|2\d)\d{12}", cells[0]):
+            self._form = "%Y%m%d%H%M%S"
         if self._form or ":" in cells[0] or len(columns) > 1:
             count = min(len(layout.cells[at]) for at in columns)
             text = _clean([pd.Series(layout.cells[at][:count], dtype=object) for at in columns])
             spelling = self._find_form(text, layout, pieces)
         else:
-            spelling = self._find_unit(cells, layout, choices.time_unit)
+            self._unit_s, spelling = find_unit(layout, columns[-1], choices.time_unit)
+            self.unit_assumed = spelling == ASSUMED
+            self.is_counter = self.unit_assumed and not layout.has_header and counts_by_one(cells)
         self.text_columns = [] if self._unit_s else columns
         self.description = f"time from {heading or f'column {columns[-1] + 1}'} ({spelling})"
-
-    def _find_unit(self, cells: list[str], layout: Layout, unit: str | None) -> str:
-        values = numbers_in(
-            pd.Series(
-                cells[:50], index=range(layout.first_line + 1, layout.first_line + 1 + len(cells[:50]))
-            ),
-            self._decimal,
-        )
-        at, first = self.columns[-1], abs(values[0])
-        words = (_UNIT_NAMES.get(word.lower(), word.lower()) for word in (layout.units[at], layout.names[at]))
-        unit = unit or next((word for word in words if word in UNIT_S), None)
-        steps = np.diff(values)
-        if unit is None and first > 1e8:
-            self._unit_s = 1000.0 ** -int(np.log10(first / 1e8) // 3)
-            return f"{('seconds', 'ms', 'us', 'ns')[min(round(-np.log10(self._unit_s) / 3), 3)]} since 1970"
-        if unit is None and 20_000 < first < 80_000 and len(steps) and 0 < steps.mean() < 7.5e-4:
-            unit = "days"  # a spreadsheet's date; as seconds it would be above 1,300 Hz
-        self.unit_assumed, self._unit_s = unit is None, UNIT_S[unit or "s"]
-        self.is_counter = (
-            unit is None and not layout.has_header and cells[0].isdecimal() and bool((steps == 1).all())
-        )
-        return unit or "taken as seconds"
 
     def _find_form(self, text: "pd.Series[Any]", layout: Layout, pieces: Pieces) -> str:
         first = str(text.iloc[0])
@@ -146,9 +129,9 @@ class TimeColumn:
             raise MonitorError(
                 f"time {first!r} could be hours or minutes first: give --time-format %H:%M or %M:%S"
             )
-        elif re.fullmatch(r"\d+:\d\d(:\d\d)?(\.\d+)?", first):
+        elif re.fullmatch(r"(\d+ days? )?\d+:\d\d(:\d\d)?(\.\d+)?", first):
             self._form = "clock"
-        elif re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:[^AP]*$", first):
+        elif re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:[^APap]*$", first):
             self._form = "ISO8601"
         else:
             fitting = [f for f in (*_FORMATS, *_CLOCKS[2:]) if np.isfinite(_parse(text.head(1), f)).all()]
@@ -208,9 +191,9 @@ class TimeColumn:
             if self._undated and np.isnan(last):
                 days = -(seconds[known][0] // DAY_S)
             elif self._form != "ISO8601" and "%d" not in self._form:
-                # With no date, a fall of nearly a day is midnight.
+                # With no date, a fall of over half a day is midnight.
                 seconds %= np.inf if self._form == "clock" else DAY_S
-                wraps = np.cumsum(np.diff(seconds[known], prepend=last) < -0.9 * period_s)
+                wraps = np.cumsum(np.diff(seconds[known], prepend=last) < -0.5 * period_s)
                 last, days = seconds[known][-1], days + wraps[-1]
                 seconds[known] += (days - wraps[-1] + wraps) * period_s
                 return np.asarray(seconds)
