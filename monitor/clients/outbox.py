@@ -121,7 +121,10 @@ class Outbox:
             self._handled_seq = reply.seq
             self.duplicates += reply.duplicates
             if reply.duplicates and not self._resent:
-                self._warn("the daemon has seen these samples, or later ones, before and is dropping them")
+                self._warn(
+                    "the daemon is past the time of these samples and drops them; "
+                    "send from a later time, or as a new patient (replay: --offset, --new-patient)"
+                )
             while reply.stored and self._sent and self._sent[0][0] <= reply.seq:
                 self._bytes -= len(self._sent.popleft()[1])
                 self.progressed = self._answered

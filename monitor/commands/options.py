@@ -64,6 +64,8 @@ def reach(settings: Settings, host: str | None, key: Path | None) -> tuple[Endpo
         endpoints = settings.endpoints.on_host(host) if host else settings.endpoints
     except ValueError:
         raise MonitorError(f"--host {host!r} is not a host name or address") from None
+    if settings.security.keys_dir and not (key or settings.security.key_file):
+        raise MonitorError("this daemon needs a key: give --key, or set security.key_file")
     return endpoints, key or settings.security.key_file or None
 
 

@@ -21,7 +21,7 @@ def serve(
         Option(
             envvar="AHE_STATE",
             metavar="DIR",
-            help="The journal's folder. Default: ~/.local/state/ahe-monitor.",
+            help="The journal's folder. Default: ahe-monitor in ~/.local/state or $XDG_STATE_HOME.",
         ),
     ] = None,
     profile: options.ProfileName = None,

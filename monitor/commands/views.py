@@ -30,7 +30,7 @@ def _row(bed: BedView, live: bool) -> list[Text]:
     level = status.level if status else (bed.not_live or "unknown") if live else "STALE"
     forecast = status.forecast if status else None
     return [
-        Text(bed.name + " (demo)" * bool(bed.status and bed.status.demo)),
+        Text.assemble(bed.name, (" demo" * bool(bed.status and bed.status.demo), "dim")),
         Text(clock(bed.elapsed_s)),
         Text(figure(status.map if status else None, ".0f"), "bold"),
         Text(figure(status.low_fraction if status else None, ".1%")),
@@ -57,7 +57,16 @@ def ward_table(board: Board, height: int, wanted: Sequence[str] = ()) -> Rendera
     elif not board.beds:
         above.append(Text("No beds yet. Start `ahe-monitor replay RECORD` or `ahe-monitor simulate`."))
     table = Table(
-        "Bed", "Elapsed", "MAP", "Low", "Level", "Forecast", "Alarms", box=None, header_style="underline"
+        "Bed",
+        "Elapsed",
+        "MAP",
+        "Low",
+        "Level",
+        "Ahead",
+        "Alarms",
+        box=None,
+        padding=(0, 1, 0, 0),
+        header_style="underline",
     )
     beds, room = board.by_urgency(), height - 4 - 2 * len(above)
     for bed in beds:

@@ -47,6 +47,7 @@ def _wall() -> datetime:
 class Daemon:
     def __init__(self, settings: Settings, state: Path, cleanup: ExitStack) -> None:
         self._settings, self._release = settings, version("ahe-monitor")
+        self._state = str(state)
         cleanup.enter_context(database.lock_folder(state))
         sockets = cleanup.enter_context(closing(Sockets(settings)))
         self._ingest = Ingest(sockets)
@@ -87,7 +88,7 @@ class Daemon:
         log.info(
             "ready", ingest=endpoints.ingest, events=endpoints.events, control=endpoints.control,
             profile=self._settings.profile, beds=len(self._ward.beds.by_slot),
-            notice="research software, not a medical device",
+            state=self._state, notice="research software, not a medical device",
         )  # fmt: skip
         while not stop.is_set():
             ready = dict(poller.poll(0 if self._checkpoints.busy else int(TICK_S * 500)))

@@ -68,7 +68,7 @@ class Desk:
         open_alarms = ((bed, a) for bed in self._beds.by_name.values() for a in bed.alarms.values())
         found = next(((bed, alarm) for bed, alarm in open_alarms if alarm.id == alarm_id), None)
         if found is None:
-            raise MonitorError(f"no open alarm has the id {alarm_id!r}")
+            raise MonitorError(f"no open alarm has the id {alarm_id!r}; it may have cleared")
         bed, alarm = found
         if not alarm.shown:
             worse = next(a for a in bed.alarms.values() if a.shown and a.story == alarm.story)

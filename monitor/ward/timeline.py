@@ -67,11 +67,19 @@ class Timeline:
             bed.contested = True
             alarms.raise_technical(bed, "feed-conflict", "Two patients are being sent for this bed", out)
             raise MonitorError(f"bed {bed.name!r} has another patient now, whose feed is running")
+        elif packet["demo"] and self._has_real_patient(bed):
+            raise MonitorError(
+                f"demo data may not replace the patient in bed {bed.name!r}; discharge it first"
+            )
         else:
             self._beds.start_stay(bed, patient, int(packet["start_us"]), span.begin_us, out)
             taken = True
         self._beds.sync(bed)
         return taken
+
+    def _has_real_patient(self, bed: Bed) -> bool:
+        is_real = bed.running and not self._beds.bank.beds["demo"][bed.slot]
+        return is_real and (bool(bed.alarms) or not bed.ended)
 
     def _continue(self, bed: Bed, span: Span, frame: bytes, now: float, out: list[Event]) -> bool:
         if self._was_misled(bed, span):

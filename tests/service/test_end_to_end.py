@@ -70,7 +70,10 @@ def test_an_alarm_is_acknowledged_and_a_bed_discharged_from_the_command_line(sit
     (alarm,) = filter(having(condition="severe"), listen(subscriber, having(condition="severe")))
     assert "acknowledged by Nurse A" in site.run("ack", alarm.id, "--by", "Nurse A").stdout
     assert "1 severe" in site.run("status").stdout
-    assert site.run("ack", "nonsense").stderr == "error: no open alarm has the id 'nonsense'\n"
+    assert (
+        site.run("ack", "nonsense").stderr
+        == "error: no open alarm has the id 'nonsense'; it may have cleared\n"
+    )
     assert site.run("admit", "A").returncode == site.run("discharge", "A").returncode == 0
     assert json.loads(site.run("status", "--json").stdout)["beds"] == 0
     assert "never had a bed named 'B'" in site.run("history", "--bed", "B").stderr

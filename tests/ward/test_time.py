@@ -205,6 +205,14 @@ def test_two_patients_sent_for_one_bed_raise_an_alarm_and_one_is_monitored():
     ]
 
 
+def test_demo_data_cannot_take_a_real_patients_bed():
+    rig = Rig()
+    rig.send(minutes((1, 40)))
+    rig.end()
+    assert rig.take(StreamHeader("b", "mean", 1, 0, patient=9, demo=True).packets(0, COURSE)) == []
+    assert "demo data may not replace" in rig.batch.refusals[0]
+
+
 def test_no_pulse_can_clear_after_the_window_has_started_over():
     rig = Rig()
     rig.send(np.full(2500, 30), 125, "waveform", start_s=YEAR_S)
