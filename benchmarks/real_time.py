@@ -1,4 +1,4 @@
-"""Wards in real time through the Python clients, the largest on a day's journal (8 GB), and a restart."""
+"""Wards in real time through the Python clients, the largest on a day's journal (7 GB), and a restart."""
 
 import multiprocessing
 import os

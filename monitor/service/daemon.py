@@ -35,7 +35,7 @@ from monitor.ward.ward import Ward
 
 TICK_S = 0.1
 HEARTBEAT_S = 1.0
-BURST_S = 1.0
+BURST_S, BURST_EVENTS = 1.0, 50
 
 log = structlog.get_logger(__name__)
 
@@ -69,7 +69,7 @@ class Daemon:
         self._run, self._run_position = uuid.uuid4().hex[:12], self._journal.position
         self._alarm_log = LimitedLog(__name__, lines=100)
         self._started = self._drained_at = time.monotonic()
-        self._next_tick = self._next_heartbeat = 0.0
+        self._next_tick = self._next_heartbeat = self._burst_at = 0.0
         self._metrics = None
         if settings.metrics.port:
             self._metrics = cleanup.enter_context(closing(MetricsServer(settings.metrics, self._health())))
@@ -90,8 +90,9 @@ class Daemon:
             profile=self._settings.profile, beds=len(self._ward.beds.by_slot),
             state=self._state, notice="research software, not a medical device",
         )  # fmt: skip
+        quiet_at = time.monotonic()
         while not stop.is_set():
-            ready = dict(poller.poll(0 if self._checkpoints.busy else int(TICK_S * 500)))
+            ready = dict(poller.poll(1 if self._checkpoints.busy else int(TICK_S * 500)))
             if self._publisher.socket in ready:
                 self._note_subscribers()
             self._take_samples()
@@ -99,7 +100,9 @@ class Daemon:
                 self._control.serve()
             now = time.monotonic()
             # Housekeeping waits for a burst to pass, but not for an overload.
-            if self._ingest.drained or now - self._drained_at > BURST_S:
+            if self._ingest.drained and now - self._burst_at > TICK_S:
+                quiet_at = now
+            if not 0 < now - quiet_at < BURST_S:
                 self._checkpoints.step(now)
                 self._journal.settle()
             if now >= self._next_tick:
@@ -133,6 +136,8 @@ class Daemon:
         messages = [(event.bed, type_of(event), encode(event)) for event in events]
         if stored := [message for message in messages if message[1] != "second"]:
             self._journal.write(stored)
+        if len(stored) >= BURST_EVENTS:
+            self._burst_at = time.monotonic()
         self._publisher.publish(messages)
         for event in events:
             if isinstance(event, Alarm):
