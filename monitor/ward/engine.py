@@ -47,7 +47,7 @@ class Engine:
         self.bank = new_bank(capacity, settings.window.length_s)
         self._rules = rules_of(settings)
         self._reserve = rows_needed(settings.window.length_s)
-        self._rows = np.empty(self._reserve + ROWS_A_ROUND, ROW)
+        self._rows = np.zeros(self._reserve + ROWS_A_ROUND, ROW)
 
     def run(self, table: Table, samples: Samples, now: float) -> Table:
         """One round of the kernels. The rows are valid until the next."""
