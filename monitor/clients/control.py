@@ -10,16 +10,22 @@ from monitor.clients.connecting import Dialler, KeyFile
 from monitor.errors import DaemonUnavailableError, MonitorError
 from monitor.protocol import control as requests
 from monitor.protocol.control import GetHistory, Health, Page, Reply, Snapshot, Window
-from monitor.protocol.events import Alarm, Stored, encode
+from monitor.protocol.events import STORED_TYPES, Alarm, Stored, encode
 from monitor.settings.endpoints import Endpoints
 
 T = TypeVar("T")
 
-_decode_event = msgspec.json.Decoder(Stored).decode
+
+class _Typed(msgspec.Struct):
+    type: str
+
+
+_decode_type, _decode_event = msgspec.json.Decoder(_Typed).decode, msgspec.json.Decoder(Stored).decode
 
 
 def events_of(page: Page) -> list[Stored]:
-    return [_decode_event(raw) for raw in page.events]
+    """Without those of a type that only a later release knows."""
+    return [_decode_event(raw) for raw in page.events if _decode_type(raw).type in STORED_TYPES]
 
 
 class Control:

@@ -68,6 +68,12 @@ class Subscriber:
 
     def poll(self, timeout_s: float = 0.0) -> list[Message]:
         """What has arrived, waiting up to `timeout_s` for the first of it. May be empty."""
+        deadline = time.monotonic() + timeout_s
+        while not (out := self._step(max(deadline - time.monotonic(), 0))) and time.monotonic() < deadline:
+            pass
+        return out
+
+    def _step(self, timeout_s: float) -> list[Message]:
         out: list[Message] = []
         try:
             if self._behind:

@@ -28,6 +28,8 @@ def _alarms(bed: BedView) -> Text:
 def _row(bed: BedView, live: bool) -> list[Text]:
     status = bed.status if live and not bed.not_live else None
     level = status.level if status else (bed.not_live or "unknown") if live else "STALE"
+    if status and status.map is None and level == "clear":
+        level = "no signal"  # the window is clear, but nothing is known of the present
     forecast = status.forecast if status else None
     return [
         Text.assemble(bed.name, (" demo" * bool(bed.status and bed.status.demo), "dim")),

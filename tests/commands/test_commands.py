@@ -68,6 +68,11 @@ def test_the_table_shows_no_number_that_is_not_current():
     for message in (Link(state="connected", message=""), *rig.send(minutes((20, 77)), bed="[red]A")):
         board.apply(message)
     assert all(text in rendered() for text in ("[red]A", "77", "clear"))
+    for message in rig.send(minutes((1, float("nan"))), bed="[red]A"):
+        board.apply(message)
+    assert "no signal" in rendered()
+    for message in rig.send(minutes((1, 77)), bed="[red]A"):
+        board.apply(message)
     board.apply(Link(state="lost", message="gone"))
     assert "NOT MONITORING" in rendered()
     assert not any(text in rendered() for text in ("77", "clear"))

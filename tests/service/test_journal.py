@@ -4,13 +4,16 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import msgspec
 import pytest
 
 from monitor import Status
-from monitor.protocol.control import GetHistory
+from monitor.clients.control import events_of
+from monitor.protocol.control import GetHistory, Page
+from monitor.protocol.events import encode
 from monitor.service import database, journal
 from monitor.service.journal import Journal
-from tests.wards import NOON, only, wave
+from tests.wards import NOON, Rig, only, wave
 
 VERSION_1 = Path(__file__).with_name("journal-v1.sql")
 
@@ -31,6 +34,12 @@ def test_pages_hold_each_event_once_across_parts_of_the_index_and_the_backlog(tm
             read += map(bytes, page.events)
         assert read == expected
         assert list(map(bytes, stored.history(GetHistory(beds=beds, newest=True)).events)) == expected[-2000:]
+
+
+def test_a_client_passes_over_the_event_types_and_fields_of_a_later_release():
+    (started,) = Rig().send([80])
+    bodies = [b'{"type": "novel", "bed": "b"}', encode(started).replace(b"{", b'{"novel": 1, ', 1)]
+    assert events_of(Page([msgspec.Raw(body) for body in bodies], 2, False)) == [started]
 
 
 def send_the_stay(site, seconds):

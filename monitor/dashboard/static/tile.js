@@ -67,7 +67,7 @@ export function showTile(view, tile, { now, stale }) {
   setClass(view.root, "tile", top?.priority, top?.state === "raised" && "ringing", notLive && "not-live");
   view.demo.hidden = !tile.status?.demo;
   const urgency = top && `${MARKS[top.priority]} ${top.priority.toUpperCase()}`;
-  setText(view.headline, notLive ? notLive.toUpperCase() : urgency || LEVELS[level] || level);
+  setText(view.headline, notLive ? notLive.toUpperCase() : urgency || (map == null ? "No signal" : LEVELS[level] || level));
 
   setText(view.map, map == null ? NONE : map.toFixed(0));
   setClass(view.map, "map", map == null ? "is-none" : Math.round(map) <= tile.limits?.low_mmhg && "is-low");
