@@ -16,7 +16,7 @@ from monitor.service import database
 from monitor.ward.saving import SavedBed
 
 MAX_BACKLOG = 200_000  # events kept in memory while the disk fails
-PRUNE_BATCH = 2000
+PRUNE_BATCH, PRUNE_REST_S = 2000, 5.0
 SETTLE_ROWS = 500
 MAX_REACH = 1 << 24  # events; a little over a day of 10,000 beds
 
@@ -35,7 +35,7 @@ class Journal:
         self._db: sqlite3.Connection | None = None
         self._backlog: deque[_Row] = deque(maxlen=MAX_BACKLOG)
         self._unsaved: set[str] = set()
-        self._retry_at, self._rows_written = 0.0, 0
+        self._retry_at, self._prune_at, self._rows_written = 0.0, 0.0, 0
         self._inode: int | None = None
 
     def _connection(self) -> sqlite3.Connection:
@@ -140,14 +140,16 @@ class Journal:
 
     def prune(self, before: float) -> None:
         """Delete a batch of events stored before that time. The newest stays, to keep its position."""
-        if self._db is None:
+        if self._db is None or time.monotonic() < self._prune_at:
             return
         try:
-            self._db.execute(
+            deleted = self._db.execute(
                 "DELETE FROM events WHERE position < (SELECT min(position) FROM events) + ? "
                 "AND position < (SELECT max(position) FROM events) AND stored_at < ?",
                 (PRUNE_BATCH, before),
-            )
+            ).rowcount
+            if not deleted:  # finding that out reads a whole batch
+                self._prune_at = time.monotonic() + PRUNE_REST_S
         except sqlite3.Error as error:
             self._fail(error)
 
