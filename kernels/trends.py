@@ -6,6 +6,7 @@ import numpy as np
 
 from kernels.jit import helper, kernel
 from kernels.layout import Record, Table
+from kernels.window import count_ones
 
 # A model's weights belong to these definitions, so none of them is configuration.
 FEATURES = (
@@ -79,10 +80,7 @@ def _pass_time(trend: Record, step_min: int) -> None:
 @helper
 def _follow_episodes(trend: Record, low: bool) -> None:
     trend.lows |= low
-    count = 0
-    for bit in range(30):
-        count += trend.lows >> bit & 1
-    if count >= 27:
+    if count_ones(trend.lows) >= 27:
         trend.onsets += trend.episode_age_min != 1
         trend.episode_age_min = 0
 

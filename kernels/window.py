@@ -25,7 +25,7 @@ def _start_row(row: Record, what: int, slot: int, bed: Record, mean: float) -> N
 
 
 @helper
-def _ones(bits: int) -> int:
+def count_ones(bits: int) -> int:
     count = 0
     while bits:
         bits &= bits - 1
@@ -54,7 +54,7 @@ def _close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
     window = (1 << rules.episode_window_min) - 1
     bed.low_minutes = (bed.low_minutes << 1 | (rules.valid_min_mmhg <= mean <= low_mmhg)) & window
     bed.high_minutes = (bed.high_minutes << 1 | (mean > low_mmhg)) & window
-    row.low_minutes, row.high_minutes = _ones(bed.low_minutes), _ones(bed.high_minutes)
+    row.low_minutes, row.high_minutes = count_ones(bed.low_minutes), count_ones(bed.high_minutes)
 
 
 @helper

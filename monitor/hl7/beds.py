@@ -11,6 +11,7 @@ from monitor.hl7.clock import MAX_INTERVAL_US, SECOND, Clock
 from monitor.hl7.message import UnusableError
 from monitor.hl7.observations import Reading
 from monitor.protocol.packets import StreamHeader, patient_token
+from monitor.sources.signals import derived_map
 
 REMEMBERED = 1024
 KNOWN_INTERVALS = 10
@@ -26,8 +27,8 @@ def _has_value(reading: Reading) -> bool:
 
 def _pressures(reading: Reading) -> Samples:
     mean, systolic, diastolic = reading.samples
-    if np.isnan(mean) and 0 < diastolic <= systolic:
-        mean = diastolic + (systolic - diastolic) / 3
+    if np.isnan(mean):
+        mean = derived_map(systolic, diastolic)
     return np.array([mean, systolic, diastolic], np.float32)
 
 

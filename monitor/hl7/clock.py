@@ -1,9 +1,10 @@
 """A monitor's stamps to a time that runs forwards."""
 
 from monitor.hl7.observations import Reading
+from monitor.sources.gridding import MAX_HOLD_S
 
 SECOND = 1_000_000
-MAX_INTERVAL_US = 75 * SECOND  # numerics come at least once a minute, give or take
+MAX_INTERVAL_US = round(MAX_HOLD_S * SECOND)
 JUMP_US = 5 * SECOND
 
 

@@ -15,7 +15,7 @@ from monitor.sources.recording import Block
 Seconds = NDArray[np.float64]
 Stamped = tuple[Seconds, Samples]
 
-MAX_HOLD_S = 75.0
+MAX_HOLD_S = 75.0  # numerics come at least once a minute, give or take
 FILL_S = 3600  # a longer gap is left out instead of being written as NaN
 _USUAL_HZ = np.array([1, 2, 4, 5, 10, 50, 62.5, 100, 125, 128, 200, 240, 250, 256, 300, 360, 500, 512, 1000])
 

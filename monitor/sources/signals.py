@@ -68,6 +68,12 @@ def mmhg_factor(units: str) -> float | None:
     return _UNITS.get(re.sub(r"[\s\[\]]", "", units.lower()))
 
 
+def derived_map(systolic: Any, diastolic: Any) -> NDArray[Any]:
+    # A zero stands for "none" in either, and would otherwise pass for hypotension.
+    both = (diastolic > 0) & (systolic >= diastolic)
+    return np.where(both, diastolic + (systolic - diastolic) / 3, np.nan)
+
+
 @dataclass(frozen=True)
 class Selection:
     """The signals to read: a wave, a mean, a mean with systolic and diastolic, or those two alone."""
@@ -90,10 +96,7 @@ class Selection:
         if len(columns) == 1:
             return columns[0].astype(np.float32, copy=False)
         if len(columns) == 2:
-            systolic, diastolic = columns
-            # A zero stands for "none" in either, and would otherwise pass for hypotension.
-            both = (diastolic > 0) & (systolic >= diastolic)
-            columns = [np.where(both, diastolic + (systolic - diastolic) / 3, np.nan), systolic, diastolic]
+            columns = [derived_map(*columns), *columns]
         return np.stack(columns, axis=1, dtype=np.float32)
 
 

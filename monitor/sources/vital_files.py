@@ -12,7 +12,7 @@ import numpy as np
 from monitor.errors import MonitorError
 from monitor.sources.gridding import Grid, Stamped, find_grid, to_blocks
 from monitor.sources.recording import Block, Choices, Recording
-from monitor.sources.signals import Selection, Signal, pressure_factor, select
+from monitor.sources.signals import Selection, Signal, in_mmhg, select
 from monitor.text import printable
 
 _WAVE, _NUMERIC = 1, 2
@@ -38,13 +38,13 @@ def _tracks(path: Path, **options: Any) -> dict[str, Any]:
     return {name: track for name, track in tracks.items() if track.type in (_WAVE, _NUMERIC)}
 
 
-def _wave(track: Any, factor: float) -> Iterator[Stamped]:
+def _wave(track: Any, signal: Signal) -> Iterator[Stamped]:
     gain, offset = (1.0, 0.0) if track.fmt in _FLOAT_FORMATS else (track.gain, track.offset)
     for first in range(0, len(track.recs), 2000):
         records = track.recs[first : first + 2000]
         stamps = np.concatenate([r["dt"] + np.arange(len(r["val"])) / track.srate for r in records])
         counts = np.concatenate([record["val"] for record in records])
-        yield stamps, ((counts * gain + offset) * factor).astype(np.float32)
+        yield stamps, in_mmhg(counts * gain + offset, signal).astype(np.float32)
 
 
 def _numerics(tracks: list[Any], selection: Selection) -> Iterator[Stamped]:
@@ -54,9 +54,7 @@ def _numerics(tracks: list[Any], selection: Selection) -> Iterator[Stamped]:
     columns += [[values.get(round(stamp), np.nan) for stamp in stamps] for values in by_time]
     yield (
         stamps,
-        selection.combine(
-            [np.array(c) * pressure_factor(s) for c, s in zip(columns, selection.signals, strict=True)]
-        ),
+        selection.combine([in_mmhg(np.array(c), s) for c, s in zip(columns, selection.signals, strict=True)]),
     )
 
 
@@ -77,7 +75,7 @@ def open_vital(path: Path, choices: Choices) -> Recording:
     start_s = tracks[0].recs[0]["dt"]
     if tracks[0].type == _WAVE:
         grid = Grid("count", selection.rate_hz, 2.0)
-        stamped = partial(_wave, tracks[0], pressure_factor(selection.signals[0]))
+        stamped = partial(_wave, tracks[0], selection.signals[0])
     else:
         grid = find_grid(np.array([record["dt"] for record in tracks[0].recs]), choices.rate_hz)
         stamped = partial(_numerics, tracks, selection)

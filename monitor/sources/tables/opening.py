@@ -18,8 +18,8 @@ from monitor.sources.signals import (
     Selection,
     Signal,
     arterial_part,
+    in_mmhg,
     names_other_signal,
-    pressure_factor,
     select,
 )
 from monitor.sources.tables import doubts
@@ -158,7 +158,7 @@ def _blocks(
             scaled = zip(columns, selection.signals, strict=True)
             yield (
                 stamps[kept],
-                selection.combine([(c[kept] - baseline) / gain * pressure_factor(s) for c, s in scaled]),
+                selection.combine([in_mmhg((c[kept] - baseline) / gain, s) for c, s in scaled]),
             )
 
     return to_blocks(stamped(), grid, start_s, first)
