@@ -38,8 +38,8 @@ def wait_for(condition, timeout_s=30.0):
     return result
 
 
-def run(*arguments, **options):
-    return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, text=True, **options)
+def run(*arguments, program=PROGRAM, **options):
+    return subprocess.run([*program, *map(str, arguments)], capture_output=True, text=True, **options)
 
 
 def launch_chromium(playwright):
@@ -86,11 +86,11 @@ class Site(ExitStack):
     def configure(self, text):
         self.config.write_text(f"{text}\n{self._endpoints_text}")
 
-    def spawn(self, command, *arguments, **options):
+    def spawn(self, command, *arguments, program=PROGRAM, **options):
         """Start a command. Its standard error goes to COMMAND.log."""
         options.setdefault("stderr", self.enter_context((self.folder / f"{command}.log").open("ab")))
         process = subprocess.Popen(
-            [*PROGRAM, command, "--config", self.config, *map(str, arguments)], **options
+            [*program, command, "--config", self.config, *map(str, arguments)], **options
         )
         self.enter_context(process)
         self.callback(process.kill)

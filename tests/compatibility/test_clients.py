@@ -1,0 +1,101 @@
+"""Release 1.0.0's own programs and files, with today's daemon."""
+
+import json
+import subprocess
+
+import msgspec
+import pytest
+
+from monitor import Alarm, Status
+from tests.harness import analyze, having, json_lines, listen, run, wait_for
+from tests.wards import minutes, only
+
+# Prints what that release's displays would show after each message.
+DISPLAY = """
+import json, sys
+from monitor import Endpoints, Subscriber
+from monitor.clients.board import Board
+
+board = Board()
+for message in Subscriber(endpoints=Endpoints(**json.loads(sys.argv[1]))):
+    board.apply(message)
+    beds = {
+        name: [bed.not_live or (bed.status and bed.status.level), *(f"{a.condition} {a.state}" for a in bed.alarms)]
+        for name, bed in board.beds.items()
+    }
+    print(json.dumps(None if board.trouble else beds), flush=True)
+"""
+
+
+@pytest.fixture
+def old_display(site, release):
+    """A daemon, and a function that waits until a 1.0.0 display of it shows this."""
+    site.serve()
+    endpoints = msgspec.json.encode(site.endpoints).decode()
+    process = subprocess.Popen([*release.python, "-c", DISPLAY, endpoints], stdout=subprocess.PIPE)
+    site.enter_context(process)
+    site.callback(process.kill)
+
+    def shows(beds):
+        assert any(json.loads(line) == beds for line in process.stdout)
+
+    shows({})
+    return shows
+
+
+def test_its_display_shows_todays_alarms(site, old_display):
+    site.feed().stream("A", 1, kind="mean", interval_s=255).send(minutes((2, 40)))
+    old_display({"A": ["unknown", "severe raised"]})
+
+
+def test_its_commands_work_with_its_keys_configuration_and_model(site, release, tmp_path):
+    def old(*arguments):
+        result = site.run(*arguments, "--key", tmp_path / "desk.secret", program=release.program)
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    for role, name in (("feed", "gateway"), ("viewer", "desk")):
+        assert run("keygen", role, name, cwd=tmp_path, program=release.program).returncode == 0
+    before, _, rest = (release.folder / "config/default.toml").read_text().partition("[endpoints]")
+    site.configure(
+        (before + rest[rest.index("[security]") :])
+        .replace('keys_dir = ""', 'keys_dir = "keys"')
+        .replace('model_file = ""', f'model_file = "{release.folder}/monitor/forecast/model.json"')
+    )
+    site.serve(key=tmp_path / "desk.secret")
+    watch = site.spawn(
+        "watch", "--json", "--key", tmp_path / "desk.secret", stdout=subprocess.PIPE, program=release.program
+    )
+    wait_for(lambda: "connected" in site.log("watch"))
+    run("simulate", "--beds", 1, "--minutes", 10, "--write", tmp_path)
+    replay = ("replay", tmp_path / "sim-1", "--speed", "max", "--key", tmp_path / "gateway.secret")
+    assert site.run(*replay, program=release.program).returncode == 0
+
+    history = json_lines(old("history", "--json"))
+    assert [json.loads(watch.stdout.readline()) for _ in history] == history
+    then = analyze(tmp_path / "sim-1", program=release.program)
+    for events in (history, then):
+        events[:] = [
+            e | {"forecast": (e["forecast"] or {}).get("probability")} for e in events if "level" in e
+        ]
+    assert history == then
+    assert then[-1]["forecast"] > 0
+
+    alarms = site.control(key=tmp_path / "desk.secret").snapshot("sim-1").beds[0].alarms
+    (severe,) = filter(having(condition="severe"), alarms)
+    assert "acknowledged by Nurse A" in old("ack", severe.id, "--by", "Nurse A")
+    old("admit", "sim-1")
+    old("discharge", "sim-1")
+    assert "beds: 0" in old("status")
+
+
+def test_its_acknowledgement_timeout_keeps_its_meaning(site):
+    site.configure("[alarms]\nack_timeout_s = 0.5")
+    site.serve()
+    subscriber = site.subscribe()
+    site.feed().stream("A", 1, kind="mean", interval_s=255).send(minutes((6, 55)))
+    (risk,) = filter(having(condition="risk"), listen(subscriber, having(condition="risk")))
+    site.control().ack(risk.id, "Nurse A")
+    events = listen(subscriber, having(id=risk.id, state="raised"))
+    assert [alarm.state for alarm in only(Alarm, events) if alarm.id == risk.id] == ["acknowledged", "raised"]
+    assert only(Status, events) == []
