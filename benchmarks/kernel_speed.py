@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from benchmarks.measuring import best_times, report
-from kernels.layout import DONE, MINUTE, PACKET, WAVEFORM, Samples, open_bed
+from kernels.layout import DONE, MINUTE, PACKET, WAVEFORM, Samples
 from monitor.settings.schema import Profile, Settings
 from monitor.sources.simulator import RATE_HZ, simulate_bed
 from monitor.ward.engine import Engine
@@ -28,8 +28,9 @@ def read(samples: Samples) -> float:
 
 
 def with_kernels(engine: Engine, samples: Samples) -> np.ndarray:
-    open_bed(engine.bank, 0, 0, 0, 0)
-    engine.bank.slots["open"], engine.bank.slots["low_mmhg"] = True, 60
+    engine.nobody.start_window(0, 0, 0)
+    engine.nobody.set_target(60)
+    engine.nobody.let_packets_through(True)
     table = np.zeros(len(samples) // (PACKET_S * RATE_HZ), PACKET)
     table["offset"] = table["index"] = np.arange(len(table)) * PACKET_S * RATE_HZ
     table["count"], table["rate_hz"], table["kind"], table["channels"] = (

@@ -1,4 +1,4 @@
-"""The entry point: a batch of packets moves all their beds forward in sample time."""
+"""The entry point: a batch of packets moves all their stays forward in sample time."""
 
 import math
 
@@ -42,10 +42,10 @@ def _second_of(index: int, shift: float, rate_hz: float) -> int:
 
 
 @helper
-def _switch_kind(bed: Record, kind: int) -> None:
-    bed.kind, bed.pending, bed.last_quality = kind, 0, MISSING
+def _switch_kind(stay: Record, kind: int) -> None:
+    stay.kind, stay.pending, stay.last_quality = kind, 0, MISSING
     for channel in range(3):
-        bed.second_sum[channel], bed.second_count[channel] = 0.0, 0
+        stay.second_sum[channel], stay.second_count[channel] = 0.0, 0
 
 
 @helper
@@ -54,72 +54,74 @@ def _walk(
 ) -> int:
     """Take a packet's samples from `index` on, second by second."""
     slot, rate_hz, channels = packet.slot, packet.rate_hz, packet.channels
-    bed, base, stop = bank.beds[slot], slot * PENDING, packet.index + packet.count
-    whole, part_us = divmod(packet.start_us - bed.origin_us, 1_000_000)
+    stay, base, stop = bank.stays[slot], slot * PENDING, packet.index + packet.count
+    whole, part_us = divmod(packet.start_us - stay.origin_us, 1_000_000)
     shift = part_us / 1e6
     resume = whole + _second_of(index, shift, rate_hz)
-    drained = bed.second + max(bank.rings.shape[1], 60 * rules.episode_window_min) + 60
-    if bed.kind != packet.kind:
-        _switch_kind(bed, packet.kind)
-    bed.expected = rate_hz
+    drained = stay.second + max(bank.rings.shape[1], 60 * rules.episode_window_min) + 60
+    if stay.kind != packet.kind:
+        _switch_kind(stay, packet.kind)
+    stay.expected = rate_hz
     per_second = int(rate_hz)
     plain = rules.paper and packet.kind == WAVEFORM and per_second == rate_hz
-    plain = plain and not (rules.paper_extremes or bank.slots[slot].seconds or bed.pulseless_s)
+    plain = plain and not (rules.paper_extremes or bank.slots[slot].seconds or stay.pulseless_s)
 
     while index < stop:
-        if plain and bed.second >= resume and bed.pending == 0:
+        if plain and stay.second >= resume and stay.pending == 0:
             start = packet.offset + index - packet.index
             seconds = min(stop - index, len(samples) - LANES - start) // per_second
-            if index == _first_index(bed.second - whole, shift, rate_hz):
+            if index == _first_index(stay.second - whole, shift, rate_hz):
                 index += per_second * run_paper(rules, bank, slot, samples, start, per_second, seconds)
                 if index == stop:
                     break
         start, n, whole_second = packet.offset + (index - packet.index) * channels, 0, True
-        if bed.second < resume:
-            if bed.second >= drained and resume - bed.second >= 60:
-                bed.second += (resume - bed.second) // 60 * 60  # the window is empty, and stays so
+        if stay.second < resume:
+            if stay.second >= drained and resume - stay.second >= 60:
+                stay.second += (resume - stay.second) // 60 * 60  # the window is empty, and stays so
                 continue
         elif rate_hz < 1.0:
             # A slow value stands for each second that ends within its period.
-            if bed.second >= whole + _second_of(index + 1, shift, rate_hz):
+            if stay.second >= whole + _second_of(index + 1, shift, rate_hz):
                 index += 1
                 continue
             n = 1
         else:
-            edge = max(_first_index(bed.second + 1 - whole, shift, rate_hz), index)
+            edge = max(_first_index(stay.second + 1 - whole, shift, rate_hz), index)
             whole_second = edge <= stop
             n = min(edge, stop) - index
             index += n
 
         if packet.kind == WAVEFORM:
             if not whole_second:
-                collect_wave(bed, samples, start, n, bank.pending, base)
+                collect_wave(stay, samples, start, n, bank.pending, base)
                 break
-            quality, mean, systolic, diastolic = close_wave(rules, bed, samples, start, n, bank.pending, base)
+            quality, mean, systolic, diastolic = close_wave(
+                rules, stay, samples, start, n, bank.pending, base
+            )
         else:
-            collect_means(rules, bed, samples, start, n, channels)
+            collect_means(rules, stay, samples, start, n, channels)
             if not whole_second:
                 break
-            quality, mean, systolic, diastolic = close_means(rules, bed)
+            quality, mean, systolic, diastolic = close_means(rules, stay)
         used = push_second(rules, bank, slot, quality, mean, systolic, diastolic, rows, used)
 
-    bed.until_us = packet.start_us + round(stop * 1e6 / rate_hz)
-    bed.packets += 1
-    bed.demo = packet.demo
-    bed.interval_s = packet.interval_s or min(packet.count / rate_hz, MAX_INTERVAL_S)
+    stay.until_us = packet.start_us + round(stop * 1e6 / rate_hz)
+    stay.packets += 1
+    stay.demo = packet.demo
+    stay.interval_s = packet.interval_s or min(packet.count / rate_hz, MAX_INTERVAL_S)
     return used
 
 
 @helper
 def _needs_the_ward(rules: Record, bank: Bank, packet: Record, now: float) -> bool:
     """Whether this is more than the next packet of a running stream."""
-    bed, slot = bank.beds[packet.slot], bank.slots[packet.slot]
-    if not slot.open or packet.end or (packet.patient != 0 and packet.patient != bed.patient):
+    stay, slot = bank.stays[packet.slot], bank.slots[packet.slot]
+    if not slot.open or packet.end or (packet.patient != 0 and packet.patient != stay.patient):
         return True
-    ahead_s = (packet.start_us - bed.until_us) / 1e6 + packet.index / packet.rate_hz
+    ahead_s = (packet.start_us - stay.until_us) / 1e6 + packet.index / packet.rate_hz
     if ahead_s > rules.jump_s + (now - slot.heard) + slot.away_s:
         return True
-    return bool(bed.packets <= PROBATION_PACKETS and ahead_s < -rules.jump_s)
+    return bool(stay.packets <= PROBATION_PACKETS and ahead_s < -rules.jump_s)
 
 
 @kernel
@@ -128,8 +130,8 @@ def advance(
 ) -> int:
     """Run the WAITING packets in order and return the number of rows written.
 
-    A packet that needs the ward becomes REFERRED, and its bed's later packets keep waiting. So do all
-    the rest once fewer than `reserve` rows are free. `now` only marks beds as heard from.
+    A packet that needs the ward becomes REFERRED, and its stay's later packets keep waiting. So do all
+    the rest once fewer than `reserve` rows are free. `now` only marks stays as heard from.
     """
     rules = all_rules[0]
     used = 0
@@ -144,7 +146,7 @@ def advance(
             packet.verdict, slot.blocked = REFERRED, True
             continue
         # A sample is new if most of its period is, which forgives senders that stamp each packet.
-        seen = (bank.beds[packet.slot].until_us - packet.start_us) / 1e6 * packet.rate_hz
+        seen = (bank.stays[packet.slot].until_us - packet.start_us) / 1e6 * packet.rate_hz
         packet.duplicates = min(max(math.ceil(seen - 0.5) - packet.index, 0), packet.count)
         if packet.duplicates < packet.count:
             used = _walk(rules, bank, packet, samples, packet.index + packet.duplicates, rows, used)

@@ -49,8 +49,8 @@ RULES = np.dtype(
     align=True,
 )
 
-# The journal stores this record byte for byte: a change here needs a new schema version.
-BED = np.dtype(
+# The journal stores this record with its field names, so a field can be added freely, but not renamed.
+STAY = np.dtype(
     [
         ("patient", "<u8"),
         ("origin_us", "<i8"),  # elapsed time counts from here
@@ -88,7 +88,7 @@ BED = np.dtype(
     align=True,
 )
 
-# What a bed needs at run time only.
+# What a stay needs at run time only.
 SLOT = np.dtype(
     [
         ("open", "?"),  # its packets need no closer look
@@ -111,7 +111,7 @@ PACKET = np.dtype(
         ("start_us", "i8"),
         ("patient", "u8"),
         ("rate_hz", "f8"),
-        ("duplicates", "i8"),  # out: samples that the bed had seen
+        ("duplicates", "i8"),  # out: samples that the stay had seen
         ("kind", "u1"),
         ("channels", "u1"),
         ("interval_s", "u1"),
@@ -145,9 +145,9 @@ SECOND, MINUTE, PULSE_LOST, PULSE_BACK = range(4)
 
 
 class Bank(NamedTuple):
-    """The state of all beds. The system backs a page only once a bed has touched it."""
+    """The state of all stays. The system backs a page only once a stay has touched it."""
 
-    beds: Table
+    stays: Table
     slots: Table
     rings: NDArray[np.uint8]
     histograms: NDArray[np.uint16]
@@ -156,7 +156,7 @@ class Bank(NamedTuple):
 
 def new_bank(capacity: int, window_s: int) -> Bank:
     return Bank(
-        np.zeros(capacity, BED),
+        np.zeros(capacity, STAY),
         np.zeros(capacity, SLOT),
         np.zeros((capacity, window_s), np.uint8),
         np.zeros((capacity, BINS), np.uint16),
@@ -165,21 +165,21 @@ def new_bank(capacity: int, window_s: int) -> Bank:
 
 
 def fill_window(bank: Bank, slot: int, newest_last: NDArray[np.uint8]) -> None:
-    """Set a bed's window from its seconds in time order, however many there are."""
+    """Set a stay's window from its seconds in time order, however many there are."""
     ring = bank.rings[slot]
     kept = newest_last[-len(ring) :]
     ring[: len(ring) - len(kept)] = NO_VALUE
     ring[len(ring) - len(kept) :] = kept
     bank.histograms[slot] = np.bincount(ring, minlength=BINS)
-    bank.beds["head"][slot] = 0
+    bank.stays["head"][slot] = 0
 
 
-def open_bed(bank: Bank, slot: int, patient: int, origin_us: int, first_us: int) -> None:
+def open_stay(bank: Bank, slot: int, patient: int, origin_us: int, first_us: int) -> None:
     """Start an empty window whose first sample is at `first_us`."""
-    bank.beds[slot] = np.zeros((), BED)
-    bed = bank.beds[slot]
-    bed["patient"], bed["origin_us"], bed["until_us"] = patient, origin_us, first_us
-    bed["first_s"] = bed["second"] = (first_us - origin_us) // 1_000_000
-    bed["last_quality"] = MISSING
-    bed["good_age_s"] = np.iinfo(np.int16).max
+    bank.stays[slot] = np.zeros((), STAY)
+    stay = bank.stays[slot]
+    stay["patient"], stay["origin_us"], stay["until_us"] = patient, origin_us, first_us
+    stay["first_s"] = stay["second"] = (first_us - origin_us) // 1_000_000
+    stay["last_quality"] = MISSING
+    stay["good_age_s"] = np.iinfo(np.int16).max
     fill_window(bank, slot, np.empty(0, np.uint8))

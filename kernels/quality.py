@@ -16,7 +16,7 @@ WHOLE_BEAT = 0.7  # a second with less of two seconds' swing than this holds no 
 
 
 @helper
-def _artefact(rules: Record, bed: Record, mean: float, low: float, high: float, last: float) -> int:
+def _artefact(rules: Record, stay: Record, mean: float, low: float, high: float, last: float) -> int:
     """What the levels alone say."""
     swing = high - low
     if mean > rules.valid_max_mmhg or high > rules.sample_max_mmhg or swing > rules.max_swing_mmhg:
@@ -28,14 +28,14 @@ def _artefact(rules: Record, bed: Record, mean: float, low: float, high: float, 
     if last < rules.zero_mmhg:
         return ZEROING
     # Only a step up is doubted: a sudden fall may be the patient.
-    if bed.good_age_s < rules.beat_context_s and mean - bed.last_map > rules.max_step_mmhg:
+    if stay.good_age_s < rules.beat_context_s and mean - stay.last_map > rules.max_step_mmhg:
         return FLUSH
     return GOOD
 
 
 @helper
 def _pulse(
-    rules: Record, bed: Record, samples: Samples, start: int, n: int, mean: float, low: float, high: float,
+    rules: Record, stay: Record, samples: Samples, start: int, n: int, mean: float, low: float, high: float,
     path: float,
 ) -> int:  # fmt: skip
     """Whether the pressure has both risen and fallen like a pulse within the last few seconds."""
@@ -53,51 +53,51 @@ def _pulse(
     if rise >= rules.min_pulse_mmhg:
         if fall < RAMP_FALL * rise and mean - low > RAMP_MEAN * swing:
             return NO_PULSE
-        bed.rise_age_s = 0
+        stay.rise_age_s = 0
     if fall >= rules.min_pulse_mmhg:
-        bed.fall_age_s = 0
+        stay.fall_age_s = 0
     if max(rise, fall) < rules.min_pulse_mmhg and mean >= rules.saturation_mmhg:
         return FLUSH
-    return GOOD if max(bed.rise_age_s, bed.fall_age_s) < rules.beat_context_s else NO_PULSE
+    return GOOD if max(stay.rise_age_s, stay.fall_age_s) < rules.beat_context_s else NO_PULSE
 
 
 @helper
 def judge_second(
-    rules: Record, bed: Record, samples: Samples, start: int, n: int, total: int, low_steps: int,
+    rules: Record, stay: Record, samples: Samples, start: int, n: int, total: int, low_steps: int,
     high_steps: int, path_steps: int,
 ) -> tuple[int, float]:  # fmt: skip
     """The quality and mean of n usable samples, given their summary."""
-    settling, bed.settling_s = bed.settling_s > 0, max(bed.settling_s - 1, 0)
-    bed.good_age_s = min(bed.good_age_s + 1, OLD_S)
-    if bed.last_quality == MISSING:
+    settling, stay.settling_s = stay.settling_s > 0, max(stay.settling_s - 1, 0)
+    stay.good_age_s = min(stay.good_age_s + 1, OLD_S)
+    if stay.last_quality == MISSING:
         # With no context, a second of falling pressure may be the tail of a slow beat.
-        bed.rise_age_s, bed.fall_age_s = rules.beat_context_s - 1, OLD_S
+        stay.rise_age_s, stay.fall_age_s = rules.beat_context_s - 1, OLD_S
     else:
-        bed.rise_age_s, bed.fall_age_s = min(bed.rise_age_s + 1, OLD_S), min(bed.fall_age_s + 1, OLD_S)
-    if n == 0 or n < rules.min_coverage * bed.expected:
-        bed.last_quality = MISSING
+        stay.rise_age_s, stay.fall_age_s = min(stay.rise_age_s + 1, OLD_S), min(stay.fall_age_s + 1, OLD_S)
+    if n == 0 or n < rules.min_coverage * stay.expected:
+        stay.last_quality = MISSING
         return MISSING, np.nan
     mean, low, high = total / (n * STEPS), low_steps / STEPS, high_steps / STEPS
-    quality = _artefact(rules, bed, mean, low, high, float(samples[start + n - 1]))
+    quality = _artefact(rules, stay, mean, low, high, float(samples[start + n - 1]))
     if quality == GOOD:
-        quality = _pulse(rules, bed, samples, start, n, mean, low, high, path_steps / STEPS)
-    bed.last_quality = quality
+        quality = _pulse(rules, stay, samples, start, n, mean, low, high, path_steps / STEPS)
+    stay.last_quality = quality
     if quality == FLUSH or quality == ZEROING:  # noqa: SIM109 (a tuple is slower in Numba)
-        bed.rise_age_s = bed.fall_age_s = OLD_S  # its edges are not beats
-        bed.last_artefact, bed.settling_s = quality, rules.settle_s
+        stay.rise_age_s = stay.fall_age_s = OLD_S  # its edges are not beats
+        stay.last_artefact, stay.settling_s = quality, rules.settle_s
     elif quality == GOOD and settling:
-        quality = bed.last_artefact  # its last edge, or a pause in the handling of the line
+        quality = stay.last_artefact  # its last edge, or a pause in the handling of the line
     if quality != GOOD:
         return quality, np.nan
-    bed.good_age_s, bed.last_map = 0, mean
+    stay.good_age_s, stay.last_map = 0, mean
     return GOOD, mean
 
 
 @helper
-def beat_extremes(bed: Record, low: float, high: float, follows_good: bool) -> tuple[float, float]:
+def beat_extremes(stay: Record, low: float, high: float, follows_good: bool) -> tuple[float, float]:
     """Systolic and diastolic pressure: a second's extremes, or two seconds' where the beat is slow."""
-    both_low, both_high = min(low, bed.last_min), max(high, bed.last_max)
-    bed.last_min, bed.last_max = low, high
+    both_low, both_high = min(low, stay.last_min), max(high, stay.last_max)
+    stay.last_min, stay.last_max = low, high
     if follows_good and high - low < WHOLE_BEAT * (both_high - both_low):
         return both_high, both_low
     return high, low

@@ -1,4 +1,4 @@
-"""Minute means to the forecast's inputs: fading averages, so that a bed needs no history."""
+"""Minute means to the forecast's inputs: fading averages, so that a stay needs no history."""
 
 import math
 
@@ -26,7 +26,7 @@ LOOK_AHEAD = 0.3  # of the gap between the 5 and 15 minute levels: about three m
 MIN_MINUTES = 5
 NEW_WINDOW = 1 << 20  # as `step_min`: nothing before this minute counts
 
-# The journal stores this record byte for byte: a change here needs a new schema version.
+# The journal stores this record with its field names, so a field can be added freely, but not renamed.
 TREND = np.dtype(
     [
         ("sums", "<f8", len(_FADE)),
@@ -48,7 +48,7 @@ OUTLOOK = np.dtype(
         ("projected_mmhg", "f8"),  # NaN where there is no forecast
         ("hold_left_min", "i8"),
         ("episode_age_min", "i8"),
-        ("step_min", "i8"),  # since the bed's last minute
+        ("step_min", "i8"),  # since the stay's last minute
     ],
     align=True,
 )
@@ -114,7 +114,7 @@ def _measure(trend: Record, mean: float, out: Table) -> None:
 def follow_trends(
     trends: Table, slots: Table, run_s: Table, means: Table, warn_mmhg: float, hold_min: int, out: Table
 ) -> None:
-    """Take completed minutes in order, each with its bed's slot and its window's age."""
+    """Take completed minutes in order, each with its stay's slot and its window's age."""
     for at in range(len(means)):
         trend, outlook, mean = trends[slots[at]], out[at], means[at]
         is_new = run_s[at] <= 60 or run_s[at] <= trend.run_s or trend.run_s == 0

@@ -20,8 +20,8 @@ from kernels.samples import filtered_sum, take_mean, u64
 
 
 @helper
-def _start_row(row: Record, what: int, slot: int, bed: Record, mean: float) -> None:
-    row.what, row.slot, row.elapsed_s, row.map = what, slot, bed.second, mean
+def _start_row(row: Record, what: int, slot: int, stay: Record, mean: float) -> None:
+    row.what, row.slot, row.elapsed_s, row.map = what, slot, stay.second, mean
 
 
 @helper
@@ -35,43 +35,43 @@ def count_ones(bits: int) -> int:
 
 @helper
 def _close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
-    bed, low_mmhg = bank.beds[slot], bank.slots[slot].low_mmhg
-    mean = take_mean(bed.minute_sum, bed.minute_count, 0)
-    _start_row(row, MINUTE, slot, bed, mean)
+    stay, low_mmhg = bank.stays[slot], bank.slots[slot].low_mmhg
+    mean = take_mean(stay.minute_sum, stay.minute_count, 0)
+    _start_row(row, MINUTE, slot, stay, mean)
     row.systolic, row.diastolic = (
-        take_mean(bed.minute_sum, bed.minute_count, 1),
-        take_mean(bed.minute_sum, bed.minute_count, 2),
+        take_mean(stay.minute_sum, stay.minute_count, 1),
+        take_mean(stay.minute_sum, stay.minute_count, 2),
     )
-    row.run_s = bed.second - bed.first_s
+    row.run_s = stay.second - stay.first_s
     row.valid_s = bank.rings.shape[1] - bank.histograms[slot, NO_VALUE]
     low_s = 0
     for mmhg in range(low_mmhg + 1):
         low_s += bank.histograms[u64(slot), u64(mmhg)]
     row.low_s = low_s
     for quality in range(QUALITIES):
-        row.quality[quality], bed.minute_quality[quality] = bed.minute_quality[quality], 0
+        row.quality[quality], stay.minute_quality[quality] = stay.minute_quality[quality], 0
     # A missing minute is in neither set: it is not low, and no evidence of recovery.
     window = (1 << rules.episode_window_min) - 1
-    bed.low_minutes = (bed.low_minutes << 1 | (rules.valid_min_mmhg <= mean <= low_mmhg)) & window
-    bed.high_minutes = (bed.high_minutes << 1 | (mean > low_mmhg)) & window
-    row.low_minutes, row.high_minutes = count_ones(bed.low_minutes), count_ones(bed.high_minutes)
+    stay.low_minutes = (stay.low_minutes << 1 | (rules.valid_min_mmhg <= mean <= low_mmhg)) & window
+    stay.high_minutes = (stay.high_minutes << 1 | (mean > low_mmhg)) & window
+    row.low_minutes, row.high_minutes = count_ones(stay.low_minutes), count_ones(stay.high_minutes)
 
 
 @helper
-def _time_pulse(rules: Record, bed: Record, quality: int) -> int:
+def _time_pulse(rules: Record, stay: Record, quality: int) -> int:
     """PULSE_LOST or PULSE_BACK when this second changes the answer, otherwise SECOND."""
     if quality != GOOD:
-        bed.good_run_s = 0
+        stay.good_run_s = 0
         if quality == NO_PULSE:
-            bed.pulseless_s = min(bed.pulseless_s + 1, rules.no_pulse_after_s)
-            if bed.pulseless_s == rules.no_pulse_after_s and not bed.pulse_lost:
-                bed.pulse_lost = True
+            stay.pulseless_s = min(stay.pulseless_s + 1, rules.no_pulse_after_s)
+            if stay.pulseless_s == rules.no_pulse_after_s and not stay.pulse_lost:
+                stay.pulse_lost = True
                 return PULSE_LOST
-    elif bed.pulseless_s:
+    elif stay.pulseless_s:
         # A knock on a dead line can pass for a beat, so only a run of good seconds resets the count.
-        bed.good_run_s += 1
-        if bed.good_run_s >= rules.pulse_back_after_s:
-            bed.pulseless_s = bed.pulse_lost = 0
+        stay.good_run_s += 1
+        if stay.good_run_s >= rules.pulse_back_after_s:
+            stay.pulseless_s = stay.pulse_lost = 0
             return PULSE_BACK
     return SECOND
 
@@ -92,15 +92,15 @@ def run_paper(
 ) -> int:
     """A short cut for whole seconds in the paper's profile, up to but not including a minute's last.
 
-    It keeps the bed's sums in registers, which takes a third off the time. Returns the seconds taken.
+    It keeps the stay's sums in registers, which takes a third off the time. Returns the seconds taken.
     """
-    bed = bank.beds[slot]
-    seconds = max(min(seconds, 59 - bed.second % 60), 0)
+    stay = bank.stays[slot]
+    seconds = max(min(seconds, 59 - stay.second % 60), 0)
     low, high, head, minute_sum, good = (
         rules.paper_min_mmhg,
         rules.paper_max_mmhg,
-        bed.head,
-        bed.minute_sum[0],
+        stay.head,
+        stay.minute_sum[0],
         0,
     )
     for second in range(seconds):
@@ -109,10 +109,10 @@ def run_paper(
         if kept:
             newest, minute_sum, good = int(total / kept + 0.5), minute_sum + total / kept, good + 1
         head = _turn_ring(bank, slot, head, newest)
-    bed.head, bed.minute_sum[0], bed.second = head, minute_sum, bed.second + seconds
-    bed.minute_count[0] += good
-    bed.minute_quality[GOOD] += good
-    bed.minute_quality[MISSING] += seconds - good
+    stay.head, stay.minute_sum[0], stay.second = head, minute_sum, stay.second + seconds
+    stay.minute_count[0] += good
+    stay.minute_quality[GOOD] += good
+    stay.minute_quality[MISSING] += seconds - good
     return seconds
 
 
@@ -123,31 +123,31 @@ def push_second(
 ) -> int:  # fmt: skip
     """Add one second and drop the oldest. Writes up to three rows and returns the new number used."""
     at = u64(slot)
-    bed = bank.beds[at]
+    stay = bank.stays[at]
     newest = NO_VALUE
     if quality == GOOD:
         newest = int(mean + 0.5)
-        bed.minute_sum[0] += mean
-        bed.minute_count[0] += 1
+        stay.minute_sum[0] += mean
+        stay.minute_count[0] += 1
         if systolic > 0:
-            bed.minute_sum[1] += systolic
-            bed.minute_count[1] += 1
+            stay.minute_sum[1] += systolic
+            stay.minute_count[1] += 1
         if diastolic > 0:
-            bed.minute_sum[2] += diastolic
-            bed.minute_count[2] += 1
-    bed.minute_quality[u64(quality)] += 1
-    bed.head = _turn_ring(bank, slot, bed.head, newest)
-    bed.second += 1
+            stay.minute_sum[2] += diastolic
+            stay.minute_count[2] += 1
+    stay.minute_quality[u64(quality)] += 1
+    stay.head = _turn_ring(bank, slot, stay.head, newest)
+    stay.second += 1
 
     if bank.slots[at].seconds:
-        _start_row(rows[used], SECOND, slot, bed, mean)
+        _start_row(rows[used], SECOND, slot, stay, mean)
         rows[used].quality[0] = quality
         used += 1
-    change = _time_pulse(rules, bed, NO_PULSE if systolic == 0 else quality)
+    change = _time_pulse(rules, stay, NO_PULSE if systolic == 0 else quality)
     if change != SECOND:
-        _start_row(rows[used], change, slot, bed, mean)
+        _start_row(rows[used], change, slot, stay, mean)
         used += 1
-    if u64(bed.second) % u64(60) == 0:
+    if u64(stay.second) % u64(60) == 0:
         _close_minute(rules, bank, slot, rows[used])
         used += 1
     return used

@@ -8,7 +8,6 @@ import numpy as np
 from monitor import Alarm, Second, Status
 from monitor.protocol.packets import StreamHeader, decode
 from monitor.settings.schema import Settings
-from monitor.ward.desk import Desk
 from monitor.ward.ward import Ward
 
 NOON = datetime(2030, 1, 1, 12, tzinfo=UTC)
@@ -43,8 +42,8 @@ def story(events):
 class Rig:
     def __init__(self, seconds=False, beds=4, **sections):
         self.ward = Ward(settings(**sections), beds)
-        self.ward.beds.wants_seconds = lambda _: seconds
-        self.desk = Desk(self.ward)
+        self.ward.beds.want_seconds(lambda _: seconds)
+        self.care, self.timers = self.ward.care, self.ward.timers
         self.events = []
         self._next = {}
 

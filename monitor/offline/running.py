@@ -33,5 +33,5 @@ def feed_ward(ward: Ward, recording: Recording, until_s: float | None = None) ->
 
 def offline_ward(settings: Settings, seconds: bool = False) -> Ward:
     ward = Ward(settings, 1)
-    ward.beds.wants_seconds = lambda _: seconds
+    ward.beds.want_seconds(lambda _: seconds)
     return ward

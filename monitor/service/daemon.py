@@ -29,7 +29,7 @@ from monitor.service.metrics import MetricsServer
 from monitor.service.publisher import Publisher
 from monitor.service.sockets import Sockets
 from monitor.settings.schema import Settings
-from monitor.ward.desk import Desk
+from monitor.ward import views
 from monitor.ward.saving import restore_beds, save_beds
 from monitor.ward.ward import Ward
 
@@ -57,10 +57,10 @@ class Daemon:
         contents = database.read_contents(state)
         # Lowering the limit must not throw out a patient.
         self._ward = Ward(settings, max(settings.limits.max_beds, sum(bool(b.state) for b in contents.beds)))
-        self._ward.beds.wants_seconds = self._publisher.wants_seconds
+        self._ward.beds.want_seconds(self._publisher.wants_seconds)
         self._ward.warm_up()
-        restore_beds(self._ward, contents.beds)
-        self._desk, self._saved_at = Desk(self._ward), contents.saved_at
+        restore_beds(self._ward, contents.beds, contents.layout)
+        self._timers, self._saved_at = self._ward.timers, contents.saved_at
         self._journal = cleanup.enter_context(
             closing(Journal(state, contents, partial(save_beds, self._ward)))
         )
@@ -73,21 +73,21 @@ class Daemon:
         self._metrics = None
         if settings.metrics.port:
             self._metrics = cleanup.enter_context(closing(MetricsServer(settings.metrics, self._health())))
-        self._journal.write((), [bed.name for bed in contents.beds] if contents.damage else ())
+        self._journal.write(())
         if contents.damage:
-            self._emit(self._desk.report("journal-damaged", contents.damage, _wall()))
+            self._emit(self._timers.report("journal-damaged", contents.damage, _wall()))
 
     def run(self, stop: threading.Event) -> None:
         poller = zmq.Poller()
         for part in (self._ingest, self._publisher, self._control):
             poller.register(part.socket, zmq.POLLIN)
-        self._desk.resume(self._saved_at, time.monotonic(), _wall())
+        self._timers.resume(self._saved_at, time.monotonic(), _wall())
         gc.freeze()  # or each full collection would walk everything that the imports made
         systemd.notify("READY=1")
         endpoints = self._settings.endpoints
         log.info(
             "ready", ingest=endpoints.ingest, events=endpoints.events, control=endpoints.control,
-            profile=self._settings.profile, beds=len(self._ward.beds.by_slot),
+            profile=self._settings.profile, beds=self._health().beds,
             state=self._state, notice="research software, not a medical device",
         )  # fmt: skip
         quiet_at = time.monotonic()
@@ -115,9 +115,7 @@ class Daemon:
     def _note_subscribers(self) -> None:
         joined, audience_changed = self._publisher.read_subscriptions()
         if audience_changed:
-            wanted = self._ward.beds.bank.slots["seconds"]
-            for bed in self._ward.beds:
-                wanted[bed.slot] = self._publisher.wants_seconds(bed.name)
+            self._ward.beds.want_seconds(self._publisher.wants_seconds)
         if joined:
             self._send_heartbeat()
 
@@ -152,15 +150,15 @@ class Daemon:
         wall, failure = _wall(), self._journal.failure
         overloaded = now - self._drained_at > self._settings.alarms.overload_after_s
         behind = "Samples arrive faster than they can be handled: results are late" if overloaded else None
-        events = self._desk.report("overload", behind, wall)
-        events += self._desk.report(
+        events = self._timers.report("overload", behind, wall)
+        events += self._timers.report(
             "not-storing", failure and f"Events are not being stored: {failure}", wall
         )
         full = "A bed was refused and is not monitored: discharge some, or raise limits.max_beds"
-        events += self._desk.report("ward-full", full if self._ward.beds.turned_away else None, wall)
+        events += self._timers.report("ward-full", full if self._ward.beds.turned_away else None, wall)
         # A bed whose packets are still queued is not silent.
-        events += self._desk.notice_silence(now if overloaded else self._drained_at, wall)
-        events += self._desk.expire_acknowledgements(wall)
+        events += self._timers.notice_silence(now if overloaded else self._drained_at, wall)
+        events += self._timers.end_quiet(wall)
         self._emit(events)
         self._journal.prune(wall.timestamp() - self._settings.journal.retention_days * 86_400)
         self._beat(now)
@@ -181,35 +179,42 @@ class Daemon:
         self._publisher.heartbeat(heartbeat)
 
     def _health(self) -> requests.Health:
-        beds, ingest = self._ward.beds, self._ingest
-        levels = dict.fromkeys(("clear", "maybe", "risk", "unknown"), 0)
-        for bed in beds:
-            live = bed.status and not bed.ended and "feed-silent" not in bed.alarms
-            levels[bed.status.level if bed.status and live else "unknown"] += 1
-        shown = Counter(a.condition for bed in beds.by_name.values() for a in bed.alarms.values() if a.shown)
+        beds, ingest, levels = self._ward.beds, self._ingest, views.levels(self._ward)
+        open_alarms = [a for bed in beds.by_name.values() if bed.stay for a in bed.stay.alarms.values()]
         return requests.Health(
-            self._release, self._settings.profile, round(time.monotonic() - self._started, 1),
-            len(beds.by_slot), levels, dict(shown), [a.message for a in beds.by_name[DAEMON].alarms.values()],
-            ingest.packets, ingest.refused, ingest.duplicates, self._ward.timeline.wild_packets,
-            self._journal.position - self._run_position, self._journal.size_bytes(),
-        )  # fmt: skip
+            release=self._release,
+            profile=self._settings.profile,
+            uptime_s=round(time.monotonic() - self._started, 1),
+            beds=sum(levels.values()),
+            levels=levels,
+            alarms=dict(Counter(alarm.condition for alarm in open_alarms if alarm.shown)),
+            problems=[alarm.message for alarm in open_alarms if alarm.bed == DAEMON],
+            packets=ingest.packets,
+            refused_packets=ingest.refused,
+            duplicate_samples=ingest.duplicates,
+            wild_packets=self._ward.wild_packets,
+            events=self._journal.position - self._run_position,
+            journal_bytes=self._journal.size_bytes(),
+        )
 
     def _answer(self, request: requests.Request) -> object:
         match request:
             case requests.GetHealth():
                 return self._health()
             case requests.GetSnapshot():
-                return requests.Snapshot(self._run, self._journal.position, self._desk.states(request.beds))
+                return requests.Snapshot(
+                    self._run, self._journal.position, views.states(self._ward, request.beds)
+                )
             case requests.GetHistory():
                 return replace(self._journal.history(request), run=self._run)
             case requests.GetWindow():
-                return self._desk.window(request.bed)
+                return views.window(self._ward, request.bed)
             case requests.Acknowledge():
-                events = self._desk.acknowledge(request.id, request.by, _wall())
+                events = self._ward.care.acknowledge(request.id, request.by, _wall())
             case requests.Admit():
-                events = self._desk.admit(request.bed, time.monotonic(), _wall())
+                events = self._ward.care.admit(request.bed, time.monotonic(), _wall())
             case requests.Discharge():
-                events = self._desk.discharge(request.bed)
+                events = self._ward.care.discharge(request.bed)
         self._emit(events)
         return events
 

@@ -3,6 +3,7 @@
 import fcntl
 import sqlite3
 import uuid
+import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -11,10 +12,12 @@ from typing import IO
 
 from monitor.errors import MonitorError
 from monitor.text import printable
+from monitor.ward import schema_1
+from monitor.ward.layouts import Layout
 from monitor.ward.saving import SavedBed, is_intact
 
 FILE = "journal.sqlite3"
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 FULL_CHECK_BYTES = 200_000_000  # a larger file would delay the start; damage in it shows when it is used
 _DAMAGE_NOTE = "journal.is-damaged"
 _CREATED_NOTE = "journal.was-created"  # tells a file that was emptied from one that a full disk left empty
@@ -50,7 +53,10 @@ class Contents:
     journal_id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
     position: int = 0
     beds: list[SavedBed] = field(default_factory=list)
+    layout: Layout = field(default_factory=Layout.current)
     saved_at: dict[str, float] = field(default_factory=dict)
+    is_current: bool = False
+    """Whether the file holds these beds in the form that this release writes."""
     damage: str | None = None
 
 
@@ -79,6 +85,25 @@ def note_damage(folder: Path) -> None:
         (folder / _DAMAGE_NOTE).touch()
 
 
+def mark_current(db: sqlite3.Connection) -> None:
+    """For the transaction that writes every bed in this release's form. That is the whole migration."""
+    fields = Layout.current().as_json()
+    db.execute("DROP TABLE IF EXISTS layout")
+    db.execute("CREATE TABLE layout (fields BLOB NOT NULL, checksum INTEGER NOT NULL)")
+    db.execute("INSERT INTO layout VALUES (?, ?)", (fields, zlib.crc32(fields)))
+    db.execute(f"PRAGMA user_version={SCHEMA_VERSION}")
+
+
+def _read_layout(db: sqlite3.Connection) -> Layout:
+    fields, checksum = db.execute("SELECT fields, checksum FROM layout").fetchone()
+    current = Layout.current().as_json()
+    if fields == current or checksum == zlib.crc32(current):  # either will do, since every bed depends on it
+        return Layout.current()
+    if checksum != zlib.crc32(fields):
+        raise ValueError("the layout is damaged")
+    return Layout.from_json(fields)
+
+
 def connect(folder: Path, journal_id: str) -> sqlite3.Connection:
     """A connection for writing, to a file that is created if need be."""
     db = sqlite3.connect(folder / FILE, timeout=0.05, isolation_level=None)
@@ -93,7 +118,7 @@ def connect(folder: Path, journal_id: str) -> sqlite3.Connection:
             for statement in _SCHEMA.split(";"):
                 db.execute(statement)
             db.execute("INSERT INTO journal VALUES (?)", (journal_id,))
-            db.execute(f"PRAGMA user_version={SCHEMA_VERSION}")
+            mark_current(db)
             db.execute("COMMIT")
             with suppress(OSError):
                 (folder / _CREATED_NOTE).touch()
@@ -111,12 +136,14 @@ def _read(path: Path, contents: Contents, locking: str) -> None:
         if version == 0 and not db.execute("SELECT 1 FROM sqlite_schema").fetchone():
             contents.damage = "it is empty" if path.with_name(_CREATED_NOTE).exists() else None
             return
-        if version != SCHEMA_VERSION:
+        if not 1 <= version <= SCHEMA_VERSION:
             raise MonitorError(
-                f"{path} has schema version {version}, and this release reads version {SCHEMA_VERSION}"
+                f"{path} has schema version {version}, and this release reads up to {SCHEMA_VERSION}"
             )
         beds = {SavedBed(*row[:-1]): float(row[-1]) for row in db.execute("SELECT * FROM beds")}
-        contents.beds = [bed for bed in beds if is_intact(bed)]
+        contents.layout = schema_1.LAYOUT if version == 1 else _read_layout(db)
+        contents.beds = [schema_1.upgraded(bed) if version == 1 else bed for bed in beds if is_intact(bed)]
+        contents.is_current = version == SCHEMA_VERSION and contents.layout == Layout.current()
         contents.saved_at = {bed.name: saved_at for bed, saved_at in beds.items()}
         if lost := sorted(map(str, contents.saved_at.keys() - {bed.name for bed in contents.beds})):
             contents.damage = f"the window and alarms of these beds are lost: {printable(', '.join(lost))}"
@@ -159,6 +186,5 @@ def read_contents(folder: Path) -> Contents:
             part.rename(folder / (kept + suffix))
     for note in (_DAMAGE_NOTE, _CREATED_NOTE):
         (folder / note).unlink(missing_ok=True)
-    return Contents(
-        beds=contents.beds, damage=f"The journal was damaged ({contents.damage}) and is kept as {kept}"
-    )
+    damage = f"The journal was damaged ({contents.damage}) and is kept as {kept}"
+    return Contents(beds=contents.beds, layout=contents.layout, damage=damage)

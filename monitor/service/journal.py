@@ -34,7 +34,8 @@ class Journal:
         self._folder, self._save = folder, save
         self._db: sqlite3.Connection | None = None
         self._backlog: deque[_Row] = deque(maxlen=MAX_BACKLOG)
-        self._unsaved: set[str] = set()
+        self._is_current = contents.is_current
+        self._unsaved = set() if self._is_current else {bed.name for bed in contents.beds}
         self._retry_at, self._prune_at, self._rows_written = 0.0, 0.0, 0
         self._inode: int | None = None
 
@@ -68,6 +69,8 @@ class Journal:
             db = self._connection()
             with db:
                 db.execute("BEGIN")
+                if not self._is_current:
+                    database.mark_current(db)
                 # A commit that reported a failure may have reached the disk all the same.
                 db.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, CAST(? AS TEXT))", self._backlog)
                 db.executemany(database.SAVE_BED, [(*bed, wall) for bed in self._save(self._unsaved)])
@@ -75,7 +78,7 @@ class Journal:
             self._fail(error)
             self._retry_at = time.monotonic() + max(1.0, 10 * (time.monotonic() - began))
         else:
-            self.failure = None
+            self.failure, self._is_current = None, True
             self._rows_written += len(self._unsaved) + len(self._backlog) // 8
             self._backlog.clear()
             self._unsaved.clear()

@@ -1,66 +1,75 @@
-"""What the ward remembers about a bed beyond the kernels' arrays."""
+"""A place on the ward, and the stamping of its events."""
 
 import hashlib
+from dataclasses import dataclass
 from datetime import datetime
+from typing import Any, NamedTuple, TypedDict
 
-import msgspec
-from msgspec import field
+from msgspec import Struct, field
 
-from monitor.protocol.events import Alarm, Status, Stream
+from monitor.protocol.events import Event, Stream
 from monitor.protocol.packets import from_us
-
-REMEMBERED_STAYS = 8
+from monitor.ward.stay import Stay
 
 
 def short_hash(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
-class Bed(msgspec.Struct, omit_defaults=True, eq=False):
+class EarlierStay(NamedTuple):
+    patient: int
+    first_us: int
+    until_us: int
+
+
+class Bed(Struct, omit_defaults=True, eq=False):
     """The journal stores this as JSON: add fields with defaults, and never rename one."""
 
     name: str
-    slot: int = -1
-    stay: str = ""
-    patient: int = 0
-    running: bool = False
-    """Whether the kernels hold a window for it."""
-    origin_us: int = 0
-    elapsed_s: int = 0
-    """At the event being made."""
+    stay: Stay | None = None
     seqs: dict[str, int] = field(default_factory=dict)
     stream: Stream | None = None
-    status: Status | None = None
-    alarms: dict[str, Alarm] = field(default_factory=dict)
-    """The latest event of each open alarm, by condition."""
-    gone_min: dict[str, int] = field(default_factory=dict)
-    unusable_s: int = 0
-    risk_s: int | None = None
-    """When the level was last `risk`."""
-    contested: bool = False
-    """Whether another patient's samples came during this minute."""
-    earlier_stays: list[tuple[int, int, int]] = field(default_factory=list)
-    """Patient token, first and last sample time: to know a resend from a readmission."""
-    held: list[bytes] = field(default_factory=list)
-    """Packets whose jump in time the next packet has yet to confirm."""
-    skipped_us: tuple[int | None, int] | None = None
-    """The time that the current timeline leapt over when it began."""
+    earlier_stays: list[EarlierStay] = field(default_factory=list)
+    """To tell a resend from a readmission."""
 
-    @property
-    def ended(self) -> bool:
-        return self.stream is not None and self.stream.state in ("ended", "discharged")
+    def moment(self, out: list[Event], elapsed_s: int | None = None) -> "Moment":
+        """A moment of the stay in it: by default, that of the newest whole second."""
+        stay = self.stay
+        assert stay is not None
+        elapsed_s = stay.slot.elapsed_s if elapsed_s is None else elapsed_s
+        return Moment(self, stay, elapsed_s, from_us(stay.slot.origin_us + elapsed_s * 1_000_000), out)
 
-    @property
-    def time(self) -> datetime:
-        return from_us(self.origin_us + self.elapsed_s * 1_000_000)
 
-    def next_seq(self, kind: str) -> int:
-        seq = self.seqs[kind] = self.seqs.get(kind, 0) + 1
-        return seq
+class Stamp(TypedDict):
+    bed: str
+    stay: str
+    seq: int
+    elapsed_s: int
+    time: datetime
 
-    def announce(self, state: str) -> Stream:
-        self.stream = Stream(
-            bed=self.name, stay=self.stay, seq=self.next_seq("stream"), elapsed_s=self.elapsed_s,
-            time=self.time, state=state,
-        )  # fmt: skip
-        return self.stream
+
+@dataclass(slots=True)
+class Moment:
+    """Where, to whom and when something is happening, and the list that takes its events."""
+
+    bed: Bed
+    stay: Stay
+    elapsed_s: int
+    time: datetime
+    out: list[Event]
+
+    def stamp(self, kind: str) -> Stamp:
+        """The common fields of the bed's next event of this type."""
+        bed = self.bed
+        seq = bed.seqs[kind] = bed.seqs.get(kind, 0) + 1
+        return {
+            "bed": bed.name,
+            "stay": self.stay.id,
+            "seq": seq,
+            "elapsed_s": self.elapsed_s,
+            "time": self.time,
+        }
+
+    def announce(self, state: str, **details: Any) -> None:
+        self.bed.stream = Stream(**self.stamp("stream"), state=state, **details)
+        self.out.append(self.bed.stream)

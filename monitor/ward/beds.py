@@ -1,95 +1,109 @@
-"""The ward's beds: finding one by name, giving it a slot, and starting and closing a stay."""
+"""The ward's beds: finding one, and putting a stay into it or taking it out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from datetime import datetime
 
-from kernels.layout import Bank, open_bed
 from monitor.errors import MonitorError
 from monitor.protocol.events import Event
 from monitor.protocol.names import DAEMON, check_bed
 from monitor.settings.schema import Settings
 from monitor.ward import alarms
-from monitor.ward.bed import REMEMBERED_STAYS, Bed, short_hash
+from monitor.ward.bed import Bed, EarlierStay, Moment
+from monitor.ward.engine import Engine
+from monitor.ward.stay import Stay
+
+REMEMBERED_STAYS = 8
 
 
 class Beds:
-    def __init__(self, settings: Settings, bank: Bank) -> None:
-        self.bank = bank
-        self.by_name: dict[str, Bed] = {DAEMON: Bed(DAEMON)}
-        """Discharged beds stay here, without a slot, so that their sequence numbers go on."""
+    def __init__(self, settings: Settings, engine: Engine) -> None:
+        self.by_name: dict[str, Bed] = {DAEMON: Bed(DAEMON, Stay("", engine.nobody))}
+        """Empty beds stay here, so that their sequence numbers go on."""
         self.by_slot: dict[int, Bed] = {}
         self.slots_by_wire_name: dict[bytes, int] = {}
-        self.wants_seconds: Callable[[str], bool] = lambda _: False
-        self.slots_used = 0
-        """No slot from here on has ever held a bed."""
+        self.silent: set[int] = set()
+        """Slots with a `feed-silent` alarm, which their next new sample clears."""
         self.turned_away = False
         """Whether a bed has been refused for lack of room, and there still is none."""
-        self._settings = settings
-        self._free = list(reversed(range(len(bank.beds))))
+        self._settings, self._engine = settings, engine
+        self._wants_seconds: Callable[[str], bool] = lambda _: False
 
-    def __iter__(self) -> Iterator[Bed]:
-        return iter(self.by_slot.values())
+    def stays(self) -> Iterator[tuple[Bed, Stay]]:
+        """Each patient, with the bed that they are in."""
+        return ((bed, bed.stay) for bed in self.by_slot.values() if bed.stay and bed.stay.care != "vacant")
 
-    def occupied(self, name: str) -> Bed:
+    def occupied(self, name: str, out: list[Event]) -> Moment:
+        """The present moment of the patient in that bed."""
         bed = self.by_name.get(name)
-        if bed is None or bed.slot < 0:
+        if bed is None or name == DAEMON:
             raise MonitorError(f"there is no bed named {name!r}")
-        return bed
+        if bed.stay is None or bed.stay.care == "vacant":
+            raise MonitorError(f"there is no bed named {name!r} with a patient in it")
+        return bed.moment(out)
 
-    def place(self, name: str, now: float) -> Bed:
-        """The bed of that name, given a slot if it has none."""
+    def daemon(self, wall: datetime, out: list[Event]) -> Moment:
+        """The daemon's own alarms are those of a bed with no samples, so their time is the clock's."""
+        at = self.by_name[DAEMON].moment(out)
+        at.time = wall
+        return at
+
+    def want_seconds(self, wanted: Callable[[str], bool]) -> None:
+        """Say which beds are to make `second` events, now and as they open."""
+        self._wants_seconds = wanted
+        for bed in self.by_slot.values():
+            if bed.stay:
+                bed.stay.slot.report_seconds(wanted(bed.name))
+
+    def listen_to(self, name: str, now: float, in_use: Collection[int] = ()) -> Bed:
+        """The bed of that name, with a vacant stay if it has none. The slots `in_use` are left alone."""
         bed = self.by_name.get(check_bed(name)) or Bed(name)
-        if bed.slot < 0:
-            if not self._free:
-                self.turned_away = True
-                raise MonitorError(
-                    f"the ward is full at {len(self.by_slot)} beds; discharge some or raise limits.max_beds"
-                )
-            bed.slot = self._free.pop()
-            self.slots_used = max(self.slots_used, bed.slot + 1)
-            self.by_name[name] = self.by_slot[bed.slot] = bed
-            self.slots_by_wire_name[name.encode()] = bed.slot
-            low_mmhg = self._settings.thresholds_for(name).low_mmhg
-            self.bank.slots[bed.slot] = (False, self.wants_seconds(name), False, False, low_mmhg, now, 0.0)
-            open_bed(self.bank, bed.slot, 0, 0, 0)
+        if bed.stay is None:
+            if self._engine.is_full:
+                self._make_room(bed, now, in_use)
+            stay = Stay("", self._engine.take_slot(), care="vacant")
+            stay.slot.start_window(0, 0, 0)
+            stay.slot.await_feed(now)
+            self.put(stay, bed)
         return bed
 
-    def release(self, bed: Bed) -> None:
-        del self.by_slot[bed.slot], self.slots_by_wire_name[bed.name.encode()]
-        self.bank.slots["dirty"][bed.slot] = False
-        self._free.append(bed.slot)
+    def _make_room(self, wanting: Bed, now: float, in_use: Collection[int]) -> None:
+        for number, bed in self.by_slot.items():
+            if bed.stay and bed.stay.care == "vacant" and number not in in_use:
+                # Two empty beds that took a slot from each other in turn would never hear a patient.
+                heard_lately = bed.stay.has_samples and bed.stay.slot.overdue_s(now) <= 0
+                if not (heard_lately and wanting.earlier_stays):
+                    self.empty(bed)
+                    return
+        self.turned_away = True
+        raise MonitorError(
+            f"the ward is full at {len(self.by_slot)} beds; discharge some or raise limits.max_beds"
+        )
+
+    def put(self, stay: Stay, bed: Bed) -> None:
+        bed.stay, number = stay, stay.slot.number
+        self.by_name[bed.name] = self.by_slot[number] = bed
+        self.slots_by_wire_name[bed.name.encode()] = number
+        stay.slot.set_target(self._settings.thresholds_for(bed.name).low_mmhg)
+        stay.slot.report_seconds(self._wants_seconds(bed.name))
+
+    def take_out(self, bed: Bed) -> Stay:
+        stay, bed.stay = bed.stay, None
+        assert stay is not None
+        del self.by_slot[stay.slot.number], self.slots_by_wire_name[bed.name.encode()]
+        if stay.has_samples and stay.care != "vacant":
+            earlier = EarlierStay(stay.slot.patient, stay.slot.first_us, stay.slot.until_us)
+            bed.earlier_stays = [*bed.earlier_stays, earlier][-REMEMBERED_STAYS:]
+        return stay
+
+    def empty(self, bed: Bed) -> None:
+        self._engine.free_slot(self.take_out(bed).slot)
         self.turned_away = False
-        bed.slot = -1
+        if not bed.seqs:
+            del self.by_name[bed.name]
 
-    def sync(self, bed: Bed) -> None:
-        """Take the bed's time from the kernels, and tell them whether its packets need a closer look."""
-        if bed.slot >= 0:
-            bed.elapsed_s = int(self.bank.beds["second"][bed.slot])
-            self.bank.slots["open"][bed.slot] = bed.running and not bed.ended and not bed.held
-
-    def is_live(self, bed: Bed, now: float) -> bool:
-        patience_s = self.bank.beds["interval_s"][bed.slot] + self._settings.alarms.silent_after_s
-        return bed.running and not bed.ended and now - self.bank.slots["heard"][bed.slot] <= patience_s
-
-    def start_window(self, bed: Bed, patient: int, origin_us: int, first_us: int) -> None:
-        open_bed(self.bank, bed.slot, patient, origin_us, first_us)
-        bed.running, bed.patient, bed.origin_us = True, patient, origin_us
-        bed.held, bed.skipped_us, bed.risk_s = [], (None, first_us), None
-        state = self.bank.beds[bed.slot]
-        state["pulseless_s"] = state["pulse_lost"] = "no-pulse" in bed.alarms  # or it could never clear
-        self.sync(bed)
-
-    def start_stay(self, bed: Bed, patient: int, origin_us: int, first_us: int, out: list[Event]) -> None:
-        self.close_stay(bed, "A new patient is in the bed" if bed.running else "The feed has started", out)
-        bed.stay = short_hash(bed.name, patient, origin_us, first_us)
-        self.start_window(bed, patient, origin_us, first_us)
-        out.append(bed.announce("started"))
-
-    def close_stay(self, bed: Bed, why: str, out: list[Event]) -> None:
-        for condition in list(bed.alarms):
-            alarms.clear(bed, condition, why, out)
-        if bed.running:
-            state = self.bank.beds[bed.slot]
-            stay = (bed.patient, bed.origin_us + int(state["first_s"]) * 1_000_000, int(state["until_us"]))
-            bed.earlier_stays = [*bed.earlier_stays, stay][-REMEMBERED_STAYS:]
-        bed.running, bed.status, bed.unusable_s, bed.held = False, None, 0, []
-        self.sync(bed)
+    def replace_stay(self, at: Moment, stay_id: str, why: str) -> Stay:
+        """End the bed's stay, and begin another in the same slot, where a batch's packets expect it."""
+        alarms.clear_all(at, why)
+        stay = Stay(stay_id, self.take_out(at.bed).slot)
+        self.put(stay, at.bed)
+        return stay

@@ -1,4 +1,4 @@
-"""The kernels' arrays with the settings that they run under."""
+"""The kernels with their arrays and settings. Only this module and `slot` know what is in those arrays."""
 
 import msgspec
 import numpy as np
@@ -6,8 +6,10 @@ from numpy.typing import NDArray
 
 from kernels.advance import advance, rows_needed
 from kernels.layout import DONE, PACKET, ROW, RULES, Samples, Table, new_bank
+from monitor.forecast.forecaster import Forecaster
 from monitor.protocol.packets import DEMO, END, Batch
 from monitor.settings.schema import Settings
+from monitor.ward.slot import Slot
 
 ROWS_A_ROUND = 8192  # bounds the work between two commits, however much time a batch covers
 
@@ -44,11 +46,38 @@ def packet_table(batch: Batch, slots: NDArray[np.int64]) -> Table:
 
 class Engine:
     def __init__(self, settings: Settings, capacity: int) -> None:
-        self.bank = new_bank(capacity, settings.window.length_s)
+        self.forecaster = Forecaster(settings.forecast, capacity + 1)
+        self._bank = new_bank(capacity + 1, settings.window.length_s)
         self._rules = rules_of(settings)
         self._reserve = rows_needed(settings.window.length_s)
         self._rows = np.zeros(self._reserve + ROWS_A_ROUND, ROW)
+        self._free = list(range(capacity, 0, -1))
+        self._used = 1  # no slot from here on has ever been taken
+        self.nobody = Slot(self._bank, self.forecaster, 0)
+        """The slot of no patient. Refused packets and the daemon's own alarms point at it."""
+
+    @property
+    def is_full(self) -> bool:
+        return not self._free
+
+    def take_slot(self) -> Slot:
+        slot = Slot(self._bank, self.forecaster, self._free.pop())
+        self._used = max(self._used, slot.number + 1)
+        return slot
+
+    def free_slot(self, slot: Slot) -> None:
+        self._bank.slots["dirty"][slot.number] = False
+        self._free.append(slot.number)
 
     def run(self, table: Table, samples: Samples, now: float) -> Table:
         """One round of the kernels. The rows are valid until the next."""
-        return self._rows[: advance(self._rules, self.bank, table, samples, self._rows, self._reserve, now)]
+        return self._rows[: advance(self._rules, self._bank, table, samples, self._rows, self._reserve, now)]
+
+    def overdue_slots(self, now: float, patience_s: float) -> list[int]:
+        """Those whose next packet is this late. Free slots may be among them."""
+        used = slice(self._used)
+        late_s = now - self._bank.slots["heard"][used] - self._bank.stays["interval_s"][used]
+        return list(np.flatnonzero(late_s > patience_s).tolist())
+
+    def unsaved_slots(self) -> list[int]:
+        return list(np.flatnonzero(self._bank.slots["dirty"][: self._used]).tolist())

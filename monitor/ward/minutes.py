@@ -1,12 +1,14 @@
 """What a completed minute means: its level, and which alarm conditions hold."""
 
+import math
 from typing import NamedTuple
 
 from kernels.layout import GOOD
-from monitor.protocol.events import QUALITY_NAMES, Event, Forecast, Status, Verdict
+from monitor.protocol.events import QUALITY_NAMES, Forecast, Status, Verdict
 from monitor.settings.schema import Settings, Thresholds
 from monitor.ward import alarms
-from monitor.ward.bed import Bed
+from monitor.ward.bed import Moment
+from monitor.ward.stay import Stay
 
 LOOK_BACK_S = 36_000
 
@@ -29,7 +31,7 @@ class Row(NamedTuple):
 
 
 def mmhg(value: float) -> float | None:
-    return value if value == value else None
+    return None if math.isnan(value) else value
 
 
 def _level(row: Row, settings: Settings, limits: Thresholds) -> tuple[str, float | None]:
@@ -46,9 +48,11 @@ def _level(row: Row, settings: Settings, limits: Thresholds) -> tuple[str, float
     return "clear" if fraction < limits.clear_fraction else "maybe", fraction
 
 
-def _histogram_verdict(bed: Bed, row: Row, fraction: float | None, settings: Settings) -> Verdict:
+def _histogram_verdict(stay: Stay, row: Row, fraction: float | None, settings: Settings) -> Verdict:
     """The paper's answer to the challenge: was any window of the last ten hours at `risk`?"""
-    positive = bed.risk_s is not None and row.elapsed_s - bed.risk_s <= LOOK_BACK_S - settings.window.length_s
+    positive = (
+        stay.risk_s is not None and row.elapsed_s - stay.risk_s <= LOOK_BACK_S - settings.window.length_s
+    )
     if not positive and fraction is None:
         return Verdict(None, None, "a window with enough valid seconds")
     return Verdict(positive, None)
@@ -64,11 +68,11 @@ def _describe(condition: str, row: Row, settings: Settings, limits: Thresholds) 
 
 
 def _follow_story(
-    bed: Bed, row: Row, level: str, usable: bool, settings: Settings, limits: Thresholds, out: list[Event]
+    at: Moment, row: Row, level: str, usable: bool, settings: Settings, limits: Thresholds
 ) -> None:
     episode, clear_after_min = settings.episode, settings.alarms.clear_after_min
     # A dead line reads very low too. `no-pulse` is as urgent, and says what is known.
-    pulseless = "no-pulse" in bed.alarms and mmhg(row.systolic) is None
+    pulseless = "no-pulse" in at.stay.alarms and mmhg(row.systolic) is None
     # Whether each holds, and whether there is evidence that it is gone. Missing data is neither.
     findings = {
         "maybe": (level == "maybe", level == "clear"),
@@ -81,56 +85,61 @@ def _follow_story(
     }
     begun, over = set(), {}
     for condition, (holds, gone) in findings.items():
-        if condition in bed.alarms:
-            bed.gone_min[condition] = bed.gone_min.get(condition, 0) + 1 if gone and usable else 0
-            if bed.gone_min[condition] >= clear_after_min:
+        if condition in at.stay.alarms:
+            at.stay.gone_min[condition] = at.stay.gone_min.get(condition, 0) + 1 if gone and usable else 0
+            if at.stay.gone_min[condition] >= clear_after_min:
                 over[condition] = f"Gone for {clear_after_min} minutes"
         elif holds:
             begun.add(condition)
-    if "risk" in bed.alarms and "risk" not in over:
+    if "risk" in at.stay.alarms and "risk" not in over:
         begun.discard("maybe")  # the way down from `risk` is no news
     if begun or over:
-        alarms.move_story(
-            bed, begun, over, lambda condition: _describe(condition, row, settings, limits), out
-        )
+        alarms.move_story(at, begun, over, lambda condition: _describe(condition, row, settings, limits))
 
 
-def _follow_signal(
-    bed: Bed, status: Status, good_s: int, usable: bool, after_s: int, out: list[Event]
-) -> None:
+def _follow_signal(at: Moment, status: Status, good_s: int, usable: bool, after_s: int) -> None:
     if usable:
-        bed.unusable_s = 0
-        alarms.clear(bed, "signal-unusable", "The signal is usable again", out)
+        at.stay.unusable_s = 0
+        alarms.clear(at, "signal-unusable", "The signal is usable again")
         return
-    bed.unusable_s += sum(status.quality.values()) - good_s
-    if bed.unusable_s >= after_s:
+    at.stay.unusable_s += sum(status.quality.values()) - good_s
+    if at.stay.unusable_s >= after_s:
         cause = max(status.quality, key=lambda name: status.quality[name] * (name != "good"))
-        alarms.raise_technical(bed, "signal-unusable", f"Pressure cannot be judged (signal: {cause})", out)
+        alarms.raise_technical(at, "signal-unusable", f"Pressure cannot be judged (signal: {cause})")
 
 
 def close_minute(
-    bed: Bed, row: Row, settings: Settings, demo: bool, forecast: Forecast | None,
-    methods: dict[str, Verdict], out: list[Event],
-) -> None:  # fmt: skip
+    at: Moment,
+    row: Row,
+    settings: Settings,
+    forecast: Forecast | None,
+    methods: dict[str, Verdict],
+) -> None:
     """Append the minute's status, and the alarms that it changes."""
-    limits = settings.thresholds_for(bed.name)
+    limits = settings.thresholds_for(at.bed.name)
     level, fraction = _level(row, settings, limits)
     usable = row.quality[GOOD] >= settings.alarms.minute_min_valid_s
     if level == "risk":
-        bed.risk_s = row.elapsed_s
+        at.stay.risk_s = row.elapsed_s
     if "histogram" in settings.forecast.methods:
-        methods["histogram"] = _histogram_verdict(bed, row, fraction, settings)
-    bed.status = status = Status(
-        bed=bed.name, stay=bed.stay, seq=bed.next_seq("status"), elapsed_s=row.elapsed_s, time=bed.time,
-        map=mmhg(row.map), systolic=mmhg(row.systolic), diastolic=mmhg(row.diastolic),
-        low_fraction=fraction, valid_s=row.valid_s, level=level,
+        methods["histogram"] = _histogram_verdict(at.stay, row, fraction, settings)
+    at.stay.status = status = Status(
+        **at.stamp("status"),
+        map=mmhg(row.map),
+        systolic=mmhg(row.systolic),
+        diastolic=mmhg(row.diastolic),
+        low_fraction=fraction,
+        valid_s=row.valid_s,
+        level=level,
         quality={name: count for name, count in zip(QUALITY_NAMES, row.quality, strict=True) if count},
-        demo=demo, forecast=forecast if usable else None, methods=methods,
-    )  # fmt: skip
-    out.append(status)
-    if not bed.contested:
-        alarms.clear(bed, "feed-conflict", "One feed is left", out)
-    bed.contested = False
-    if bed.alarms or level in ("maybe", "risk") or row.low_minutes:
-        _follow_story(bed, row, level, usable, settings, limits, out)
-    _follow_signal(bed, status, row.quality[GOOD], usable, settings.alarms.unusable_after_s, out)
+        demo=at.stay.slot.is_demo,
+        forecast=forecast if usable else None,
+        methods=methods,
+    )
+    at.out.append(status)
+    if not at.stay.contested:
+        alarms.clear(at, "feed-conflict", "One feed is left")
+    at.stay.contested = False
+    if at.stay.alarms or level in ("maybe", "risk") or row.low_minutes:
+        _follow_story(at, row, level, usable, settings, limits)
+    _follow_signal(at, status, row.quality[GOOD], usable, settings.alarms.unusable_after_s)

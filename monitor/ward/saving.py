@@ -4,13 +4,14 @@ import zlib
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
-from kernels.layout import BED, PENDING, fill_window
 from monitor.ward.bed import Bed
+from monitor.ward.layouts import Layout
+from monitor.ward.slot import SavedSlot, Slot
 from monitor.ward.ward import Ward
 
-_encode, _decode = msgspec.json.Encoder().encode, msgspec.json.Decoder(Bed).decode
+# In a bed's story, a slot is only whether it is a patient's. Its contents are stored beside the story.
+_encode = msgspec.json.Encoder(enc_hook=lambda slot: slot.number != 0).encode
 
 
 class SavedBed(NamedTuple):
@@ -23,61 +24,46 @@ class SavedBed(NamedTuple):
     checksum: int
 
 
-def _checksum(*parts: bytes) -> int:
-    return zlib.crc32(b"".join(parts))
+def sealed(name: str, story: bytes, slot: SavedSlot) -> SavedBed:
+    return SavedBed(name, story, *slot, zlib.crc32(b"".join((name.encode(), story, *slot))))
+
+
+def slot_of(saved: SavedBed) -> SavedSlot:
+    return SavedSlot(saved.state, saved.window, saved.pending, saved.forecast)
 
 
 def is_intact(saved: SavedBed) -> bool:
     """SQLite notices damage to its own structure, but not to the bytes that it holds."""
-    parts = saved[1:-1]
-    return (
-        all(isinstance(part, bytes) for part in parts)
-        and _checksum(str(saved.name).encode(), *parts) == saved.checksum
-    )
+    are_bytes = all(isinstance(part, bytes) for part in (saved.story, *slot_of(saved)))
+    return are_bytes and sealed(str(saved.name), saved.story, slot_of(saved)) == saved
 
 
 def dirty_beds(ward: Ward) -> list[str]:
     """The beds that have changed since they were last saved."""
-    beds = ward.beds
-    return [beds.by_slot[slot].name for slot in np.flatnonzero(beds.bank.slots["dirty"]).tolist()]
+    return [ward.beds.by_slot[number].name for number in ward.engine.unsaved_slots()]
 
 
 def save_beds(ward: Ward, names: set[str]) -> list[SavedBed]:
-    bank, saved = ward.beds.bank, []
-    dirty, waiting = bank.slots["dirty"], bank.beds["pending"]
-    states = bank.beds.view(np.uint8).reshape(len(bank.beds), -1)
-    for name in names:
-        bed = ward.beds.by_name.get(name)
-        if bed is None:
-            continue
-        parts = (_encode(bed), b"", b"", b"", b"")
-        if (slot := bed.slot) >= 0:
-            dirty[slot] = False
-            pending = bank.pending[slot * PENDING : slot * PENDING + waiting[slot]]
-            parts = (
-                parts[0],
-                states[slot].tobytes(),
-                bank.rings[slot].tobytes(),
-                pending.tobytes(),
-                ward.forecaster.save(slot),
-            )
-        saved.append(SavedBed(name, *parts, _checksum(name.encode(), *parts)))
+    saved = []
+    for bed in filter(None, map(ward.beds.by_name.get, names)):
+        slot = bed.stay.slot.save() if bed.stay and bed.stay.slot.number else SavedSlot()
+        saved.append(sealed(bed.name, _encode(bed), slot))
     return saved
 
 
-def restore_beds(ward: Ward, saved: list[SavedBed]) -> None:
+def restore_beds(ward: Ward, saved: list[SavedBed], layout: Layout | None = None) -> None:
     """Put saved beds into an empty ward. Thresholds and the window's length may have changed since."""
-    beds, bank = ward.beds, ward.beds.bank
+
+    def take_slot(_: type, is_patients: bool) -> Slot:
+        return ward.engine.take_slot() if is_patients else ward.engine.nobody
+
+    decode = msgspec.json.Decoder(Bed, dec_hook=take_slot).decode
     for row in saved:
-        bed = beds.by_name[row.name] = _decode(row.story)
-        if bed.slot < 0:
-            continue
-        bed.slot = -1
-        slot = beds.place(row.name, 0.0).slot
-        bank.beds[slot] = np.frombuffer(row.state, BED)[0]
-        head = bank.beds["head"][slot]
-        fill_window(bank, slot, np.frombuffer(row.window[head:] + row.window[:head], np.uint8))
-        pending = np.frombuffer(row.pending, "<f4")
-        bank.pending[slot * PENDING : slot * PENDING + len(pending)] = pending
-        ward.forecaster.restore(slot, row.forecast)
-        beds.sync(bed)
+        bed = ward.beds.by_name[row.name] = decode(row.story)
+        ward.timers.watch(bed.name)
+        if (stay := bed.stay) and stay.slot.number:
+            stay.slot.restore(slot_of(row), layout or Layout.current())
+            stay.source.old_run = None  # it was timed by the last run's clock
+            ward.beds.put(stay, bed)
+            if "feed-silent" in stay.alarms:
+                ward.beds.silent.add(stay.slot.number)

@@ -1,19 +1,36 @@
-"""Packets that are more than the next of a running stream: a new patient, an end, a jump in time."""
+"""Where a source's packet lies in time, and what follows from that. docs/method.md has the table."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
-from kernels.layout import PROBATION_PACKETS, Record
-from monitor.errors import MonitorError
-from monitor.protocol.events import Event
+from kernels.layout import Record
 from monitor.protocol.packets import header_of
 from monitor.settings.schema import Settings
-from monitor.ward import alarms
-from monitor.ward.bed import Bed
-from monitor.ward.beds import Beds
+from monitor.ward.stay import OldRun, Source, Stay
 
 MAX_HELD = 4
 JITTER_US = 500_000
+FORGET_S = 300.0  # longer than any feed may rest
+
+Run = Callable[[bytes], None]  # puts a held packet through the kernels
+
+
+class Case(Enum):
+    NEXT = auto()
+    """It follows on, or after a gap that real time accounts for."""
+    JUMP = auto()
+    """It lies further ahead than that, and waits for the next packet to confirm it."""
+    GAP = auto()
+    """It confirms a jump. A jump that is not confirmed was a stray, and is dropped."""
+    RESEND = auto()
+    """All its samples are for times already passed."""
+    JUMP_BACK = auto()
+    """It lies in time that the last few packets leapt over, and waits as a jump does."""
+    RETURN = auto()
+    """It confirms a jump back, so it is those few packets that were strays."""
+    CLOCK_SET = auto()
+    """Only resends have come for a while, at the pace of real time."""
 
 
 class Span(NamedTuple):
@@ -36,126 +53,111 @@ def _held_span(frame: bytes) -> Span:
     return span_of(header_of(frame))
 
 
-class Timeline:
-    """Decides on referred packets. `run` puts one held packet through the kernels."""
+def _on_the_way(stay: Stay, moment_us: int) -> list[bytes]:
+    """The held packets that lie between the stay's time and this moment."""
+    until_us = stay.slot.until_us
+    return [frame for frame in stay.source.held if until_us <= _held_span(frame).begin_us <= moment_us]
 
-    def __init__(
-        self, settings: Settings, beds: Beds, run: Callable[[Bed, bytes, float, list[Event]], None]
-    ) -> None:
+
+class Timeline:
+    def __init__(self, settings: Settings) -> None:
         self.wild_packets = 0
-        self._beds, self._run = beds, run
         self._jump_us = settings.limits.jump_s * 1e6
         self._window_us = settings.window.length_s * 1e6
+        self._clock_back_after_s = settings.limits.clock_back_after_s
 
-    def vet(self, packet: Record, frame: bytes, now: float, out: list[Event]) -> bool:
-        """Prepare the bed for the packet, and say whether the kernels should take it. Raises to refuse it."""
-        bed = self._beds.by_slot[int(packet["slot"])]
-        self._beds.sync(bed)
-        self._beds.bank.slots["dirty"][bed.slot] = True
-        span, patient = span_of(packet), int(packet["patient"])
-        same_stay, taken = bed.running and patient in (0, bed.patient), False
-        earlier = [(first_us, until_us) for who, first_us, until_us in bed.earlier_stays if who == patient]
-        if packet["end"]:
-            if same_stay:
-                self._end(bed, span, now, out)
-        elif any(first_us <= span.end_us - span.slack_us <= until_us for first_us, until_us in earlier):
-            packet["duplicates"] = packet["count"]
-        elif same_stay:
-            taken = self._continue(bed, span, frame, now, out)
-        elif earlier and self._beds.is_live(bed, now):
-            # Taking turns would empty the window and clear the alarms with every packet.
-            bed.contested = True
-            alarms.raise_technical(bed, "feed-conflict", "Two patients are being sent for this bed", out)
-            raise MonitorError(f"bed {bed.name!r} has another patient now, whose feed is running")
-        elif packet["demo"] and self._has_real_patient(bed):
-            raise MonitorError(
-                f"demo data may not replace the patient in bed {bed.name!r}; discharge it first"
-            )
-        else:
-            self._beds.start_stay(bed, patient, int(packet["start_us"]), span.begin_us, out)
-            taken = True
-        self._beds.sync(bed)
-        return taken
+    def classify(self, stay: Stay, span: Span, now: float) -> Case:
+        if self._was_leapt_over(stay, span):
+            return Case.RETURN if self._confirms_jump_back(stay, span) else Case.JUMP_BACK
+        if span.end_us - span.slack_us <= stay.slot.until_us:
+            return Case.RESEND
+        if span.begin_us - stay.slot.until_us <= self._jump_us + stay.slot.rested_s(now) * 1e6:
+            return Case.NEXT
+        held = _on_the_way(stay, span.begin_us - span.slack_us)
+        confirmed = len(held) >= MAX_HELD or (held and span.follows(_held_span(held[-1])))
+        return Case.GAP if confirmed else Case.JUMP
 
-    def _has_real_patient(self, bed: Bed) -> bool:
-        is_real = bed.running and not self._beds.bank.beds["demo"][bed.slot]
-        return is_real and (bool(bed.alarms) or not bed.ended)
+    def start(self, stay: Stay, patient: int, origin_us: int, first_us: int) -> None:
+        """Begin an empty window at a first packet."""
+        stay.slot.start_window(patient, origin_us, first_us, pulse_lost="no-pulse" in stay.alarms)
+        stay.source = Source(stay.source.state, skipped_us=(None, first_us))
+        stay.has_samples, stay.risk_s = True, None
 
-    def _continue(self, bed: Bed, span: Span, frame: bytes, now: float, out: list[Event]) -> bool:
-        if self._was_misled(bed, span):
-            if not self._go_back(bed, span):
-                self._keep_held(bed, [])
-                bed.held = [frame]
-                return False
-        elif span.end_us - span.slack_us <= self._until_us(bed):
-            self._keep_held(bed, bed.held[-1:])  # or a resend's wild packets would add up to a jump
-            return True  # all seen before; the kernels count them
-        self._keep_held_before(bed, span.begin_us - span.slack_us)
-        slot = self._beds.bank.slots[bed.slot]
-        rested_us = (now - slot["heard"] + slot["away_s"]) * 1e6
-        believable = span.begin_us - self._until_us(bed) <= self._jump_us + rested_us
-        if not (
-            believable or len(bed.held) >= MAX_HELD or (bed.held and span.follows(_held_span(bed.held[-1])))
-        ):
-            bed.held.append(frame)
-            return False
-        self._release(bed, now, out)
-        self._note_leap(bed, span)
+    def follow(self, stay: Stay, case: Case, span: Span, frame: bytes) -> None:
+        """Hold the packet if it has to wait, and drop the held ones that it shows to be strays."""
+        match case:
+            case Case.RESEND:
+                self._keep(stay, stay.source.held[-1:])  # or a resend's strays would add up to a jump
+            case Case.JUMP_BACK:
+                self._keep(stay, [])
+            case Case.RETURN:
+                self._start_over(stay)
+            case _:
+                self._keep(stay, _on_the_way(stay, span.begin_us - span.slack_us))
+        if case in (Case.JUMP, Case.JUMP_BACK):
+            stay.source.held.append(frame)
+
+    def release(self, stay: Stay, run: Run, before: Span | None = None) -> None:
+        """Run the held packets, which have been confirmed, ahead of the one that confirmed them."""
+        held, stay.source.held, stay.source.state = stay.source.held, [], "running"
+        for frame in held:
+            self._note_leap(stay, _held_span(frame))
+            run(frame)
+        if before:
+            self._note_leap(stay, before)
+
+    def takes_end(self, stay: Stay, span: Span) -> bool:
+        """Whether this end packet is news. It confirms a jump as any other packet does."""
+        if self._confirms_jump_back(stay, span):
+            self._start_over(stay)
+        if span.end_us + span.slack_us < stay.slot.until_us and stay.source.state != "ended":
+            return False  # an old end, sent again
+        self._keep(stay, _on_the_way(stay, span.end_us))
         return True
 
-    def _until_us(self, bed: Bed) -> int:
-        return int(self._beds.bank.beds["until_us"][bed.slot])
+    def time_resends(self, stay: Stay, span: Span, now: float) -> Case:
+        """After a packet that brought nothing new: is this a long resend, or a clock that was set back?"""
+        run = stay.source.old_run
+        if run is None or now - run.latest > FORGET_S or (stay.has_samples and stay.slot.heard >= run.began):
+            stay.source.old_run = OldRun(now, now, now, span.end_us)
+            return Case.RESEND
+        run.latest, waited_s = now, now - run.paced_since
+        if waited_s < self._clock_back_after_s:
+            return Case.RESEND
+        pace = (span.end_us - run.paced_from_us) / 1e6 / waited_s
+        run.paced_since, run.paced_from_us = now, span.end_us
+        # A resend comes in a rush. Only a live feed keeps the pace of real time.
+        return Case.CLOCK_SET if 0.5 <= pace <= 2 else Case.RESEND
 
-    def _was_misled(self, bed: Bed, span: Span) -> bool:
-        """Whether a few packets led the bed into a time from which the feed has now come back."""
-        if bed.skipped_us is None or self._beds.bank.beds["packets"][bed.slot] > PROBATION_PACKETS:
+    def set_clock(self, stay: Stay, span: Span, now: float) -> None:
+        """Let the source's next packet in, after a gap as long as the stay has waited."""
+        stay.slot.set_clock(span.end_us - round(now - stay.slot.heard) * 1_000_000)
+        stay.source.held, stay.source.skipped_us = [], None
+
+    def _was_leapt_over(self, stay: Stay, span: Span) -> bool:
+        if stay.source.skipped_us is None or not stay.slot.on_probation:
             return False
-        since_us, until_us = bed.skipped_us
+        since_us, until_us = stay.source.skipped_us
         unseen = since_us is None or span.end_us - span.slack_us > since_us
         return unseen and span.end_us < until_us - self._jump_us
 
-    def _go_back(self, bed: Bed, span: Span) -> bool:
-        """Start over from a held packet that lies in the past, if this one follows on from it."""
-        held = bed.held
-        if not (held and self._was_misled(bed, first := _held_span(held[0])) and span.follows(first)):
+    def _confirms_jump_back(self, stay: Stay, span: Span) -> bool:
+        if not stay.source.held:
             return False
-        self.wild_packets += int(self._beds.bank.beds["packets"][bed.slot])
-        self._beds.start_window(bed, bed.patient, int(header_of(held[0])["start_us"]), first.begin_us)
-        bed.held = held
-        return True
+        first = _held_span(stay.source.held[0])
+        return self._was_leapt_over(stay, first) and span.follows(first)
 
-    def _note_leap(self, bed: Bed, span: Span) -> None:
-        if span.begin_us - self._until_us(bed) > self._window_us:
-            bed.skipped_us = (self._until_us(bed), span.begin_us)
-            self._beds.bank.beds["packets"][bed.slot] = 0
+    def _start_over(self, stay: Stay) -> None:
+        held = stay.source.held
+        self.wild_packets += stay.slot.packets
+        self.start(stay, stay.slot.patient, int(header_of(held[0])["start_us"]), _held_span(held[0]).begin_us)
+        stay.source.held = held
 
-    def _keep_held(self, bed: Bed, kept: list[bytes]) -> None:
-        self.wild_packets += len(bed.held) - len(kept)
-        bed.held = kept
+    def _note_leap(self, stay: Stay, span: Span) -> None:
+        if span.begin_us - stay.slot.until_us > self._window_us:
+            stay.source.skipped_us = (stay.slot.until_us, span.begin_us)
+            stay.slot.start_probation()
 
-    def _keep_held_before(self, bed: Bed, moment_us: int) -> None:
-        """Drop the held packets that do not lie on the way from the bed's time to this moment."""
-        until_us = self._until_us(bed)
-        self._keep_held(
-            bed, [frame for frame in bed.held if until_us <= _held_span(frame).begin_us <= moment_us]
-        )
-
-    def _release(self, bed: Bed, now: float, out: list[Event]) -> None:
-        if bed.ended:
-            out.append(bed.announce("resumed"))
-        held, bed.held = bed.held, []
-        for frame in held:
-            self._note_leap(bed, _held_span(frame))
-            self._run(bed, frame, now, out)
-
-    def _end(self, bed: Bed, span: Span, now: float, out: list[Event]) -> None:
-        self._go_back(bed, span)
-        if span.end_us + span.slack_us < self._until_us(bed) and not bed.ended:
-            return  # an old end, sent again
-        self._keep_held_before(bed, span.end_us)
-        if bed.held:
-            self._release(bed, now, out)
-            self._beds.sync(bed)
-        alarms.clear(bed, "feed-silent", "The feed ended on purpose", out)
-        if not bed.ended:
-            out.append(bed.announce("ended"))
+    def _keep(self, stay: Stay, kept: list[bytes]) -> None:
+        self.wild_packets += len(stay.source.held) - len(kept)
+        stay.source.held = kept

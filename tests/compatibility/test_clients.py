@@ -20,7 +20,8 @@ board = Board()
 for message in Subscriber(endpoints=Endpoints(**json.loads(sys.argv[1]))):
     board.apply(message)
     beds = {
-        name: [bed.not_live or (bed.status and bed.status.level), *(f"{a.condition} {a.state}" for a in bed.alarms)]
+        name: [bed.not_live or (bed.status and bed.status.level)]
+        + [f"{alarm.condition} {alarm.state}" for alarm in bed.alarms]
         for name, bed in board.beds.items()
     }
     print(json.dumps(None if board.trouble else beds), flush=True)

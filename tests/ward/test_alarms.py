@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitor import Alarm, MonitorError
+from monitor.ward.views import states
 from tests.wards import NOON, Rig, minutes, only, story
 
 NAN = np.nan
@@ -78,26 +79,26 @@ def test_a_monitor_that_reports_no_pulse_under_a_very_low_mean_raises_no_pulse()
 def test_an_acknowledgement_records_who_and_when_and_times_out():
     rig = Rig()
     (alarm,) = only(Alarm, rig.send(minutes((1, 40))))
-    (acked,) = rig.desk.acknowledge(alarm.id, "Nurse A", NOON)
+    (acked,) = rig.care.acknowledge(alarm.id, "Nurse A", NOON)
     assert (acked.id, acked.state, acked.acknowledged_by, acked.acknowledged_at) == (
         alarm.id, "acknowledged", "Nurse A", NOON,
     )  # fmt: skip
-    assert rig.desk.expire_acknowledgements(NOON + timedelta(seconds=299)) == []
-    (again,) = rig.desk.expire_acknowledgements(NOON + timedelta(seconds=300))
+    assert rig.timers.end_quiet(NOON + timedelta(seconds=299)) == []
+    (again,) = rig.timers.end_quiet(NOON + timedelta(seconds=300))
     assert (again.id, again.state, again.acknowledged_by) == (alarm.id, "raised", None)
 
 
 def test_escalation_undoes_an_acknowledgement_and_improvement_keeps_it():
     rig = Rig()
     (risk,) = only(Alarm, rig.send(minutes((6, 55))))
-    rig.desk.acknowledge(risk.id, "A", NOON)
+    rig.care.acknowledge(risk.id, "A", NOON)
     _, severe = only(Alarm, rig.send(minutes((1, 40))))
     assert (severe.state, severe.acknowledged_by) == ("raised", None)
     with pytest.raises(MonitorError, match=f"escalated to `severe`; acknowledge {severe.id}"):
-        rig.desk.acknowledge(risk.id, "A", NOON)
-    rig.desk.acknowledge(severe.id, "B", NOON)
+        rig.care.acknowledge(risk.id, "A", NOON)
+    rig.care.acknowledge(severe.id, "B", NOON)
     assert story(rig.send(minutes((5, 55)))) == [(12, "severe", "cleared"), (12, "risk", "acknowledged")]
-    assert story(rig.desk.expire_acknowledgements(NOON + timedelta(hours=1))) == [(12, "risk", "raised")]
+    assert story(rig.timers.end_quiet(NOON + timedelta(hours=1))) == [(12, "risk", "raised")]
 
 
 def test_two_wards_on_one_feed_agree_on_alarm_ids_whatever_the_packets():
@@ -119,8 +120,8 @@ def test_a_standby_that_joins_late_agrees_on_alarm_ids():
 def test_after_a_long_outage_a_slow_feed_is_not_taken_for_live():
     rig = Rig()
     rig.send([80], 1 / 60)
-    rig.desk.resume({"b": NOON.timestamp() - 3600}, 500, NOON)
-    assert story(rig.desk.notice_silence(504, NOON)) == [(1, "feed-silent", "raised")]
+    rig.timers.resume({"b": NOON.timestamp() - 3600}, 500, NOON)
+    assert story(rig.timers.notice_silence(504, NOON)) == [(1, "feed-silent", "raised")]
     rig.send([40], 1 / 60, index=60, now=505)  # the gap matches the outage, so nothing has to confirm it
     assert rig.statuses[-1].map == 40
 
@@ -128,8 +129,8 @@ def test_after_a_long_outage_a_slow_feed_is_not_taken_for_live():
 def test_a_silent_feed_raises_and_only_new_samples_clear():
     rig = Rig()
     rig.send([80], now=100)
-    assert rig.desk.notice_silence(103.9, NOON) == []
-    assert story(rig.desk.notice_silence(104.1, NOON)) == [(0, "feed-silent", "raised")]
+    assert rig.timers.notice_silence(103.9, NOON) == []
+    assert story(rig.timers.notice_silence(104.1, NOON)) == [(0, "feed-silent", "raised")]
     assert rig.send([80], index=0, now=105) == []
     assert story(rig.send([80], now=106)) == [(0, "feed-silent", "cleared")]
 
@@ -137,25 +138,25 @@ def test_a_silent_feed_raises_and_only_new_samples_clear():
 def test_a_feed_of_one_value_a_minute_is_not_silent_between_values():
     rig = Rig()
     rig.send([80], 1 / 60, now=0)
-    assert rig.desk.notice_silence(62, NOON) == []
-    assert rig.desk.notice_silence(64, NOON)
+    assert rig.timers.notice_silence(62, NOON) == []
+    assert rig.timers.notice_silence(64, NOON)
 
 
 def test_a_feed_that_ends_on_purpose_raises_nothing_and_keeps_its_alarms():
     rig = Rig()
     rig.send(minutes((1, 40)))
     assert [event.state for event in rig.end()] == ["ended"]
-    assert rig.desk.notice_silence(1e6, NOON) == []
-    assert [alarm.condition for alarm in rig.desk.states(("b",))[0].alarms] == ["severe"]
+    assert rig.timers.notice_silence(1e6, NOON) == []
+    assert [alarm.condition for alarm in states(rig.ward, ("b",))[0].alarms] == ["severe"]
     assert rig.send([40], now=1e6)[0].state == "resumed"
-    assert rig.desk.notice_silence(2e6, NOON)
+    assert rig.timers.notice_silence(2e6, NOON)
 
 
 def test_admission_starts_afresh_and_expects_a_feed():
     rig = Rig()
     rig.send(minutes((20, 40)))
-    assert [event.state for event in rig.desk.admit("b", 0, NOON)] == ["cleared", "cleared", "admitted"]
-    assert story(rig.desk.notice_silence(70, NOON)) == [(0, "feed-silent", "raised")]
+    assert [event.state for event in rig.care.admit("b", 0, NOON)] == ["cleared", "cleared", "admitted"]
+    assert story(rig.timers.notice_silence(70, NOON)) == [(0, "feed-silent", "raised")]
     assert story(rig.send(minutes((15, 80)), now=71)) == [(0, "feed-silent", "cleared")]
     assert (rig.statuses[-1].valid_s, rig.statuses[-1].low_fraction) == (900, 0)
 
@@ -165,10 +166,10 @@ def test_discharge_frees_the_bed_and_its_numbering_goes_on():
     rig.send(minutes((2, 40)))
     assert rig.send(minutes((1, 80)), bed="other") == []
     assert "ward is full" in rig.batch.refusals[0]
-    assert [event.state for event in rig.desk.discharge("b")] == ["cleared", "discharged"]
+    assert [event.state for event in rig.care.discharge("b")] == ["cleared", "discharged"]
     assert rig.send(minutes((2, 40)), index=0) == []
     rig.send(minutes((1, 80)), bed="other", index=0)
-    rig.desk.discharge("other")
+    rig.care.discharge("other")
     rig.send(minutes((1, 80)))
     assert [(s.bed, s.seq, s.valid_s) for s in rig.statuses[2:]] == [("other", 1, 60), ("b", 3, 60)]
 

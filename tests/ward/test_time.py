@@ -89,7 +89,7 @@ def test_one_wild_timestamp_changes_nothing(off_by_s):
     rig.send([120], start_s=700 + off_by_s)
     rig.send(COURSE[700:])
     assert rig.events == undisturbed()
-    assert rig.ward.timeline.wild_packets == 1
+    assert rig.ward.wild_packets == 1
 
 
 @pytest.mark.parametrize("before_s", [0, 600])
@@ -175,7 +175,7 @@ def test_any_number_of_wild_packets_blinds_a_live_feed_only_briefly(wild_s, reme
     live(rig, 60, 80, 0, now=0)
     live(rig, 10, 80, wild_s, now=60)
     if remedy != "nothing":
-        rig.desk.admit("b", 70, NOON) if remedy == "admit" else rig.desk.discharge("b")
+        rig.care.admit("b", 70, NOON) if remedy == "admit" else rig.care.discharge("b")
     assert "severe" in [step[1] for step in story(live(rig, 140, 35, 70, now=70))]
 
 

@@ -1,0 +1,121 @@
+"""Packets that are more than the next of a running stream: whose they are, and where they lead."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kernels.layout import Record, Table
+from monitor.errors import MonitorError
+from monitor.protocol.events import Event
+from monitor.settings.schema import Settings
+from monitor.ward import alarms
+from monitor.ward.bed import Moment, short_hash
+from monitor.ward.beds import Beds
+from monitor.ward.stay import Stay
+from monitor.ward.timeline import Case, Span, Timeline, span_of
+
+RunHeld = Callable[[Stay, bytes, float, list[Event]], None]
+
+
+def _is_theirs(stay: Stay, packet: Record) -> bool:
+    return stay.has_samples and int(packet["patient"]) in (0, stay.slot.patient)
+
+
+def _is_real_patient(stay: Stay) -> bool:
+    is_real = stay.has_samples and stay.care != "vacant" and not stay.slot.is_demo
+    return is_real and (bool(stay.alarms) or stay.source.state != "ended")
+
+
+class Intake:
+    def __init__(self, settings: Settings, beds: Beds, run_held: RunHeld) -> None:
+        self.timeline = Timeline(settings)
+        self._beds, self._run_held = beds, run_held
+        self._silent_after_s = settings.alarms.silent_after_s
+
+    def vet(self, packet: Record, frame: bytes, now: float, out: list[Event]) -> bool:
+        """Prepare the bed for the packet, and say whether the kernels should take it. Raises to refuse it."""
+        bed = self._beds.by_slot[int(packet["slot"])]
+        taken = self._sort(bed.moment(out), packet, frame, now)
+        assert bed.stay is not None  # though maybe a new one
+        bed.stay.slot.let_packets_through(bed.stay.source.is_steady)
+        return taken
+
+    def _sort(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
+        bed, stay, span = at.bed, at.stay, span_of(packet)
+        if packet["end"]:
+            if _is_theirs(stay, packet):
+                self._end(at, span, now)
+            return False
+        earlier = [one for one in bed.earlier_stays if one.patient == int(packet["patient"])]
+        if any(one.first_us <= span.end_us - span.slack_us <= one.until_us for one in earlier):
+            packet["duplicates"] = packet["count"]
+            return False
+        if _is_theirs(stay, packet):
+            return self._continue(at, span, frame, now)
+        if earlier and stay.source.state == "running" and stay.slot.overdue_s(now) <= self._silent_after_s:
+            # Taking turns would empty the window and clear the alarms with every packet.
+            stay.contested = True
+            alarms.raise_technical(at, "feed-conflict", "Two patients are being sent for this bed")
+            raise MonitorError(f"bed {bed.name!r} has another patient now, whose feed is running")
+        if packet["demo"] and _is_real_patient(stay):
+            raise MonitorError(
+                f"demo data may not replace the patient in bed {bed.name!r}; discharge it first"
+            )
+        self._start(at, packet, span)
+        return True
+
+    def _start(self, at: Moment, packet: Record, span: Span) -> None:
+        stay, patient, origin_us = at.stay, int(packet["patient"]), int(packet["start_us"])
+        if stay.has_samples or stay.care == "vacant":
+            stay_id = short_hash(at.bed.name, patient, origin_us, span.begin_us)
+            stay = self._beds.replace_stay(at, stay_id, "A new patient is in the bed")
+        else:
+            alarms.clear(at, "feed-silent", "The feed has started")
+        self.timeline.start(stay, patient, origin_us, span.begin_us)
+        stay.source.state = "running"
+        at.bed.moment(at.out).announce("started")
+
+    def _continue(self, at: Moment, span: Span, frame: bytes, now: float) -> bool:
+        case = self.timeline.classify(at.stay, span, now)
+        self.timeline.follow(at.stay, case, span, frame)
+        if case in (Case.NEXT, Case.GAP, Case.RETURN):
+            self._release(at, now, span)
+        return case not in (Case.JUMP, Case.JUMP_BACK)  # the kernels count a resend
+
+    def _release(self, at: Moment, now: float, before: Span | None = None) -> None:
+        if at.stay.source.state != "running":
+            at.bed.moment(at.out).announce("resumed")
+        self.timeline.release(at.stay, lambda frame: self._run_held(at.stay, frame, now, at.out), before)
+
+    def _end(self, at: Moment, span: Span, now: float) -> None:
+        if not self.timeline.takes_end(at.stay, span):
+            return
+        if at.stay.source.held:
+            self._release(at, now)
+        at = at.bed.moment(at.out)
+        alarms.clear(at, "feed-silent", "The feed ended on purpose")
+        if at.stay.source.state != "ended":
+            at.stay.source.state = "ended"
+            at.announce("ended")
+
+    def review_resends(self, table: Table, now: float, out: list[Event]) -> None:
+        """Look at the packets of a finished batch that brought nothing new."""
+        old = (table["duplicates"] == table["count"]) & (table["duplicates"] > 0)
+        for index in np.flatnonzero(old | table["end"]).tolist():
+            bed = self._beds.by_slot.get(int(table["slot"][index]))
+            if bed and old[index]:
+                self._follow_resend(bed.moment(out), table[index], now)
+            elif bed and bed.stay:
+                bed.stay.source.old_run = None
+
+    def _follow_resend(self, at: Moment, packet: Record, now: float) -> None:
+        bed, stay, span = at.bed, at.stay, span_of(packet)
+        if self.timeline.time_resends(stay, span, now) == Case.CLOCK_SET:
+            bed.earlier_stays = [one for one in bed.earlier_stays if one.patient != int(packet["patient"])]
+            if _is_theirs(stay, packet):
+                self.timeline.set_clock(stay, span, now)
+        run = stay.source.old_run
+        if run and stay.source.state == "ended" and now - run.began > self._silent_after_s:
+            self._beds.silent.add(stay.slot.number)
+            message = "Only samples for times already passed: not monitored"
+            alarms.raise_technical(bed.moment(at.out), "feed-silent", message)

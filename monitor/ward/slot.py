@@ -1,0 +1,131 @@
+"""One stay's rows in the kernels' arrays, behind named operations. Nothing here is copied elsewhere."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.layout import NO_VALUE, PENDING, PROBATION_PACKETS, Bank, fill_window, open_stay
+from monitor.forecast.forecaster import Forecaster
+from monitor.ward.layouts import Layout, convert
+
+FIRST_PACKET_S = 60  # how long a stay waits for a feed that it has not had yet
+
+
+class SavedSlot(NamedTuple):
+    state: bytes = b""
+    window: bytes = b""
+    pending: bytes = b""
+    forecast: bytes = b""
+
+
+class Slot:
+    """`now` is always a steady clock's reading. Times that end in `_us` are sample times."""
+
+    __slots__ = ("_bank", "_forecaster", "_live", "_state", "number")
+
+    def __init__(self, bank: Bank, forecaster: Forecaster, number: int) -> None:
+        self.number = number
+        self._bank, self._forecaster = bank, forecaster
+        self._state, self._live = bank.stays[number], bank.slots[number]  # views, not copies
+
+    @property
+    def patient(self) -> int:
+        return int(self._state["patient"])
+
+    @property
+    def is_demo(self) -> bool:
+        return bool(self._state["demo"])
+
+    @property
+    def origin_us(self) -> int:
+        """Where elapsed time counts from."""
+        return int(self._state["origin_us"])
+
+    @property
+    def first_us(self) -> int:
+        return self.origin_us + int(self._state["first_s"]) * 1_000_000
+
+    @property
+    def until_us(self) -> int:
+        """The end of the newest sample."""
+        return int(self._state["until_us"])
+
+    @property
+    def elapsed_s(self) -> int:
+        return int(self._state["second"])
+
+    @property
+    def packets(self) -> int:
+        """How many have been taken since the window began, or since its last leap in time."""
+        return int(self._state["packets"])
+
+    @property
+    def on_probation(self) -> bool:
+        return self.packets <= PROBATION_PACKETS
+
+    @property
+    def heard(self) -> float:
+        """When the last new sample came."""
+        return float(self._live["heard"])
+
+    def rested_s(self, now: float) -> float:
+        """Real time since the last new sample, counting any for which the daemon was down."""
+        return now - self.heard + float(self._live["away_s"])
+
+    def overdue_s(self, now: float) -> float:
+        return now - self.heard - float(self._state["interval_s"])
+
+    def histogram(self) -> list[int]:
+        return list(self._bank.histograms[self.number, :NO_VALUE].tolist())
+
+    def start_window(self, patient: int, origin_us: int, first_us: int, pulse_lost: bool = False) -> None:
+        open_stay(self._bank, self.number, patient, origin_us, first_us)
+        self._state["pulseless_s"] = self._state["pulse_lost"] = pulse_lost
+
+    def await_feed(self, now: float) -> None:
+        self._state["interval_s"] = FIRST_PACKET_S
+        self._live["heard"], self._live["away_s"], self._live["open"] = now, 0.0, False
+
+    def note_downtime(self, away_s: float, now: float) -> None:
+        """After a restart, a feed gets what is left of its interval, and then the usual patience."""
+        self._live["heard"] = now - min(away_s, float(self._state["interval_s"]))
+        self._live["away_s"] = away_s
+
+    def let_packets_through(self, steady: bool) -> None:
+        """Whether the kernels may take its next packets without referring them to the ward."""
+        self._live["open"], self._live["dirty"] = steady, True
+
+    def start_probation(self) -> None:
+        self._state["packets"] = 0
+
+    def set_clock(self, until_us: int) -> None:
+        """Give the newest sample another time. The window and elapsed time stay as they are."""
+        self._state["origin_us"] += until_us - self.until_us
+        self._state["until_us"] = until_us
+
+    def set_target(self, low_mmhg: int) -> None:
+        self._live["low_mmhg"] = low_mmhg
+
+    def report_seconds(self, wanted: bool) -> None:
+        self._live["seconds"] = wanted
+
+    def save(self) -> SavedSlot:
+        bank, number, first = self._bank, self.number, self.number * PENDING
+        self._live["dirty"] = False
+        return SavedSlot(
+            state=self._state.tobytes(),
+            window=bank.rings[number].tobytes(),
+            pending=bank.pending[first : first + self._state["pending"]].tobytes(),
+            forecast=self._forecaster.save(number),
+        )
+
+    def restore(self, saved: SavedSlot, layout: Layout) -> None:
+        """The window's length may have changed since it was saved."""
+        bank, number, first = self._bank, self.number, self.number * PENDING
+        bank.stays[number] = convert(saved.state, layout.state, bank.stays.dtype)
+        head = self._state["head"]
+        fill_window(bank, number, np.frombuffer(saved.window[head:] + saved.window[:head], np.uint8))
+        pending = np.frombuffer(saved.pending, "<f4")
+        bank.pending[first : first + len(pending)] = pending
+        trend = convert(saved.forecast, layout.trend, Layout.current().trend)
+        self._forecaster.restore(number, trend, saved.forecast[layout.trend.itemsize :])
