@@ -29,7 +29,7 @@ def read(samples: Samples) -> float:
 
 def with_kernels(engine: Engine, samples: Samples) -> np.ndarray:
     engine.nobody.start_window(0, 0, 0)
-    engine.nobody.set_target(60)
+    engine.nobody.judge_by(60, False)
     engine.nobody.let_packets_through(True)
     table = np.zeros(len(samples) // (PACKET_S * RATE_HZ), PACKET)
     table["offset"] = table["index"] = np.arange(len(table)) * PACKET_S * RATE_HZ

@@ -18,6 +18,7 @@ from kernels.layout import (
     Samples,
     Table,
 )
+from kernels.minutes import pass_minutes
 from kernels.seconds import close_means, close_wave, collect_means, collect_wave
 from kernels.window import push_second, run_paper
 
@@ -64,7 +65,9 @@ def _walk(
     stay.expected = rate_hz
     per_second = int(rate_hz)
     plain = rules.paper and packet.kind == WAVEFORM and per_second == rate_hz
-    plain = plain and not (rules.paper_extremes or bank.slots[slot].seconds or stay.pulseless_s)
+    plain = plain and not (
+        rules.paper_extremes or bank.slots[slot].seconds or stay.pulseless_s or stay.standby_s
+    )
 
     while index < stop:
         if plain and stay.second >= resume and stay.pending == 0:
@@ -77,7 +80,9 @@ def _walk(
         start, n, whole_second = packet.offset + (index - packet.index) * channels, 0, True
         if stay.second < resume:
             if stay.second >= drained and resume - stay.second >= 60:
-                stay.second += (resume - stay.second) // 60 * 60  # the window is empty, and stays so
+                skipped_min = (resume - stay.second) // 60  # the window is empty, and stays so
+                stay.second += 60 * skipped_min
+                pass_minutes(stay, skipped_min)
                 continue
         elif rate_hz < 1.0:
             # A slow value stands for each second that ends within its period.

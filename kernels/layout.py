@@ -20,6 +20,8 @@ BINS = 256  # one for each mmHg; the last counts the seconds without a value
 NO_VALUE = BINS - 1
 LANES = 128  # samples in one pass of the vector loops, which read up to LANES past a second's end
 PENDING = 2048 + LANES
+KEPT_MIN = 180
+CENTS = 100  # kept minutes are in hundredths of a mmHg, as a status gives them
 
 RULES = np.dtype(
     [
@@ -42,7 +44,10 @@ RULES = np.dtype(
         ("beat_context_s", "i8"),
         ("settle_s", "i8"),
         ("no_pulse_after_s", "i8"),
+        ("shut_line_s", "i8"),
         ("pulse_back_after_s", "i8"),
+        ("signal_back_s", "i8"),
+        ("fall_min", "i8"),
         ("episode_window_min", "i8"),
         ("jump_s", "f8"),
     ],
@@ -58,13 +63,12 @@ STAY = np.dtype(
         ("first_s", "<i8"),
         ("second", "<i8"),  # the second being collected
         ("packets", "<i8"),  # since the timeline began
-        ("low_minutes", "<i8"),  # one bit a minute, the newest lowest
-        ("high_minutes", "<i8"),
         ("second_sum", "<f8", 3),  # mean, systolic, diastolic
         ("minute_sum", "<f8", 3),
         ("last_map", "<f8"),
         ("last_max", "<f8"),
         ("last_min", "<f8"),
+        ("pulseless_mmhg", "<f8"),  # the mean of the last second that had no pulse
         ("second_count", "<i4", 3),
         ("minute_count", "<i4", 3),
         ("minute_quality", "<i4", QUALITIES),
@@ -80,10 +84,17 @@ STAY = np.dtype(
         ("settling_s", "<i4"),
         ("pulseless_s", "<i4"),
         ("pulse_lost", "<i4"),
+        ("collapse_s", "<i4"),
         ("good_run_s", "<i4"),
+        ("standby_s", "<i4"),  # seconds until a standby may end; 0 outside one
+        ("low_mmhg", "<i4"),
+        ("non_pulsatile", "<i4"),
+        ("held_s", "<i4"),  # this minute's seconds in which a numeric was the same as before
+        ("flat_s", "<i4"),  # and those in which it came with 0/0
         ("flat", "<i4"),  # the monitor reports a mean, but 0 for systolic and diastolic
         ("demo", "<i4"),
         ("interval_s", "<f4"),  # how long the feed may rest between packets
+        ("minutes", "<u2", KEPT_MIN),  # means in CENTS, the newest first; 0 for none
     ],
     align=True,
 )
@@ -95,7 +106,6 @@ SLOT = np.dtype(
         ("seconds", "?"),  # someone wants its `second` events
         ("blocked", "?"),
         ("dirty", "?"),  # changed since it was saved
-        ("low_mmhg", "i4"),
         ("heard", "f8"),
         ("away_s", "f8"),  # how long the daemon was down before that: a gap so long is no surprise
     ],
@@ -135,13 +145,21 @@ ROW = np.dtype(
         ("run_s", "i8"),
         ("valid_s", "i4"),
         ("low_s", "i4"),
-        ("low_minutes", "i4"),
+        ("low_mmhg", "i4"),
+        ("held_s", "i4"),
+        ("flat_s", "i4"),
+        ("low_minutes", "i4"),  # in the episode's window
         ("high_minutes", "i4"),
+        ("previous", "f8"),  # the mean of the minute before; this and the next four may be NaN
+        ("earlier", "f8"),  # of 3 to 7 minutes before
+        ("usual", "f8"),  # of all the kept minutes before
+        ("lowest_lately", "f8"),  # of the last `fall_min` measured minutes, this one included
+        ("highest_lately", "f8"),
         ("quality", "i4", QUALITIES),  # a minute: seconds of each quality; a second: its code, first
     ],
     align=True,
 )
-SECOND, MINUTE, PULSE_LOST, PULSE_BACK = range(4)
+SECOND, MINUTE, PULSE_LOST, PULSE_BACK, SIGNAL_BACK = range(5)
 
 
 class Bank(NamedTuple):

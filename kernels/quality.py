@@ -4,6 +4,7 @@ import numpy as np
 
 from kernels.jit import helper
 from kernels.layout import FLUSH, GOOD, IMPLAUSIBLE, MISSING, NO_PULSE, ZEROING, Record, Samples
+from kernels.pulse import note_pulseless
 from kernels.samples import STEPS, smooth_swings
 
 OLD_S = 1000  # ages stop counting here
@@ -35,9 +36,16 @@ def _artefact(rules: Record, stay: Record, mean: float, low: float, high: float,
 
 @helper
 def _pulse(
-    rules: Record, stay: Record, samples: Samples, start: int, n: int, mean: float, low: float, high: float,
+    rules: Record,
+    stay: Record,
+    samples: Samples,
+    start: int,
+    n: int,
+    mean: float,
+    low: float,
+    high: float,
     path: float,
-) -> int:  # fmt: skip
+) -> int:
     """Whether the pressure has both risen and fallen like a pulse within the last few seconds."""
     swing = high - low
     # The ends and extremes give lower bounds, which settle a clear pulse without a second pass.
@@ -58,14 +66,22 @@ def _pulse(
         stay.fall_age_s = 0
     if max(rise, fall) < rules.min_pulse_mmhg and mean >= rules.saturation_mmhg:
         return FLUSH
-    return GOOD if max(stay.rise_age_s, stay.fall_age_s) < rules.beat_context_s else NO_PULSE
+    has_beaten = max(stay.rise_age_s, stay.fall_age_s) < rules.beat_context_s
+    return GOOD if has_beaten or stay.non_pulsatile else NO_PULSE
 
 
 @helper
 def judge_second(
-    rules: Record, stay: Record, samples: Samples, start: int, n: int, total: int, low_steps: int,
-    high_steps: int, path_steps: int,
-) -> tuple[int, float]:  # fmt: skip
+    rules: Record,
+    stay: Record,
+    samples: Samples,
+    start: int,
+    n: int,
+    total: int,
+    low_steps: int,
+    high_steps: int,
+    path_steps: int,
+) -> tuple[int, float]:
     """The quality and mean of n usable samples, given their summary."""
     settling, stay.settling_s = stay.settling_s > 0, max(stay.settling_s - 1, 0)
     stay.good_age_s = min(stay.good_age_s + 1, OLD_S)
@@ -87,6 +103,8 @@ def judge_second(
         stay.last_artefact, stay.settling_s = quality, rules.settle_s
     elif quality == GOOD and settling:
         quality = stay.last_artefact  # its last edge, or a pause in the handling of the line
+    elif quality == NO_PULSE:
+        note_pulseless(stay, mean)
     if quality != GOOD:
         return quality, np.nan
     stay.good_age_s, stay.last_map = 0, mean

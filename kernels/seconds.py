@@ -4,6 +4,7 @@ import numpy as np
 
 from kernels.jit import helper
 from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Record, Samples
+from kernels.pulse import note_pulseless
 from kernels.quality import beat_extremes, judge_second
 from kernels.samples import STEPS, filtered_sum, keep_usable, summarise, take_mean
 
@@ -82,6 +83,11 @@ def close_means(rules: Record, stay: Record) -> Second:
         return MISSING, np.nan, np.nan, np.nan
     if not rules.paper and not rules.valid_min_mmhg <= mean <= rules.valid_max_mmhg:
         return IMPLAUSIBLE, np.nan, np.nan, np.nan
-    if stay.flat and mean < rules.inspect_below_mmhg:
-        return GOOD, mean, 0.0, 0.0  # still low, but the monitor sees no pulse
+    stay.held_s += mean == stay.last_map
+    stay.last_map = mean
+    if stay.flat and not stay.non_pulsatile:
+        stay.flat_s += 1
+        if mean < rules.inspect_below_mmhg:
+            note_pulseless(stay, mean)
+            return GOOD, mean, 0.0, 0.0  # still low, but the monitor sees no pulse
     return GOOD, mean, systolic, diastolic

@@ -6,7 +6,6 @@ import numpy as np
 
 from kernels.jit import helper, kernel
 from kernels.layout import Record, Table
-from kernels.window import count_ones
 
 # A model's weights belong to these definitions, so none of them is configuration.
 FEATURES = (
@@ -78,9 +77,18 @@ def _pass_time(trend: Record, step_min: int) -> None:
 
 
 @helper
+def _count_ones(bits: int) -> int:
+    count = 0
+    while bits:
+        bits &= bits - 1
+        count += 1
+    return count
+
+
+@helper
 def _follow_episodes(trend: Record, low: bool) -> None:
     trend.lows |= low
-    if count_ones(trend.lows) >= 27:
+    if _count_ones(trend.lows) >= 27:
         trend.onsets += trend.episode_age_min != 1
         trend.episode_age_min = 0
 

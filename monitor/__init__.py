@@ -8,11 +8,12 @@ if TYPE_CHECKING:
     from monitor.clients.feed import Feed, FeedStream
     from monitor.clients.subscriber import Subscriber
     from monitor.errors import DaemonUnavailableError, FeedFullError, MonitorError
-    from monitor.protocol.events import Alarm, Link, Second, Status, Stream
+    from monitor.protocol.events import Alarm, Care, Link, Second, Status, Stream
     from monitor.settings.endpoints import Endpoints
 
 __all__ = [
     "Alarm",
+    "Care",
     "Control",
     "DaemonUnavailableError",
     "Endpoints",

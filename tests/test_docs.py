@@ -13,8 +13,10 @@ from monitor.commands.main import make_app
 from monitor.protocol import control, events
 from monitor.protocol.packets import HEADER
 from monitor.settings.loading import load_settings
-from monitor.ward.alarms import PRIORITY, STORY
+from monitor.ward.alarms import KIND, PRIORITY, STORY
+from monitor.ward.timeline import Case
 from tests.harness import ROOT
+from tests.wards import Rig, calls, minutes, story
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -72,10 +74,24 @@ def test_every_field_on_the_wire_is_documented():
 
 def test_the_alarm_table_is_the_codes():
     rows = re.findall(
-        r"^\| `([\w-]+)` \| (physiological|technical) \| (\w+) \|", page("alarms.md"), re.MULTILINE
+        r"^\| `([\w-]+)` \| (physiological|technical|advisory) \| (\w+) \|", page("alarms.md"), re.MULTILINE
     )
     assert {name: priority for name, _, priority in rows} == PRIORITY
+    assert {name: kind for name, kind, _ in rows} == KIND
     assert tuple(name for name, kind, _ in rows if kind == "physiological") == STORY
+
+
+def test_the_time_table_is_the_state_machines():
+    rows = re.findall(r"^\| `([\w-]+)` \|", page("method.md").partition("## Time")[2], re.MULTILINE)
+    assert sorted(rows) == sorted(case.name.lower().replace("_", "-") for case in Case)
+
+
+def test_the_nurses_example_is_what_happens():
+    events = Rig(nurse=True).send(minutes((30, 75), (11, 48), (8, 41), (20, 70))[::60], 1 / 60)
+    steps = [(minute - 30, condition, state) for minute, condition, state in story(events)]
+    assert [(minute - 30, condition) for minute, condition in calls(events)] == [(3, "fall"), (12, "severe")]
+    assert {(1, "maybe", "raised"), (6, "risk", "acknowledged"), (34, "severe", "cleared")} < set(steps)
+    assert re.findall(r"^\| (\d+) \|", page("alarms.md"), re.MULTILINE) == ["1", "3", "6", "12", "20", "34"]
 
 
 def test_the_public_api_is_documented():

@@ -1,13 +1,18 @@
 """The ward driven in-process, and signals to drive it with."""
 
 from datetime import UTC, datetime
+from functools import partial
 
 import msgspec
 import numpy as np
 
 from monitor import Alarm, Second, Status
+from monitor.offline.nurse import attend
+from monitor.protocol.control import Action
 from monitor.protocol.packets import StreamHeader, decode
 from monitor.settings.schema import Settings
+from monitor.ward.saving import restore_beds, save_beds
+from monitor.ward.views import states
 from monitor.ward.ward import Ward
 
 NOON = datetime(2030, 1, 1, 12, tzinfo=UTC)
@@ -36,12 +41,18 @@ def only(kind, events):
 
 
 def story(events):
-    return [(a.elapsed_s // 60, a.condition, a.state) for a in only(Alarm, events)]
+    return [(a.elapsed_s // 60, a.condition, a.state) for a in only(Alarm, events) if a.kind != "advisory"]
+
+
+def calls(events):
+    return [(a.elapsed_s // 60, a.condition) for a in only(Alarm, events) if a.calls]
 
 
 class Rig:
-    def __init__(self, seconds=False, beds=4, **sections):
+    def __init__(self, seconds=False, beds=4, nurse=False, **sections):
         self.ward = Ward(settings(**sections), beds)
+        if nurse:
+            self.ward.attend = partial(attend, self.ward.settings)
         self.ward.beds.want_seconds(lambda _: seconds)
         self.care, self.timers = self.ward.care, self.ward.timers
         self.events = []
@@ -62,6 +73,26 @@ class Rig:
     def end(self, rate_hz=1, kind="mean", bed="b", start_s=0, patient=0):
         header = StreamHeader(bed, kind, rate_hz, round(start_s * 1e6), patient)
         return self.take([header.end(self._next.get(header, 0))])
+
+    def act(self, request, bed="b", now=0.0, wall=NOON, **fields):
+        """A care action, as it comes on the wire."""
+        fields = {"request": request, "by": "Nurse A"} | ({} if request == "ack" else {"bed": bed}) | fields
+        events = self.care.act(msgspec.convert(fields, Action), now, wall)
+        self.events += events
+        return events
+
+    def restart(self, **sections):
+        """Go on with what a journal would have kept, under the same settings or these."""
+        old = self.ward
+        self.ward = Ward(settings(**sections) if sections else old.settings, 8)
+        self.ward.attend, self.care, self.timers = old.attend, self.ward.care, self.ward.timers
+        restore_beds(self.ward, save_beds(old, set(old.beds.by_name)))
+
+    def state(self, bed="b"):
+        return states(self.ward, (bed,))[0]
+
+    def shown(self, bed="b"):
+        return {a.condition: a for a in self.state(bed).alarms if a.shown and a.kind != "advisory"}
 
     @property
     def statuses(self):

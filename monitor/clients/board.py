@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from monitor.clients.subscriber import Message
-from monitor.protocol.events import PRIORITIES, Alarm, Link, Second, Status
+from monitor.protocol.events import PRIORITIES, Alarm, Care, Link, Second, Status
 from monitor.protocol.names import DAEMON
 
 MISSED_FOR_S = 3600
@@ -19,17 +19,31 @@ class BedView:
     feed: str = "started"
     status: Status | None = None
     second: Second | None = None
+    care: Care | None = None
     open_alarms: dict[str, Alarm] = field(default_factory=dict)
 
     @property
     def alarms(self) -> list[Alarm]:
         """Those to show, most urgent first."""
         shown = (alarm for alarm in self.open_alarms.values() if alarm.shown)
-        return sorted(shown, key=lambda a: (-PRIORITIES.index(a.priority), a.state != "raised", a.kind))
+        return sorted(
+            shown, key=lambda a: (-PRIORITIES.index(a.priority), not a.calls, a.kind != "physiological")
+        )
+
+    @property
+    def care_state(self) -> str:
+        return self.care.state if self.care else "monitoring"
+
+    @property
+    def target_mmhg(self) -> int | None:
+        own = self.care.low_mmhg if self.care else None
+        return own or (self.status.low_mmhg if self.status else None)
 
     @property
     def not_live(self) -> str | None:
         """Why its numbers are not current, if they are not."""
+        if self.care_state == "standby":
+            return "standby"
         if any(alarm.condition == "feed-silent" for alarm in self.open_alarms.values()):
             return "feed silent"
         return {"ended": "feed ended", "admitted": "waiting for feed"}.get(self.feed)
@@ -37,11 +51,9 @@ class BedView:
     @property
     def urgency(self) -> int:
         if alarms := self.alarms:
-            return 10 + 2 * PRIORITIES.index(alarms[0].priority) + (alarms[0].state == "raised")
-        if self.not_live or self.status is None:
+            return 10 + 2 * PRIORITIES.index(alarms[0].priority) + (alarms[0].calls or alarms[0].paused)
+        if self.not_live or self.status is None or self.care_state == "paused":
             return 0 if self.feed == "ended" else 2
-        if self.status.forecast and self.status.forecast.warning:
-            return 3
         return 2 if self.status.level == "unknown" else 1
 
 
@@ -86,6 +98,8 @@ class Board:
             bed.open_alarms[message.id] = message
             if message.state == "cleared":
                 del bed.open_alarms[message.id]
+        elif isinstance(message, Care):
+            bed.care = message
         elif message.state == "discharged":
             del self.beds[message.bed]
         else:

@@ -1,6 +1,6 @@
 """Asking the daemon, and telling it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Self, TypeVar
 
 import msgspec
@@ -9,8 +9,17 @@ import zmq
 from monitor.clients.connecting import Dialler, KeyFile
 from monitor.errors import DaemonUnavailableError, MonitorError
 from monitor.protocol import control as requests
-from monitor.protocol.control import GetHistory, Health, Page, Reply, Snapshot, Window
-from monitor.protocol.events import STORED_TYPES, Alarm, Stored, encode
+from monitor.protocol.control import (
+    MAX_BED_FILTER,
+    MAX_PAGE,
+    GetHistory,
+    Health,
+    Page,
+    Reply,
+    Snapshot,
+    Window,
+)
+from monitor.protocol.events import STORED_TYPES, Alarm, Care, Stored, encode
 from monitor.settings.endpoints import Endpoints
 
 T = TypeVar("T")
@@ -23,9 +32,13 @@ class _Typed(msgspec.Struct):
 _decode_type, _decode_event = msgspec.json.Decoder(_Typed).decode, msgspec.json.Decoder(Stored).decode
 
 
+def _known(bodies: list[msgspec.Raw]) -> list[Stored]:
+    """Without the events of a type that only a later release knows."""
+    return [_decode_event(raw) for raw in bodies if _decode_type(raw).type in STORED_TYPES]
+
+
 def events_of(page: Page) -> list[Stored]:
-    """Without those of a type that only a later release knows."""
-    return [_decode_event(raw) for raw in page.events if _decode_type(raw).type in STORED_TYPES]
+    return _known(page.events)
 
 
 class Control:
@@ -42,7 +55,7 @@ class Control:
         try:
             body = encode(request)
         except UnicodeError as error:
-            raise MonitorError(f"a name is not valid text: {error}") from None
+            raise MonitorError(f"a name or a note is not valid text: {error}") from None
         socket = self._socket or self._dialler.connect(self._dialler.socket(zmq.REQ))
         self._socket = None  # a socket is kept only once it has had its answer
         try:
@@ -72,27 +85,86 @@ class Control:
     def _page(self, query: GetHistory) -> Page:
         return self._ask(query, Page)
 
+    def _following(self, beds: tuple[str, ...]) -> tuple[tuple[str, ...], Callable[[Stored], bool]]:
+        """These beds with those that their patients came from, and which of all their events belong."""
+        states = self.snapshot(*beds).beds if beds else []
+        came_from = {stay: earlier for state in states for stay, earlier in state.came_from.items()}
+        wider = tuple(dict.fromkeys([*beds, *(bed for earlier in came_from.values() for bed in earlier)]))
+        if len(wider) > MAX_BED_FILTER:
+            wider = ()
+        return (
+            wider,
+            lambda event: not beds or event.bed in beds or event.bed in came_from.get(event.stay, ()),
+        )
+
     def history(self, *beds: str) -> Iterator[Stored]:
-        """Every stored event of these beds, or of all, oldest first."""
+        """Every stored event of these beds, or of all, oldest first. It follows a transferred patient."""
+        wider, belongs = self._following(beds)
         until = self._page(GetHistory(limit=1, newest=True)).position
         page = Page([], 0, True)
         while page.more:
-            page = self._page(GetHistory(beds=beds, after=page.position, until=until))
-            yield from events_of(page)
+            page = self._page(GetHistory(beds=wider, after=page.position, until=until))
+            yield from filter(belongs, events_of(page))
 
     def recent(self, bed: str, count: int) -> list[Stored]:
-        """A bed's last `count` stored events, at most 2,000, oldest first."""
-        return events_of(self._page(GetHistory(beds=(bed,), limit=count, newest=True)))
+        """The last `count` events of a bed's history, at most 2,000, oldest first."""
+        wider, belongs = self._following((bed,))
+        limit = MAX_PAGE if len(wider) > 1 and 0 < count < MAX_PAGE else count
+        page = self._page(GetHistory(beds=wider, limit=limit, newest=True))
+        return list(filter(belongs, events_of(page)))[-count:]
+
+    def _care(self, action: requests.Action) -> Care:
+        events = _known(self._ask(action, list[msgspec.Raw]))
+        return [event for event in events if isinstance(event, Care)][-1]
 
     def ack(self, alarm_id: str, by: str) -> Alarm:
         return self._ask(requests.Acknowledge(id=alarm_id, by=by), list[Alarm])[0]
 
-    def admit(self, bed: str) -> None:
+    def admit(self, bed: str, by: str | None = None) -> None:
         """A new patient is in the bed: clear its alarms and start an empty window."""
-        self._ask(requests.Admit(bed=bed), object)
+        self._ask(requests.Admit(bed=bed, by=by), object)
 
-    def discharge(self, bed: str) -> None:
-        self._ask(requests.Discharge(bed=bed), object)
+    def discharge(self, bed: str, by: str | None = None) -> None:
+        self._ask(requests.Discharge(bed=bed, by=by), object)
+
+    def limits(
+        self,
+        bed: str,
+        by: str,
+        *,
+        low_mmhg: int | None = None,
+        severe_mmhg: float | None = None,
+        non_pulsatile: bool | None = None,
+        reset: bool = False,
+    ) -> Care:
+        """Set the patient's own limits. What is left out stays, or with `reset` goes back to the bed's."""
+        wanted = requests.SetLimits(
+            bed=bed,
+            by=by,
+            low_mmhg=low_mmhg,
+            severe_mmhg=severe_mmhg,
+            non_pulsatile=non_pulsatile,
+            reset=reset,
+        )
+        return self._care(wanted)
+
+    def pause(self, bed: str, minutes: float, by: str) -> Care:
+        """Keep the bed's alarms quiet for a time. They are still shown."""
+        return self._care(requests.Pause(bed=bed, minutes=minutes, by=by))
+
+    def standby(self, bed: str, by: str) -> Care:
+        """Close the bed's alarms, and stop monitoring it until a good signal is back."""
+        return self._care(requests.StandBy(bed=bed, by=by))
+
+    def resume(self, bed: str, by: str) -> Care:
+        return self._care(requests.Resume(bed=bed, by=by))
+
+    def transfer(self, bed: str, to_bed: str, by: str) -> Care:
+        """Move the patient to an empty bed, with their window, alarms, limits and history."""
+        return self._care(requests.Transfer(bed=bed, to_bed=to_bed, by=by))
+
+    def note(self, bed: str, text: str, by: str) -> Care:
+        return self._care(requests.AddNote(bed=bed, text=text, by=by))
 
     def close(self) -> None:
         if self._socket is not None:

@@ -175,7 +175,8 @@ class Subscriber:
             self._seqs.update(((bed.bed, kind), seq) for kind, seq in bed.seqs.items())
             if bed.stream and bed.stream.state == "discharged":
                 continue
-            for event in (bed.stream, bed.status, *sorted(bed.alarms, key=lambda alarm: alarm.seq)):
+            care = [event for event in bed.care if event.bed == bed.bed]  # the rest are from earlier beds
+            for event in (bed.stream, *care, bed.status, *sorted(bed.alarms, key=lambda alarm: alarm.seq)):
                 if event and event.seq < self._first_seqs.get((bed.bed, type_of(event)), event.seq + 1):
                     self._hand_over(event, out)
         self._joining, self._first_seqs = None, {}

@@ -40,6 +40,9 @@ def analyze(
     choices: Choices,
     profile: options.ProfileName = None,
     seconds: Annotated[bool, Option("--seconds", help="Print each second too.")] = False,
+    acknowledge: Annotated[
+        bool, Option("--acknowledge", help="Suppose a nurse who acknowledges each call at once.")
+    ] = False,
     json: options.Json = False,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a printable report.")] = None,
     csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for each minute.")] = None,
@@ -54,11 +57,8 @@ def analyze(
     from monitor.offline.analysis import Job, analyse_all
     from monitor.offline.report import failed_section, write_report
 
-    job, sections, failed = (
-        Job(settings, choices, seconds, json, bool(report), bool(csv), annotations),
-        [],
-        False,
-    )
+    job = Job(settings, choices, seconds, acknowledge, json, bool(report), bool(csv), annotations)
+    sections, failed = [], False
     with ExitStack() as cleanup:
         table = cleanup.enter_context(csv.open("wb")) if csv else None
         if table:

@@ -1,6 +1,7 @@
 """`train` and `evaluate`."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,12 +13,14 @@ from monitor.commands.progress import ProgressLine
 from monitor.errors import MonitorError
 from monitor.evaluation.manifest import Entry, read_manifest
 from monitor.settings.schema import METHODS, Settings
+from monitor.sources.finding import expand, open_recording
 from monitor.sources.recording import Choices
 
 if TYPE_CHECKING:
+    from monitor.evaluation.alarm_score import Course
     from monitor.evaluation.cohort import Stay
 
-evaluate = Typer(help="Score the predictors on a folder of records with a manifest.csv.")
+evaluate = Typer(help="Score the alarms or the predictors on a folder of records.")
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="Records with a manifest.csv.")]
 ModelFile = Annotated[
@@ -34,7 +37,12 @@ def _with(settings: Settings, model: Path | None, **changes: Any) -> Settings:
 
 
 def _load(
-    folder: Path, entries: list[Entry], settings: Settings, signal: str | None, to_t0: bool
+    folder: Path,
+    entries: list[Entry],
+    settings: Settings,
+    signal: str | None,
+    to_t0: bool,
+    low_mmhg: int | None = None,
 ) -> "list[Stay]":
     from monitor.evaluation.cohort import load_stays
 
@@ -44,7 +52,40 @@ def _load(
             yield entry
 
     with ProgressLine(len(entries)) as progress:
-        return load_stays(folder, counted(), settings, Choices(signal), to_t0)
+        return load_stays(folder, counted(), settings, Choices(signal), to_t0, low_mmhg)
+
+
+@evaluate.command()
+def alarms(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Records: those in its manifest.csv, or else all.")],
+    json: options.Json = False,
+    profile: options.ProfileName = None,
+    signal: options.SignalName = None,
+    config: options.Config = None,
+) -> None:
+    """What these settings would cost a nurse in calls, and which episodes and falls they would catch."""
+    settings = options.settings_from(config, profile)
+    has_manifest = (folder / "manifest.csv").exists()
+    records = (
+        [str(folder / e.record) for e in read_manifest(folder)] if has_manifest else expand([str(folder)])
+    )
+    from monitor.evaluation.alarm_score import course_of, score_alarms
+    from monitor.evaluation.tables import alarm_table
+    from monitor.offline.running import feed_ward, offline_ward
+
+    def courses() -> "Iterator[Course]":
+        for done, record in enumerate(records):
+            progress.show(done)
+            try:
+                recording = open_recording(record, Choices(signal))
+                batches = feed_ward(offline_ward(settings, acknowledge=True), recording)
+                yield course_of(recording.bed, chain.from_iterable(batches))
+            except MonitorError as error:  # a score over fewer records than were given would mislead
+                raise MonitorError(f"{record}: {error}") from None
+
+    with ProgressLine(len(records)) as progress:
+        score = score_alarms(courses())
+    options.print_json([score]) if json else print(alarm_table(score))
 
 
 @evaluate.command()
@@ -85,6 +126,9 @@ def stream(
     folder: Folder,
     model: ModelFile = None,
     method: Annotated[list[str] | None, Option(help=f"Also score one of: {', '.join(METHODS)}.")] = None,
+    low: Annotated[
+        int | None, Option(min=20, max=150, metavar="MMHG", help="The target. Default: thresholds.low_mmhg.")
+    ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the curves, as .png, .svg or .pdf.")
     ] = None,
@@ -100,15 +144,16 @@ def stream(
     if plot:
         options.check_output(plot, ".png", ".svg", ".pdf")
     settings = _with(settings, model, methods=tuple(method or settings.forecast.methods))
+    low = low or settings.thresholds.low_mmhg
     from monitor.evaluation.cohort import describe
     from monitor.evaluation.stream import score_stream
     from monitor.evaluation.tables import stream_table
+    from monitor.forecast.forecaster import warning_level
     from monitor.forecast.model import load_model
 
     fitted = load_model(settings.forecast.model_file)
-    stays = _load(folder, entries, settings, signal, to_t0=False)
-    warn_mmhg = settings.forecast.warn_below_mmhg or fitted.forecast.warn_below_mmhg
-    score = score_stream(stays, warn_mmhg, settings.forecast.hold_min)
+    stays = _load(folder, entries, settings, signal, to_t0=False, low_mmhg=low)
+    score = score_stream(stays, low, warning_level(settings, fitted), settings.forecast.hold_min)
     score.fitted_on_these = describe(folder, stays).digest in {source.digest for source in fitted.fitted_on}
     options.print_json([score]) if json else print(stream_table(score))
     if plot:

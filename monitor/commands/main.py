@@ -15,8 +15,10 @@ from monitor.text import printable
 _COMMANDS = {
     "Run": {"demo": "demo", "serve": "serve", "keygen": "serve"},
     "Feed": {"replay": "feeds", "simulate": "feeds", "hl7": "hl7"},
-    "Watch and act": {"watch": "watch", "dashboard": "dashboard"}
-    | dict.fromkeys(("history", "status", "ack", "admit", "discharge"), "operate"),
+    "Watch": {"watch": "watch", "dashboard": "dashboard", "history": "operate", "status": "operate"},
+    "Act": dict.fromkeys(
+        ("ack", "limits", "pause", "standby", "resume", "note", "admit", "transfer", "discharge"), "care"
+    ),
     "Offline": {"analyze": "analyze", "train": "evaluate", "evaluate": "evaluate"},
 }
 

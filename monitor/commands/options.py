@@ -1,14 +1,15 @@
 """Options that several commands share, and what they come to."""
 
+import inspect
 import math
 import os
 import re
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 from typer import Argument, Option
@@ -110,3 +111,16 @@ def stop_on_signals() -> threading.Event:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     return stop
+
+
+def swap_parameter(
+    wrapper: Callable[..., None], signature: inspect.Signature, name: str, added: dict[str, Any]
+) -> None:
+    """Have Typer see a wrapped command with these optional parameters in place of the one named."""
+    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != name]
+    parameters += [
+        inspect.Parameter(new, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for new, annotation in added.items()
+    ]
+    wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -8,6 +8,7 @@ from typing import Annotated, Any, get_type_hints
 
 from typer import Option
 
+from monitor.commands.options import swap_parameter
 from monitor.sources.recording import Choices
 
 _ANY, _TEXT = "Reading records", "Reading text files"
@@ -31,20 +32,15 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command an option for each field of Choices, and pass them to it as `choices`."""
-    signature, types = inspect.signature(command), get_type_hints(Choices)
-    parameters = [parameter for name, parameter in signature.parameters.items() if name != "choices"]
+    types, added = get_type_hints(Choices), dict[str, Any]()
     for name, (panel, details) in _OPTIONS.items():
         option = Option("--" + name.removesuffix("_hz").replace("_", "-"), rich_help_panel=panel, **details)
-        annotation = Annotated[types[name], option]  # type: ignore[valid-type]
-        parameters.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        )
+        added[name] = Annotated[types[name], option]
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         choices = Choices(**{field.name: arguments.pop(field.name) for field in fields(Choices)})
         command(choices=choices, **arguments)
 
-    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    swap_parameter(run, inspect.signature(command), "choices", added)
     return run

@@ -37,7 +37,8 @@ def serve(
 
 def keygen(
     role: Annotated[
-        Literal["feed", "viewer"], Argument(help="A feed sends samples; a viewer reads and acts.")
+        Literal["feed", "viewer", "reader"],
+        Argument(help="A feed sends samples, a viewer reads and acts, and a reader only reads."),
     ],
     name: Annotated[str, Argument(help="What to call the client.")],
     keys: Annotated[Path, Option(metavar="DIR", help="The daemon's key folder, made if need be.")] = Path(

@@ -1,6 +1,8 @@
 """The live table of beds."""
 
+import math
 from collections.abc import Sequence
+from datetime import UTC, datetime
 
 from rich.console import Group, RenderableType
 from rich.table import Table
@@ -9,36 +11,56 @@ from rich.text import Text
 from monitor.clients.board import BedView, Board
 from monitor.offline.lines import figure
 from monitor.offline.summary import clock
+from monitor.protocol.events import Alarm, Forecast, Status
 
 _PRIORITY_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "black on cyan"}
 _LEVEL_STYLES = {"risk": "bold yellow", "maybe": "cyan", "clear": "green"}
 
 
-def _alarms(bed: BedView) -> Text:
-    cells = (
-        Text.assemble(
-            (f" {a.condition} ", _PRIORITY_STYLES.get(a.priority, "")),
-            (f" {a.id}{' ack' * (a.state == 'acknowledged')}", "dim"),
-        )
-        for a in bed.alarms
-    )
-    return Text("\n").join(cells)
+def _alarm(alarm: Alarm, has_signal: bool) -> Text:
+    text = Text.assemble((f" {alarm.condition} ", _PRIORITY_STYLES.get(alarm.priority, "")))
+    if alarm.priority != "low":  # which asks for no acknowledgement, and so needs no id
+        quiet = " paused" if alarm.paused else " ack" if alarm.state == "acknowledged" else ""
+        text.append(f" {alarm.id}{quiet}", "dim")
+    if alarm.kind == "physiological" and not has_signal:
+        text.append(" no signal", "magenta")
+    return text
+
+
+def _level(bed: BedView, status: Status | None) -> str:
+    if bed.care and bed.care.paused_until:
+        left_min = math.ceil((bed.care.paused_until - datetime.now(UTC)).total_seconds() / 60)
+        return f"PAUSED {max(left_min, 1)} min"
+    if status is None:
+        return bed.not_live or "unknown"
+    # The window may be clear while nothing is known of the present.
+    return "no signal" if status.map is None and status.level == "clear" else status.level
+
+
+def _ahead(forecast: Forecast | None) -> str:
+    if forecast is None:
+        return "--"
+    if forecast.in_episode:
+        return "in episode"
+    return f"{forecast.probability:.0%} !" if forecast.warning else f"{forecast.probability:.0%}"
 
 
 def _row(bed: BedView, live: bool) -> list[Text]:
     status = bed.status if live and not bed.not_live else None
-    level = status.level if status else (bed.not_live or "unknown") if live else "STALE"
-    if status and status.map is None and level == "clear":
-        level = "no signal"  # the window is clear, but nothing is known of the present
-    forecast = status.forecast if status else None
+    level = _level(bed, status) if live else "STALE"
+    name = Text(bed.name)
+    if bed.status and bed.status.demo:
+        name.append(" demo", "dim")
+    has_signal = status is not None and status.map is not None
     return [
-        Text.assemble(bed.name, (" demo" * bool(bed.status and bed.status.demo), "dim")),
+        name,
         Text(clock(bed.elapsed_s)),
         Text(figure(status.map if status else None, ".0f"), "bold"),
+        Text(figure(bed.target_mmhg, "d")),
         Text(figure(status.low_fraction if status else None, ".1%")),
         Text(level, _LEVEL_STYLES.get(level, "magenta")),
-        Text(f"{forecast.probability:.0%}{' !' * forecast.warning}" if forecast else "--"),
-        _alarms(bed),
+        Text(_ahead(status.forecast if status else None)),
+        Text("\n").join(_alarm(alarm, has_signal) for alarm in bed.alarms),
     ]
 
 
@@ -62,6 +84,7 @@ def ward_table(board: Board, height: int, wanted: Sequence[str] = ()) -> Rendera
         "Bed",
         "Elapsed",
         "MAP",
+        "Target",
         "Low",
         "Level",
         "Ahead",
@@ -76,8 +99,7 @@ def ward_table(board: Board, height: int, wanted: Sequence[str] = ()) -> Rendera
         if room < 0:
             break
         table.add_row(*_row(bed, board.trouble is None))
-    hidden = len(beds) - table.row_count
-    note = (
-        f"{hidden} less urgent beds do not fit. " * bool(hidden) + "Research software, not a medical device."
-    )
+    note = "Research software, not a medical device."
+    if hidden := len(beds) - table.row_count:
+        note = f"{hidden} less urgent beds do not fit. {note}"
     return Group(*above, table, Text(note, "dim"))

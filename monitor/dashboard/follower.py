@@ -10,7 +10,7 @@ from statistics import fmean
 
 from msgspec import Struct
 
-from monitor import Alarm, Control, Endpoints, Link, MonitorError, Second, Status, Subscriber
+from monitor import Alarm, Care, Control, Endpoints, Link, MonitorError, Second, Status, Subscriber
 from monitor.clients.board import BedView, Board
 from monitor.clients.connecting import KeyFile
 from monitor.clients.subscriber import Message
@@ -35,6 +35,7 @@ class Tile(Struct):
     map: float | None
     quality: str | None
     status: Status | None
+    care: Care | None
     alarms: list[Alarm]
     limits: Limits | None
     trend: list[tuple[int, float | None]] | None
@@ -56,7 +57,7 @@ class Frame(Struct):
 def in_order(statuses: Iterable[Status], stay: str) -> list[Status]:
     """One stay's statuses with time running forwards, without those of a timeline that was abandoned."""
     kept: list[Status] = []
-    for status in sorted({s.seq: s for s in statuses if s.stay == stay}.values(), key=lambda s: s.seq):
+    for status in (status for status in statuses if status.stay == stay):
         while kept and kept[-1].elapsed_s >= status.elapsed_s:
             kept.pop()
         kept.append(status)
@@ -110,8 +111,12 @@ class Follower:
             extra = self._extras[bed.name] = _Extra(bed.stay, trend_changed=self._version)
         extra.changed = self._version
         if isinstance(message, Status):
-            extra.statuses.append(message)
+            last = extra.statuses[-1] if extra.statuses else None
+            if not (last and last.bed == message.bed and last.seq >= message.seq):  # fetched with the past
+                extra.statuses.append(message)
             extra.trend_changed = self._version
+        elif isinstance(message, Care):
+            extra.limits = None
         elif isinstance(message, Second) and message.map is not None:
             extra.seconds.append(message.map)
         elif isinstance(message, Second):
@@ -129,7 +134,7 @@ class Follower:
                 return  # the subscriber is about to say why
             with self._lock:
                 self._version += 1
-                extra.statuses = deque(in_order([*past, *extra.statuses], extra.stay), extra.statuses.maxlen)
+                extra.statuses = deque(in_order(past or extra.statuses, extra.stay), extra.statuses.maxlen)
                 extra.changed = extra.trend_changed = self._version
 
     def _tile(self, bed: BedView, since: int) -> Tile:
@@ -141,9 +146,18 @@ class Follower:
         if bed.second and (bed.status is None or bed.second.elapsed_s >= bed.status.elapsed_s):
             value, quality = fmean(extra.seconds) if extra.seconds else None, bed.second.quality
         return Tile(
-            bed.name, bed.urgency, bed.elapsed_s, bed.not_live, None if bed.not_live else value, quality,
-            bed.status, bed.alarms, extra.limits, trend,
-        )  # fmt: skip
+            bed.name,
+            bed.urgency,
+            bed.elapsed_s,
+            bed.not_live,
+            None if bed.not_live else value,
+            quality,
+            bed.status,
+            bed.care,
+            bed.alarms,
+            extra.limits,
+            trend,
+        )
 
     def frame(self, cursor: str) -> Frame:
         run, _, version = cursor.partition(":")
@@ -152,9 +166,11 @@ class Follower:
             beds = self._board.by_urgency()
             stuck = time.monotonic() - self._turned > TIMEOUT_S
             return Frame(
-                f"{self._run}:{self._version}", time.time(),
+                f"{self._run}:{self._version}",
+                time.time(),
                 "the dashboard is not getting through to the daemon" if stuck else self._board.trouble,
-                self._board.daemon.alarms, [bed.name for bed in beds],
+                self._board.daemon.alarms,
+                [bed.name for bed in beds],
                 self._board.absent(self._wanted),
                 [self._tile(bed, since) for bed in beds if self._extras[bed.name].changed > since],
-            )  # fmt: skip
+            )

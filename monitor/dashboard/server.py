@@ -39,10 +39,10 @@ def _json(value: object) -> web.Response:
 def _history(control: Control, bed: str) -> _History:
     states, events = control.snapshot(bed).beds, control.recent(bed, MAX_PAGE)
     stay = events[-1].stay if events else ""
-    alarms = {e.seq: e for e in events if isinstance(e, Alarm) and e.stay == stay}
-    alarms |= {alarm.seq: alarm for state in states for alarm in state.alarms}  # these may be older
+    alarms = {(e.bed, e.seq): e for e in events if isinstance(e, Alarm) and e.stay == stay}
+    older = [alarm for state in states for alarm in state.alarms if (alarm.bed, alarm.seq) not in alarms]
     statuses = in_order((event for event in events if isinstance(event, Status)), stay)
-    return _History(statuses, [alarms[seq] for seq in sorted(alarms)])
+    return _History(statuses, sorted([*older, *alarms.values()], key=lambda alarm: alarm.elapsed_s))
 
 
 class _Routes:
@@ -97,9 +97,13 @@ def _page(name: str) -> Callable[[web.Request], Any]:
 
 
 async def serve(
-    settings: Dashboard, endpoints: Endpoints, key: KeyFile, beds: list[str], stop: threading.Event,
+    settings: Dashboard,
+    endpoints: Endpoints,
+    key: KeyFile,
+    beds: list[str],
+    stop: threading.Event,
     announce: Callable[[str], None],
-) -> None:  # fmt: skip
+) -> None:
     gate, follower = Gate(settings), Follower(endpoints, key, beds)
     routes = _Routes(follower, Control(endpoints, key=key, timeout_s=1.5))
     app = web.Application(middlewares=[gate.guard], client_max_size=4096)

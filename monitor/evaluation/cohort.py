@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.errors import MonitorError
 from monitor.evaluation.manifest import Entry
@@ -46,14 +47,23 @@ class Stay:
 def _row(status: Status) -> list[float | None]:
     forecast = status.forecast
     return [
-        status.elapsed_s // 60 - 1, status.map, status.systolic, status.diastolic,
+        status.elapsed_s // 60 - 1,
+        status.map,
+        status.systolic,
+        status.diastolic,
         *((forecast.probability, forecast.warning) if forecast else (None, None)),
         *(verdict.positive for _, verdict in sorted(status.methods.items())),
-    ]  # fmt: skip
+    ]
 
 
-def _load(folder: Path, entry: Entry, settings: Settings, choices: Choices, stop_at_t0: bool) -> Stay:
+def _load(
+    folder: Path, entry: Entry, settings: Settings, choices: Choices, stop_at_t0: bool, low_mmhg: int | None
+) -> Stay:
     recording = open_recording(str(folder / entry.record), choices)
+    if low_mmhg:
+        usual = settings.thresholds
+        own = replace(usual, low_mmhg=low_mmhg, severe_mmhg=min(usual.severe_mmhg, low_mmhg))
+        settings = replace(settings, beds={recording.bed: own})
     batches = feed_ward(offline_ward(settings), recording, entry.t0_s if stop_at_t0 else None)
     rows = np.array([_row(event) for batch in batches for event in batch if isinstance(event, Status)], float)
     if not len(rows) or rows[-1, 0] >= MAX_MINUTES:
@@ -68,13 +78,18 @@ def _load(folder: Path, entry: Entry, settings: Settings, choices: Choices, stop
 
 
 def load_stays(
-    folder: Path, entries: Iterable[Entry], settings: Settings, choices: Choices, stop_at_t0: bool = False
+    folder: Path,
+    entries: Iterable[Entry],
+    settings: Settings,
+    choices: Choices,
+    stop_at_t0: bool = False,
+    low_mmhg: int | None = None,
 ) -> list[Stay]:
     """All or nothing: a score over fewer records than the manifest lists would mislead."""
     stays = []
     for entry in entries:
         try:
-            stays.append(_load(folder, entry, settings, choices, stop_at_t0))
+            stays.append(_load(folder, entry, settings, choices, stop_at_t0, low_mmhg))
         except MonitorError as error:
             raise MonitorError(f"{folder / entry.record}: {error}") from None
     return stays

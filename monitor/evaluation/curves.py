@@ -33,17 +33,18 @@ def outlooks(means: Floats) -> Table:
     return outlooks_of(np.zeros(1, TREND), 0 * minutes, 60 * minutes, means, 0, 1)
 
 
-def _over_valid_minutes(values: Floats, means: Floats) -> Floats:
-    valid, ones = (means >= 10) & (means <= 200), np.ones(WINDOW_MIN)
+def _over_valid_minutes(values: Floats, means: Floats, length_min: int = WINDOW_MIN) -> Floats:
+    valid, ones = (means >= 10) & (means <= 200), np.ones(length_min)
     total, count = (np.convolve(x, ones)[: len(means)] for x in (np.where(valid, values, 0), valid))
     return np.asarray((total / np.where(count, count, np.nan)).round(9))
 
 
 def rules(all_means: list[Floats], hold_min: int) -> dict[str, Rule]:
-    """The default warning and the plain rules. One of those is held too, to show what holding alone gives."""
+    """The plain rule that is hardest to beat, the default warning, and the other plain rules."""
     mmhg = np.arange(450, 851) / 10
     mean_30 = [_over_valid_minutes(means, means) for means in all_means]
     return {
+        "mean-5-held": Rule([_over_valid_minutes(m, m, 5) for m in all_means], -1, mmhg, hold_min),
         "forecast": Rule([outlooks(means)["projected_mmhg"] for means in all_means], -1, mmhg, hold_min),
         "low-fraction": Rule(
             [_over_valid_minutes(m <= 60, m) for m in all_means], 1, np.arange(99, -1, -1) / 100
@@ -78,13 +79,25 @@ def count(rule: Rule, truths: list[Truth]) -> Counts:
     leads = [np.zeros((len(thresholds), len(truth.onsets)), np.int64) for truth in truths]
     for at, (values, truth) in enumerate(zip(rule.values, truths, strict=True)):
         count_warnings(
-            np.array(rule.sign * values, np.float64), thresholds, rule.hold_min, truth.scored, truth.positive,
-            truth.onsets, np.empty(len(values), bool), false[at], on_min[at], leads[at],
-        )  # fmt: skip
+            np.array(rule.sign * values, np.float64),
+            thresholds,
+            rule.hold_min,
+            truth.scored,
+            truth.positive,
+            truth.onsets,
+            np.empty(len(values), bool),
+            false[at],
+            on_min[at],
+            leads[at],
+        )
     return Counts(
-        np.array([len(truth.onsets) for truth in truths]), np.array([truth.scored.sum() for truth in truths]),
-        np.array([(lead > 0).sum(axis=1) for lead in leads]), false, on_min, np.hstack(leads),
-    )  # fmt: skip
+        np.array([len(truth.onsets) for truth in truths]),
+        np.array([truth.scored.sum() for truth in truths]),
+        np.array([(lead > 0).sum(axis=1) for lead in leads]),
+        false,
+        on_min,
+        np.hstack(leads),
+    )
 
 
 def threshold_at(false_per_day: Floats, rate: float) -> Floats:

@@ -10,15 +10,16 @@ from monitor.errors import MonitorError
 from monitor.evaluation.cohort import Stay
 from monitor.evaluation.curves import RATES, Counts, Rule, count, rules, threshold_at
 from monitor.evaluation.truth import Truth, truth_of
+from monitor.forecast.forecaster import as_at_fitted_target
+from monitor.forecast.model import FITTED_TARGET_MMHG
 from monitor.forecast.statistics import Floats
 
 RESAMPLES = 1000
-PLAIN_THRESHOLDS = {"low-fraction": 0.1718, "mean-30": 66.0, "mean-30-held": 66.0}
+PLAIN_THRESHOLDS = {"mean-5-held": 61.0, "low-fraction": 0.1718, "mean-30": 66.0, "mean-30-held": 66.0}
 CALIBRATION_EDGES = (0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 1)
 
-Interval = tuple[
-    float, float
-]  # 95 %, from resampling subjects. What cannot be measured is NaN, in JSON null.
+# 95 %, from resampling subjects. What cannot be measured is NaN, in JSON null.
+Interval = tuple[float, float]
 
 
 class Point(Struct):
@@ -59,6 +60,7 @@ class StreamScore(Struct):
     gain_at_3: dict[str, Interval]
     """The forecast's recall less each rule's, at three false warnings a day."""
     calibration: list[CalibrationBin]
+    low_mmhg: int
     fitted_on_these: bool = False
 
 
@@ -80,11 +82,15 @@ def _operating_point(rule: Rule, threshold: float, truths: list[Truth], weights:
     (recall, false), (recalls, falses) = counts.curve(np.ones(len(truths))), counts.curve(weights)
     leads = counts.lead_min[counts.lead_min > 0]
     return Score(
-        threshold=None, caught=len(leads), recall=float(recall[0]), recall_interval=_interval(recalls),
-        false_per_day=float(false[0]), false_per_day_interval=_interval(falses),
+        threshold=None,
+        caught=len(leads),
+        recall=float(recall[0]),
+        recall_interval=_interval(recalls),
+        false_per_day=float(false[0]),
+        false_per_day_interval=_interval(falses),
         median_lead_min=float(np.median(leads)) if len(leads) else np.nan,
         time_in_warning=float(counts.on_min.sum() / counts.minutes.sum()),
-    )  # fmt: skip
+    )
 
 
 def _add_ranking(score: Score, values: list[Floats], truths: list[Truth], weights: Floats) -> None:
@@ -109,9 +115,9 @@ def _recalls_at(counts: Counts, weights: Floats, rate: float) -> Floats:
     return np.asarray(np.take_along_axis(recalls, threshold_at(falses, rate)[:, None], 1)[:, 0])
 
 
-def _add_curve(score: Score, rule: Rule, counts: Counts, weights: Floats) -> None:
+def _add_curve(score: Score, thresholds: Floats, counts: Counts, weights: Floats) -> None:
     recall, false = counts.curve(np.ones(len(counts.minutes)))
-    points = zip(rule.thresholds.tolist(), recall.round(4).tolist(), false.round(3).tolist(), strict=True)
+    points = zip(thresholds.round(2).tolist(), recall.round(4).tolist(), false.round(3).tolist(), strict=True)
     curve = [Point(*point) for point in points]
     score.curve, score.at_rate = curve[: threshold_at(false, 8) + 1], {}
     for rate in RATES:
@@ -136,8 +142,10 @@ def calibration(probability: Floats, positive: Floats) -> list[CalibrationBin]:
     ]
 
 
-def score_stream(stays: list[Stay], warn_mmhg: float, hold_min: int) -> StreamScore:
-    truths, subjects = [truth_of(stay.map) for stay in stays], [stay.entry.subject for stay in stays]
+def score_stream(stays: list[Stay], low_mmhg: int, warn_mmhg: float, hold_min: int) -> StreamScore:
+    """Episodes and rules all move with the target, so everything is worked out as if it were 60."""
+    all_means = [as_at_fitted_target(stay.map, low_mmhg) for stay in stays]
+    truths, subjects = [truth_of(means) for means in all_means], [stay.entry.subject for stay in stays]
     scored = np.concatenate([truth.scored for truth in truths])
     if not scored.any():
         raise MonitorError(
@@ -145,22 +153,35 @@ def score_stream(stays: list[Stay], warn_mmhg: float, hold_min: int) -> StreamSc
         )
     weights, methods, at_3 = _resampling_weights(subjects), {}, {}
     # What the ward itself said, minute by minute. No verdict is no warning.
-    for name in stays[0].verdicts:
-        said = Rule([stay.verdicts[name] for stay in stays], 1, np.empty(0))
-        methods[name] = _operating_point(said, 0.5, truths, weights)
-    for name, rule in rules([stay.map for stay in stays], hold_min).items():
+    said = {
+        name: _operating_point(
+            Rule([stay.verdicts[name] for stay in stays], 1, np.empty(0)), 0.5, truths, weights
+        )
+        for name in stays[0].verdicts
+    }
+    for name, rule in rules(all_means, hold_min).items():
         if name == "forecast":
-            methods[name].threshold, ranked = warn_mmhg, [np.nan_to_num(stay.probability) for stay in stays]
+            score, threshold, ranked = (
+                said[name],
+                warn_mmhg,
+                [np.nan_to_num(stay.probability) for stay in stays],
+            )
         else:
-            methods[name] = _operating_point(rule, PLAIN_THRESHOLDS[name], truths, weights)
-            methods[name].threshold, ranked = PLAIN_THRESHOLDS[name], [rule.sign * v for v in rule.values]
-        counts = count(rule, truths)
-        _add_ranking(methods[name], ranked, truths, weights)
-        _add_curve(methods[name], rule, counts, weights)
-        at_3[name] = _recalls_at(counts, weights, 3)
+            threshold, ranked = PLAIN_THRESHOLDS[name], [rule.sign * values for values in rule.values]
+            score = _operating_point(rule, threshold, truths, weights)
+        shift = 0 if name == "low-fraction" else low_mmhg - FITTED_TARGET_MMHG
+        score.threshold, counts = round(threshold + shift, 4), count(rule, truths)
+        _add_ranking(score, ranked, truths, weights)
+        _add_curve(score, rule.thresholds + shift, counts, weights)
+        methods[name], at_3[name] = score, _recalls_at(counts, weights, 3)
     probability = np.concatenate([stay.probability for stay in stays])[scored]
     return StreamScore(
-        len(stays), len(set(subjects)), sum(len(t.onsets) for t in truths), int(scored.sum()), methods,
-        {name: _interval(at_3["forecast"] - at_3[name]) for name in PLAIN_THRESHOLDS},
-        calibration(probability, np.concatenate([truth.positive for truth in truths])[scored]),
-    )  # fmt: skip
+        records=len(stays),
+        subjects=len(set(subjects)),
+        episodes=sum(len(truth.onsets) for truth in truths),
+        scored_minutes=int(scored.sum()),
+        methods=methods | said,
+        gain_at_3={name: _interval(at_3["forecast"] - at_3[name]) for name in PLAIN_THRESHOLDS},
+        calibration=calibration(probability, np.concatenate([truth.positive for truth in truths])[scored]),
+        low_mmhg=low_mmhg,
+    )

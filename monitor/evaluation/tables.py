@@ -1,20 +1,42 @@
 """Scores as plain text."""
 
+import math
+from collections.abc import Sequence
+
+from monitor.evaluation.alarm_score import AlarmScore
 from monitor.evaluation.challenge import ChallengeScore
 from monitor.evaluation.curves import RATES
 from monitor.evaluation.stream import Interval, StreamScore
 from monitor.forecast.model import Model
+from monitor.offline.summary import clock
+from monitor.text import printable
 
 
-def _table(rows: list[list[object]]) -> str:
+def _table(rows: Sequence[Sequence[object]]) -> str:
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, map(str, row), widths)).rstrip() for row in rows)
 
 
 def _figure(value: float | None, interval: Interval | None = None, digits: int = 3) -> str:
-    if value is None or value != value:
+    if value is None or math.isnan(value):
         return "-"
     return f"{value:.{digits}f}" + (f" ({interval[0]:.2f} to {interval[1]:.2f})" if interval else "")
+
+
+def alarm_table(score: AlarmScore) -> str:
+    rows = [
+        [
+            "Calls a bed-day",
+            f"{score.calls_per_day:.2f}, of which {score.high_calls_per_day:.2f} high priority",
+        ],
+        *([f"  {name}", f"{calls / score.bed_days:.2f}"] for name, calls in score.calls_by_condition.items()),
+        ["Episodes alarmed", f"{score.episodes_alarmed} of {score.episodes}"],
+        ["Deep falls alarmed", f"{score.deep_falls_alarmed} of {score.deep_falls}"],
+        ["Time in alarm", f"{score.time_in_alarm:.1%}"],
+        *(["MISSED", f"{m.what} in {printable(m.record)} at {clock(m.elapsed_s)}"] for m in score.missed),
+    ]
+    heading = f"{score.records} records, {score.bed_days:.1f} bed-days, with each call acknowledged at once."
+    return f"{heading}\n\n{_table(rows)}"
 
 
 def challenge_table(score: ChallengeScore) -> str:
@@ -45,11 +67,18 @@ def stream_table(score: StreamScore) -> str:
     ]
     at_rate: list[list[object]] = [["Recall [threshold]", *(f"{rate} false a day" for rate in RATES)]]
     for name, s in score.methods.items():
-        rows.append([
-            name, s.threshold or "-", _figure(s.recall, s.recall_interval),
-            _figure(s.false_per_day, s.false_per_day_interval, 2), _figure(s.auroc, s.auroc_interval),
-            _figure(s.average_precision), _figure(s.median_lead_min, digits=0), f"{s.time_in_warning:.1%}",
-        ])  # fmt: skip
+        rows.append(
+            [
+                name,
+                s.threshold or "-",
+                _figure(s.recall, s.recall_interval),
+                _figure(s.false_per_day, s.false_per_day_interval, 2),
+                _figure(s.auroc, s.auroc_interval),
+                _figure(s.average_precision),
+                _figure(s.median_lead_min, digits=0),
+                f"{s.time_in_warning:.1%}",
+            ]
+        )
         if s.at_rate:
             at_rate.append([name, *(f"{_figure(p.recall)} [{p.threshold:g}]" for p in s.at_rate.values())])
     gains = ", ".join(
@@ -59,11 +88,12 @@ def stream_table(score: StreamScore) -> str:
     calibration: list[list[object]] = [["Forecast", "Observed", "Minutes"]]
     calibration += [[f"{b.predicted:.1%}", f"{b.observed:.1%}", f"{b.minutes:,}"] for b in score.calibration]
     heading = (
-        f"{score.records} records of {score.subjects} subjects: {score.episodes} episodes, "
+        f"{score.records} records of {score.subjects} subjects, at a target of {score.low_mmhg}: "
+        f"{score.episodes} episodes, "
         f"{score.scored_minutes:,} scored minutes. Intervals are 95 %, from resampling subjects."
-        + "\nThe model was fitted on these records, which flatters it."
-        * score.fitted_on_these
     )
+    if score.fitted_on_these:
+        heading += "\nThe model was fitted on these records, which flatters it."
     gain = f"The forecast's gain in recall at 3 a day: {gains}"
     return "\n\n".join([heading, _table(rows), _table(at_rate), gain, _table(calibration)])
 

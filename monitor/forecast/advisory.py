@@ -1,55 +1,87 @@
 """The default forecast: a probability, a warning, and the reasons in words."""
 
-import numpy as np
+import math
+from typing import NamedTuple
 
 from kernels.layout import Table
-from kernels.trends import FEATURES
 from monitor.forecast.model import Logistic
 from monitor.protocol.events import Forecast
 
-_LEVELS = [FEATURES.index(name) for name in ("level_15", "level_150")]
-_LOW_SHARE = FEATURES.index("low_60")
+STEADY_MMHG = 2
+NOTABLE_DROP_MMHG = 8
+NOTABLE_FRACTION = 0.05
+NOTICED_AFTER_MIN = 3  # an episode's rule still holds for this long after its last low minute
 
 
-def _reasons(
-    now: float, recent: float, usual: float, low_share: float, episode_age_min: int, held: bool
-) -> tuple[str, ...]:
-    clipped = min(max(now, 45), 110)  # as the averages are
-    course = "falling" if clipped < recent - 3 else "rising" if clipped > recent + 3 else "steady"
-    reasons = [f"MAP is {now:.0f} mmHg" + f" and {course}" * (clipped == now or course != "steady")]
-    if held:
-        reasons.append("Still warning after a recent dip")
-    if now < usual - 8:
-        reasons.append(f"That is {usual - now:.0f} mmHg below the last few hours")
-    if episode_age_min == 0:
-        reasons.append("An episode is under way")
-    elif 0 < episode_age_min < 2880:
-        ago = f"{episode_age_min} min" if episode_age_min < 120 else f"{episode_age_min // 60} hours"
-        reasons.append(f"An episode ended {ago} ago")
-    elif low_share >= 0.05:
-        reasons.append(f"MAP has lately been 60 or less about {low_share:.0%} of the time")
-    return tuple(reasons)
+class Outlook(NamedTuple):
+    """What the model says of a minute."""
+
+    probability: float
+    warning: bool
+    held: bool
+    """Whether the warning is on only because it is held."""
+    episode_age_min: int
 
 
-def advise(model: Logistic, means: Table, outlooks: Table, warn_mmhg: float) -> list[Forecast | None]:
-    features = outlooks["features"]
+class Situation(NamedTuple):
+    """What was measured. The reasons come from this, not from the model's clipped and fading averages."""
+
+    map: float
+    previous: float
+    earlier: float
+    """Five minutes or so ago."""
+    usual: float
+    """Over the last three hours, or NaN with under two."""
+    low_mmhg: int
+    low_fraction: float | None
+    measured_min: int
+    episode_holds: bool
+    episode_is_open: bool
+
+
+def outlooks_from(model: Logistic, table: Table, warn_mmhg: float) -> list[Outlook | None]:
     columns = zip(
-        means.tolist(),
-        outlooks["projected_mmhg"].tolist(),
-        model.probability(features).round(5).tolist(),
-        (outlooks["hold_left_min"] > 0).tolist(),
-        np.exp(features[:, _LEVELS]).tolist(),
-        (features[:, _LOW_SHARE] ** 2).tolist(),
-        outlooks["episode_age_min"].tolist(),
+        table["projected_mmhg"].tolist(),
+        model.probability(table["features"]).round(5).tolist(),
+        (table["hold_left_min"] > 0).tolist(),
+        table["episode_age_min"].tolist(),
         strict=True,
     )
-    forecasts: list[Forecast | None] = []
-    for now, projected, probability, warning, (recent, usual), low_share, age_min in columns:
-        if projected != projected:
-            forecasts.append(None)
-            continue
-        held = warning and projected >= warn_mmhg
-        forecasts.append(
-            Forecast(probability, warning, _reasons(now, recent, usual, low_share, age_min, held))
+    return [
+        None
+        if math.isnan(projected)
+        else Outlook(probability, warning, warning and projected >= warn_mmhg, age)
+        for projected, probability, warning, age in columns
+    ]
+
+
+def _course(now: Situation) -> str:
+    change, step = now.map - now.earlier, now.map - now.previous
+    if change < -STEADY_MMHG and step <= STEADY_MMHG:
+        return " and falling"
+    if change > STEADY_MMHG and step >= -STEADY_MMHG:
+        return " and rising"
+    return " and steady" if abs(change) <= STEADY_MMHG and abs(step) <= 2 * STEADY_MMHG else ""
+
+
+def advise(outlook: Outlook, now: Situation) -> Forecast:
+    in_episode = now.episode_holds or now.episode_is_open
+    reasons = [f"MAP is {now.map:.0f} mmHg{_course(now)}"]
+    if in_episode:
+        reasons.insert(
+            0, "An episode is under way" if now.episode_holds else "An episode has not yet cleared"
         )
-    return forecasts
+    elif outlook.held:
+        reasons.append("Still warning after a recent dip")
+    if now.map < now.usual - NOTABLE_DROP_MMHG:
+        reasons.append(f"MAP is {now.usual - now.map:.0f} mmHg below the last few hours")
+    if now.low_fraction is not None and now.low_fraction >= NOTABLE_FRACTION:
+        reasons.append(
+            f"MAP was {now.low_mmhg} or less for {now.low_fraction:.0%} of the last "
+            f"{now.measured_min} measured minutes"
+        )
+    if not in_episode and 0 < outlook.episode_age_min < 2880:
+        age_min = outlook.episode_age_min + NOTICED_AFTER_MIN
+        ago = f"{age_min} minutes" if age_min < 120 else f"{round(age_min / 60)} hours"
+        reasons.append(f"An episode ended about {ago} ago")
+    return Forecast(outlook.probability, outlook.warning, tuple(reasons), in_episode)

@@ -5,14 +5,27 @@ import numpy as np
 from kernels.layout import Record, Table
 from kernels.trends import OUTLOOK, TREND, follow_trends
 from monitor.errors import MonitorError
-from monitor.forecast.advisory import advise
+from monitor.forecast.advisory import Outlook, outlooks_from
 from monitor.forecast.methods import Method
-from monitor.forecast.model import load_model
+from monitor.forecast.model import FITTED_TARGET_MMHG, Model, load_model
 from monitor.forecast.statistics import CHANNELS, Floats, Minutes
-from monitor.protocol.events import Forecast, Verdict
-from monitor.settings.schema import Forecasting
+from monitor.protocol.events import Verdict
+from monitor.settings.schema import Settings
 
 CHUNK = 512  # bounds the copies of history that are alive at once
+
+
+def as_at_fitted_target(means: Floats, low_mmhg: Table | int) -> Floats:
+    """The model sees how far MAP is from the patient's target, as if that were the standard one."""
+    moved = np.clip(means - (low_mmhg - FITTED_TARGET_MMHG), 10, 200)
+    return np.where((means >= 10) & (means <= 200), moved, np.nan)
+
+
+def warning_level(settings: Settings, model: Model) -> float:
+    """At the fitted target. A configured level is for the ward's own target."""
+    if configured := settings.forecast.warn_below_mmhg:
+        return configured - (settings.thresholds.low_mmhg - FITTED_TARGET_MMHG)
+    return model.forecast.warn_below_mmhg
 
 
 def outlooks_of(
@@ -37,10 +50,11 @@ def _verdicts(method: Method, minutes: Minutes) -> list[Verdict]:
 
 
 class Forecaster:
-    def __init__(self, settings: Forecasting, capacity: int) -> None:
+    def __init__(self, ward: Settings, capacity: int) -> None:
+        settings = ward.forecast
         model = load_model(settings.model_file)
         self._logistic, self._hold_min = model.forecast, settings.hold_min
-        self.warn_mmhg = settings.warn_below_mmhg or model.forecast.warn_below_mmhg
+        self._warn_mmhg = warning_level(ward, model)
         fitted = model.events.get(settings.event, {})
         # `histogram` is the ward's own rule, and needs no fitting.
         names = [name for name in settings.methods if name != "histogram"]
@@ -53,13 +67,11 @@ class Forecaster:
         self._trends = np.zeros(capacity, TREND)
         self._history = np.zeros((capacity, kept_min, len(CHANNELS)), np.float32)
 
-    def step(self, minutes: Table) -> list[tuple[Forecast | None, dict[str, Verdict]]]:
-        """Each minute's forecast and verdicts, from that minute and earlier ones alone."""
+    def step(self, minutes: Table) -> list[tuple[Outlook | None, dict[str, Verdict]]]:
+        """Each minute's outlook and verdicts, from that minute and earlier ones alone."""
         values = np.stack([minutes["map"], minutes["systolic"], minutes["diastolic"]], axis=1)
         slots = minutes["slot"]
-        outlooks = outlooks_of(
-            self._trends, slots, minutes["run_s"], values[:, 0], self.warn_mmhg, self._hold_min
-        )
+        outlooks = self._follow(slots, minutes["run_s"], values[:, 0], minutes["low_mmhg"])
         verdicts: list[dict[str, Verdict]] = [{} for _ in range(len(minutes))]
         for first in range(0, len(minutes), CHUNK) if self._methods else ():
             part = slice(first, first + CHUNK)
@@ -67,9 +79,18 @@ class Forecaster:
             for name, method in self._methods.items():
                 for of_minute, verdict in zip(verdicts[part], _verdicts(method, windows), strict=True):
                     of_minute[name] = verdict
-        return list(
-            zip(advise(self._logistic, values[:, 0], outlooks, self.warn_mmhg), verdicts, strict=True)
-        )
+        return list(zip(outlooks_from(self._logistic, outlooks, self._warn_mmhg), verdicts, strict=True))
+
+    def start_over(self, slot: int, means: Floats, run_s: int, low_mmhg: int) -> None:
+        """Work a forecast out afresh for a new target, from minutes of which the last ends at `run_s`."""
+        ends_s = run_s - 60 * np.arange(len(means))[::-1]
+        lived = ends_s > 0
+        self._trends[slot] = np.zeros((), TREND)
+        self._follow(np.full(lived.sum(), slot), ends_s[lived], means[lived], low_mmhg)
+
+    def _follow(self, slots: Table, run_s: Table, means: Floats, low_mmhg: Table | int) -> Table:
+        means = as_at_fitted_target(means, low_mmhg)
+        return outlooks_of(self._trends, slots, run_s, means, self._warn_mmhg, self._hold_min)
 
     def _remember(self, slots: Table, steps_min: Table, values: Floats) -> Minutes:
         """Add each minute to its bed's history, and return that history as it stood then."""

@@ -15,6 +15,7 @@ from monitor.forecast.statistics import HISTORY_MIN, Floats
 from monitor.text import read_text
 
 SHIPPED = Path(__file__).with_name("model.json")
+FITTED_TARGET_MMHG = 60
 MAX_BYTES = 10_000_000
 
 

@@ -38,6 +38,7 @@ class Job:
     settings: Settings
     choices: Choices
     seconds: bool
+    acknowledge: bool
     json: bool
     report: bool
     table: bool
@@ -55,9 +56,15 @@ class Result:
 def _run(
     job: Job, recording: Recording, out: BinaryIO, table: BinaryIO, progress: Callable[[float], None]
 ) -> Result:
-    summary, alarms, encoder = Summary(recording.bed, recording.chosen), [], msgspec.json.Encoder()
+    summary, alarms, encoder = (
+        Summary(recording.bed, recording.chosen, job.acknowledge),
+        [],
+        msgspec.json.Encoder(),
+    )
     details = Details(summary, job.settings)
-    for events in feed_ward(offline_ward(job.settings, job.seconds or job.report), recording):
+    for events in feed_ward(
+        offline_ward(job.settings, job.seconds or job.report, job.acknowledge), recording
+    ):
         if job.report:
             details.add(events)
             events = events if job.seconds else [e for e in events if not isinstance(e, Second)]
@@ -80,10 +87,10 @@ def _run(
         out.write("".join(f"{line}\n" for line in summary.lines()).encode(errors="replace"))
     if job.annotations:
         write_annotations(annotation_path(job.annotations, recording.bed), alarms, recording.rate_hz)
-    short = "; shorter than a minute, so it has no status: see --seconds" * (
-        not summary.levels and not job.seconds
-    )
-    return Result(None, (recording.chosen + short) * job.json, section_of(details) if job.report else None)
+    note = recording.chosen
+    if not summary.levels and not job.seconds:
+        note += "; shorter than a minute, so it has no status: see --seconds"
+    return Result(None, note if job.json else "", section_of(details) if job.report else None)
 
 
 def _analyse(

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from monitor.offline.details import Details
 from monitor.offline.summary import clock
-from monitor.protocol.events import Status
+from monitor.protocol.events import Forecast, Status
 
 _PRIORITIES = {"low": "#9fe6ef", "medium": "#ffe27a", "high": "#f6a1a8"}
 _INK, _LOW, _ADVICE = "#14324f", "#d9541e", "#7a52cc"
@@ -42,6 +42,11 @@ def _series(details: Details, pick: Callable[[Status], float | None]) -> tuple[l
         ] + [np.nan]
         values += [*np.repeat(picked, 2), np.nan]
     return times, values
+
+
+def _ahead(status: Status) -> Forecast | None:
+    """During an episode there is nothing to foretell."""
+    return status.forecast if status.forecast and not status.forecast.in_episode else None
 
 
 def _limit(axes: Axes, value: float) -> None:
@@ -79,12 +84,12 @@ def trends(details: Details) -> str:
         low.set(ylabel="Low fraction", ylim=(0, max(0.3, low.get_ylim()[1])))
 
         forecast.plot(
-            *_series(details, lambda s: s.forecast.probability if s.forecast else None),
+            *_series(details, lambda s: ahead.probability if (ahead := _ahead(s)) else None),
             color=_ADVICE,
             linewidth=0.9,
         )
         top = max(0.3, forecast.get_ylim()[1])
-        warned = _series(details, lambda s: top if s.forecast and s.forecast.warning else None)
+        warned = _series(details, lambda s: top if (ahead := _ahead(s)) and ahead.warning else None)
         forecast.fill_between(*warned, color=_ADVICE, alpha=0.2, linewidth=0)
         forecast.set(ylabel="Forecast", ylim=(0, top))
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from monitor.errors import MonitorError
+from monitor.offline import nurse
 from monitor.protocol.events import Event
 from monitor.protocol.packets import decode
 from monitor.settings.schema import Settings
@@ -31,7 +33,9 @@ def feed_ward(ward: Ward, recording: Recording, until_s: float | None = None) ->
     yield from ward.take(decode([header.end(end)]))
 
 
-def offline_ward(settings: Settings, seconds: bool = False) -> Ward:
+def offline_ward(settings: Settings, seconds: bool = False, acknowledge: bool = False) -> Ward:
     ward = Ward(settings, 1)
     ward.beds.want_seconds(lambda _: seconds)
+    if acknowledge:
+        ward.attend = partial(nurse.attend, settings)
     return ward

@@ -25,6 +25,8 @@ class AlarmSpan:
 class Summary:
     name: str
     chosen: str
+    acknowledged: bool = False
+    calls: int = 0
     elapsed_s: int = 0
     levels: Counter[str] = field(default_factory=Counter)
     quality: Counter[str] = field(default_factory=Counter)
@@ -41,7 +43,8 @@ class Summary:
             self.elapsed_s = event.elapsed_s
             if isinstance(event, Status):
                 self._add_status(event)
-            elif isinstance(event, Alarm):
+            elif isinstance(event, Alarm) and event.kind != "advisory":
+                self.calls += event.calls
                 span = self.alarms.setdefault(event.id, AlarmSpan(event))
                 if event.state == "cleared":
                     span.cleared_s = event.elapsed_s
@@ -50,7 +53,9 @@ class Summary:
         self.levels[status.level] += 1
         for name, seconds in status.quality.items():
             self.quality[name] += seconds
-        self.warning_min += bool(status.forecast and status.forecast.warning)
+        self.warning_min += bool(
+            status.forecast and status.forecast.warning and not status.forecast.in_episode
+        )
         if status.map is not None:
             self._map_sum += status.map * status.quality["good"]
             self.lowest = status.map if self.lowest is None else min(self.lowest, status.map)
@@ -100,6 +105,8 @@ class Summary:
             )
         if self.warning_min:
             facts.append(("Forecast", f"warning for {self.warning_min} min"))
+        if self.acknowledged:
+            facts.append(("Calls", f"{self.calls}, each acknowledged at once"))
         return facts
 
     def lines(self) -> list[str]:

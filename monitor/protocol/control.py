@@ -5,18 +5,19 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from monitor.protocol.events import Alarm, Status, Stream
+from monitor.protocol.events import Alarm, Care, Status, Stream
 
 MAX_REQUEST_BYTES = 65_536
 MAX_PAGE = 2000
 MAX_BED_FILTER = 500
+MAX_NOTE = 280
 
 _Position = Annotated[int, Meta(ge=0, le=2**62)]
 _Name = Annotated[str, Meta(min_length=1, max_length=128)]
 _Beds = Annotated[tuple[_Name, ...], Meta(max_length=MAX_BED_FILTER)]
 
 
-class _Request(Struct, tag_field="request", kw_only=True, forbid_unknown_fields=True):
+class _Request(Struct, tag_field="request", kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     version: Literal[1] = 1
 
 
@@ -47,13 +48,56 @@ class Acknowledge(_Request, tag="ack"):
 
 class Admit(_Request, tag="admit"):
     bed: _Name
+    by: _Name | None = None
 
 
 class Discharge(_Request, tag="discharge"):
     bed: _Name
+    by: _Name | None = None
 
 
-Request = GetHealth | GetSnapshot | GetHistory | GetWindow | Acknowledge | Admit | Discharge
+class SetLimits(_Request, tag="limits"):
+    """What is left out stays as it is, or with `reset` goes back to the bed's."""
+
+    bed: _Name
+    by: _Name
+    low_mmhg: int | None = None
+    severe_mmhg: float | None = None
+    non_pulsatile: bool | None = None
+    reset: bool = False
+
+
+class Pause(_Request, tag="pause"):
+    bed: _Name
+    by: _Name
+    minutes: float
+
+
+class StandBy(_Request, tag="standby"):
+    bed: _Name
+    by: _Name
+
+
+class Resume(_Request, tag="resume"):
+    bed: _Name
+    by: _Name
+
+
+class Transfer(_Request, tag="transfer"):
+    bed: _Name
+    by: _Name
+    to_bed: _Name
+
+
+class AddNote(_Request, tag="note"):
+    bed: _Name
+    by: _Name
+    text: str
+
+
+Question = GetHealth | GetSnapshot | GetHistory | GetWindow
+Action = Acknowledge | Admit | Discharge | SetLimits | Pause | StandBy | Resume | Transfer | AddNote
+Request = Question | Action
 
 
 class Reply(Struct):
@@ -88,6 +132,10 @@ class BedState(Struct):
     stream: Stream | None
     status: Status | None
     alarms: list[Alarm]
+    care: list[Care] = []
+    """The stay's latest action of each kind and its latest notes, oldest first."""
+    came_from: dict[str, list[str]] = {}
+    """For each recent stay that was transferred here, the beds that it was in before."""
 
 
 class Snapshot(Struct):
@@ -117,6 +165,7 @@ class Window(Struct):
     severe_mmhg: float
     clear_fraction: float
     risk_fraction: float
+    non_pulsatile: bool = False
 
 
 class Confirmed(Struct, tag_field="type", tag="confirmed"):

@@ -19,7 +19,7 @@ class _Message(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True, fr
 class _BedEvent(_Message, kw_only=True, frozen=True):
     bed: str
     stay: str
-    """The same for all events of one patient's time in the bed."""
+    """The same for all events of one patient's stay, in whichever bed."""
     seq: int
     """Counts from 1 for each bed and type."""
     elapsed_s: int
@@ -28,11 +28,13 @@ class _BedEvent(_Message, kw_only=True, frozen=True):
 
 
 class Forecast(msgspec.Struct, frozen=True, gc=False):
-    """The chance that an episode starts within the hour. An advisory, never an alarm."""
+    """The chance that an episode starts within the hour. An advisory, which calls nobody."""
 
     probability: float
     warning: bool
     reasons: tuple[str, ...]
+    in_episode: bool = False
+    """If so, say that in place of the probability and the warning."""
 
 
 class Verdict(msgspec.Struct, frozen=True, gc=False):
@@ -58,6 +60,9 @@ class Status(_BedEvent, kw_only=True, frozen=True):
     demo: bool
     forecast: Forecast | None
     methods: dict[str, Verdict]
+    care: str = "monitoring"
+    low_mmhg: int | None = None
+    """The target that it was judged by."""
 
 
 class Alarm(_BedEvent, kw_only=True, frozen=True):
@@ -78,11 +83,21 @@ class Alarm(_BedEvent, kw_only=True, frozen=True):
     """Wall-clock time, for alarms that no sample caused."""
     acknowledged_by: str | None = None
     acknowledged_at: datetime | None = None
+    paused: bool = False
+    """It is `acknowledged` only by a pause, and is raised when that ends."""
+    last_map: float | None = None
+    """While the signal is gone: the last minute that was measured, and when it ended."""
+    last_map_at: datetime | None = None
 
     @property
     def shown(self) -> bool:
         """Whether a display should show it now."""
         return self.state in ("raised", "acknowledged")
+
+    @property
+    def calls(self) -> bool:
+        """Whether it asks someone to come and acknowledge it."""
+        return self.state == "raised" and self.priority != "low"
 
 
 class Second(_BedEvent, kw_only=True, frozen=True):
@@ -96,6 +111,28 @@ class Stream(_BedEvent, kw_only=True, frozen=True):
     """A bed was `admitted` or `discharged`, or its feed `started`, `ended` or `resumed`."""
 
     state: str
+    by: str | None = None
+    at: datetime | None = None
+    """Wall-clock time, where a person did it."""
+
+
+class Care(_BedEvent, kw_only=True, frozen=True):
+    """Something was done for a stay. From `state` to `non_pulsatile`, it gives all that holds afterwards."""
+
+    action: str
+    by: str | None
+    """None where a pause or a standby ended by itself."""
+    at: datetime | None
+    """Wall-clock time, unless samples caused it."""
+    state: str
+    paused_until: datetime | None
+    low_mmhg: int | None
+    """The patient's own limits. None where the bed's apply."""
+    severe_mmhg: float | None
+    non_pulsatile: bool
+    text: str | None = None
+    from_bed: str | None = None
+    to_bed: str | None = None
 
 
 class Heartbeat(_Message, kw_only=True, frozen=True):
@@ -116,9 +153,9 @@ class Link(_Message, kw_only=True, frozen=True):
     message: str
 
 
-Stored = Status | Alarm | Stream
+Stored = Status | Alarm | Stream | Care
 Event = Stored | Second
-STORED_TYPES = ("status", "alarm", "stream")
+STORED_TYPES = ("status", "alarm", "stream", "care")
 
 encode = msgspec.json.Encoder().encode
 

@@ -12,7 +12,7 @@ from zmq.utils import z85
 from monitor.errors import MonitorError
 from monitor.text import read_text
 
-ROLES = ("feed", "viewer")
+ROLES = ("feed", "viewer", "reader")
 SERVER_FILE = "server.secret"
 
 

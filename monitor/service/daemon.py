@@ -18,7 +18,7 @@ from msgspec.structs import replace
 
 from monitor.logs import LimitedLog
 from monitor.protocol import control as requests
-from monitor.protocol.events import Alarm, Event, Heartbeat, Second, Status, encode, type_of
+from monitor.protocol.events import Alarm, Care, Event, Heartbeat, Stream, encode, type_of
 from monitor.protocol.names import DAEMON
 from monitor.service import database, systemd
 from monitor.service.checkpoints import Checkpoints
@@ -29,7 +29,7 @@ from monitor.service.metrics import MetricsServer
 from monitor.service.publisher import Publisher
 from monitor.service.sockets import Sockets
 from monitor.settings.schema import Settings
-from monitor.ward import views
+from monitor.ward import schema_1, views
 from monitor.ward.saving import restore_beds, save_beds
 from monitor.ward.ward import Ward
 
@@ -59,6 +59,8 @@ class Daemon:
         self._ward = Ward(settings, max(settings.limits.max_beds, sum(bool(b.state) for b in contents.beds)))
         self._ward.beds.want_seconds(self._publisher.wants_seconds)
         self._ward.warm_up()
+        if contents.layout is None:
+            contents.beds = [schema_1.upgraded(b, settings.thresholds_for(b.name)) for b in contents.beds]
         restore_beds(self._ward, contents.beds, contents.layout)
         self._timers, self._saved_at = self._ward.timers, contents.saved_at
         self._journal = cleanup.enter_context(
@@ -86,10 +88,15 @@ class Daemon:
         systemd.notify("READY=1")
         endpoints = self._settings.endpoints
         log.info(
-            "ready", ingest=endpoints.ingest, events=endpoints.events, control=endpoints.control,
-            profile=self._settings.profile, beds=self._health().beds,
-            state=self._state, notice="research software, not a medical device",
-        )  # fmt: skip
+            "ready",
+            ingest=endpoints.ingest,
+            events=endpoints.events,
+            control=endpoints.control,
+            profile=self._settings.profile,
+            beds=self._health().beds,
+            state=self._state,
+            notice="research software, not a medical device",
+        )
         quiet_at = time.monotonic()
         while not stop.is_set():
             ready = dict(poller.poll(1 if self._checkpoints.busy else int(TICK_S * 500)))
@@ -140,10 +147,17 @@ class Daemon:
         for event in events:
             if isinstance(event, Alarm):
                 self._alarm_log.write(
-                    logging.WARNING if event.state == "raised" else logging.INFO, "alarm", bed=event.bed,
-                    condition=event.condition, state=event.state, id=event.id, detail=event.message,
-                )  # fmt: skip
-            elif not isinstance(event, Status | Second):
+                    logging.WARNING if event.calls else logging.INFO,
+                    "alarm",
+                    bed=event.bed,
+                    condition=event.condition,
+                    state=event.state,
+                    id=event.id,
+                    detail=event.message,
+                )
+            elif isinstance(event, Care):  # without its text, which may name the patient
+                self._alarm_log.write(logging.INFO, "care", bed=event.bed, action=event.action)
+            elif isinstance(event, Stream):
                 self._alarm_log.write(logging.INFO, "stream", bed=event.bed, state=event.state)
 
     def _tick(self, now: float) -> None:
@@ -173,9 +187,12 @@ class Daemon:
 
     def _send_heartbeat(self) -> None:
         heartbeat = Heartbeat(
-            journal=self._journal.id, run=self._run, run_position=self._run_position,
-            position=self._journal.position, uptime_s=round(time.monotonic() - self._started, 3),
-        )  # fmt: skip
+            journal=self._journal.id,
+            run=self._run,
+            run_position=self._run_position,
+            position=self._journal.position,
+            uptime_s=round(time.monotonic() - self._started, 3),
+        )
         self._publisher.heartbeat(heartbeat)
 
     def _health(self) -> requests.Health:
@@ -209,12 +226,7 @@ class Daemon:
                 return replace(self._journal.history(request), run=self._run)
             case requests.GetWindow():
                 return views.window(self._ward, request.bed)
-            case requests.Acknowledge():
-                events = self._ward.care.acknowledge(request.id, request.by, _wall())
-            case requests.Admit():
-                events = self._ward.care.admit(request.bed, time.monotonic(), _wall())
-            case requests.Discharge():
-                events = self._ward.care.discharge(request.bed)
+        events = self._ward.care.act(request, time.monotonic(), _wall())
         self._emit(events)
         return events
 

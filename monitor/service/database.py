@@ -12,7 +12,6 @@ from typing import IO
 
 from monitor.errors import MonitorError
 from monitor.text import printable
-from monitor.ward import schema_1
 from monitor.ward.layouts import Layout
 from monitor.ward.saving import SavedBed, is_intact
 
@@ -53,7 +52,8 @@ class Contents:
     journal_id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
     position: int = 0
     beds: list[SavedBed] = field(default_factory=list)
-    layout: Layout = field(default_factory=Layout.current)
+    layout: Layout | None = field(default_factory=Layout.current)
+    """None for schema 1, which had none."""
     saved_at: dict[str, float] = field(default_factory=dict)
     is_current: bool = False
     """Whether the file holds these beds in the form that this release writes."""
@@ -141,8 +141,8 @@ def _read(path: Path, contents: Contents, locking: str) -> None:
                 f"{path} has schema version {version}, and this release reads up to {SCHEMA_VERSION}"
             )
         beds = {SavedBed(*row[:-1]): float(row[-1]) for row in db.execute("SELECT * FROM beds")}
-        contents.layout = schema_1.LAYOUT if version == 1 else _read_layout(db)
-        contents.beds = [schema_1.upgraded(bed) if version == 1 else bed for bed in beds if is_intact(bed)]
+        contents.layout = None if version == 1 else _read_layout(db)
+        contents.beds = [bed for bed in beds if is_intact(bed)]
         contents.is_current = version == SCHEMA_VERSION and contents.layout == Layout.current()
         contents.saved_at = {bed.name: saved_at for bed, saved_at in beds.items()}
         if lost := sorted(map(str, contents.saved_at.keys() - {bed.name for bed in contents.beds})):

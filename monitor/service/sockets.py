@@ -29,7 +29,7 @@ class _AllowList:
 
 
 class Sockets:
-    """Owns the ZeroMQ context. Each socket admits one role."""
+    """Owns the ZeroMQ context."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, security = settings, settings.security
@@ -40,11 +40,14 @@ class Sockets:
             folder = Path(security.keys_dir)
             self._secret = read_key(folder / SERVER_FILE, "secret").secret
             keys = {role: allowed_keys(folder, role) for role in ROLES}
+        self._actors = keys.get("viewer")
+        if keys:
+            keys["viewer"] = keys["viewer"] | keys.pop("reader")  # they share the sockets
         self._context = zmq.Context()
         if keys:
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()
-            for role in ROLES:
+            for role in keys:
                 self._authenticator.configure_curve_callback(role, _AllowList(keys))
 
     def bind(
@@ -78,6 +81,10 @@ class Sockets:
             socket.close()
             raise MonitorError(f"cannot listen on {endpoint} (endpoints.{name}): {cause}{hint}") from None
         return socket
+
+    def may_act(self, frame: zmq.Frame) -> bool:
+        """Whether its sender's key is a viewer's. The authenticator makes the public key the user's id."""
+        return self._actors is None or frame.get("User-Id") in self._actors
 
     def close(self) -> None:
         if self._authenticator:

@@ -18,6 +18,7 @@ _Fraction = Annotated[float, Meta(ge=0, lt=1)]
 _Seconds = Annotated[int, Meta(ge=1, le=3600)]
 _Wait = Annotated[float, Meta(ge=0.1, le=3600)]
 _Minutes = Annotated[int, Meta(ge=1, le=60)]
+_LongMinutes = Annotated[int, Meta(ge=0, le=1440)]
 _Port = Annotated[int, Meta(ge=0, le=65535)]
 
 
@@ -84,14 +85,35 @@ class Quality(_Section, frozen=True):
 
 
 class Alarms(_Section, frozen=True):
-    clear_after_min: _Minutes = 5
+    clear_after_min: _Minutes = 15
+    fall_mmhg: Annotated[float, Meta(ge=1, le=50)] = 10.0
+    fall_min: Annotated[int, Meta(ge=1, le=30)] = 3
+    wild_drop_mmhg: _Mmhg = 15.0
+    recur_min: _LongMinutes = 60
+    remind_severe_min: _LongMinutes = 30
+    remind_episode_min: _LongMinutes = 60
+    ack_timeout_s: Annotated[float, Meta(ge=0, le=3600)] = 0.0
     minute_min_valid_s: Annotated[int, Meta(ge=1, le=60)] = 30
     unusable_after_s: _Seconds = 60
+    unusable_call_after_s: _Seconds = 300
     no_pulse_after_s: _Seconds = 10
+    shut_line_s: _Seconds = 60
     pulse_back_after_s: _Seconds = 5
     silent_after_s: _Wait = 3.0
-    ack_timeout_s: _Wait = 300.0
     overload_after_s: _Wait = 5.0
+
+
+class Care(_Section, frozen=True):
+    min_target_mmhg: _WholeMmhg = 40
+    max_target_mmhg: _WholeMmhg = 110
+    min_severe_mmhg: _WholeMmhg = 30
+    max_pause_min: Annotated[int, Meta(ge=1, le=240)] = 60
+    min_standby_s: _Seconds = 120
+    signal_back_s: _Seconds = 30
+
+    def __post_init__(self) -> None:
+        self._ordered("min_severe_mmhg", "min_target_mmhg", "max_target_mmhg")
+        self._ordered("signal_back_s", "min_standby_s")
 
 
 class Forecasting(_Section, frozen=True):
@@ -162,6 +184,7 @@ class Settings(_Section, frozen=True):
     paper: Paper = Paper()
     quality: Quality = Quality()
     alarms: Alarms = Alarms()
+    care: Care = Care()
     forecast: Forecasting = Forecasting()
     limits: Limits = Limits()
     journal: Journal = Journal()

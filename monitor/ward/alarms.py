@@ -1,17 +1,19 @@
-"""The life of an alarm: raised, acknowledged, superseded, cleared."""
+"""The life of an alarm: raised, acknowledged, superseded, cleared. `policy` says when."""
 
-from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from msgspec.structs import replace
 
 from monitor.protocol.events import Alarm
 from monitor.ward.bed import Moment, short_hash
+from monitor.ward.stay import Stay
 
-STORY = ("maybe", "risk", "episode", "severe")  # the physiological conditions, mildest first
+STORY = ("maybe", "fall", "risk", "episode", "severe")  # the physiological conditions, in rank
 PRIORITY = {
+    "forecast": "low",
     "maybe": "low",
+    "fall": "medium",
     "risk": "medium",
     "episode": "high",
     "severe": "high",
@@ -24,26 +26,54 @@ PRIORITY = {
     "overload": "medium",
     "ward-full": "medium",
 }
-_UNACKNOWLEDGED: dict[str, Any] = {"acknowledged_by": None, "acknowledged_at": None}
+KIND = dict.fromkeys(PRIORITY, "technical") | dict.fromkeys(STORY, "physiological") | {"forecast": "advisory"}
+_UNACKNOWLEDGED: dict[str, Any] = {"acknowledged_by": None, "acknowledged_at": None, "paused": False}
 
 
-def _record(at: Moment, alarm: Alarm, **changes: Any) -> None:
+def last_measured(stay: Stay) -> str:
+    if stay.last_map is None or stay.last_map_at is None:
+        return "No MAP has been measured"
+    when = stay.last_map_at.isoformat(" ", "minutes").replace("+00:00", " UTC")
+    return f"MAP was last measured as {stay.last_map:.0f} mmHg, at {when}"
+
+
+def as_it_stands(stay: Stay, alarm: Alarm) -> Alarm:
+    """A patient's alarm whose signal has gone must not read as if it were being measured."""
+    if alarm.kind == "technical":
+        return alarm
+    if stay.has_signal or alarm.state == "cleared":
+        return replace(alarm, last_map=None, last_map_at=None)
+    message = f"No signal. {last_measured(stay)}"
+    return replace(alarm, message=message, last_map=stay.last_map, last_map_at=stay.last_map_at)
+
+
+def record(at: Moment, alarm: Alarm, **changes: Any) -> None:
+    """Every change of an alarm passes through here."""
     stay = at.stay
-    if alarm.kind == "physiological" and stay.status is not None:
+    if alarm.kind != "technical" and stay.status is not None:
         changes |= {"map": stay.status.map, "low_fraction": stay.status.low_fraction}
     alarm = replace(alarm, **at.stamp("alarm"), **changes)
+    if alarm.state == "raised" and stay.pause:
+        # As an acknowledgement, which every release's displays show without sound.
+        pause = stay.pause
+        alarm = replace(
+            alarm, state="acknowledged", acknowledged_by=pause.by, acknowledged_at=pause.at, paused=True
+        )
     if alarm.state == "cleared":
         del stay.alarms[alarm.condition]
         stay.gone_min.pop(alarm.condition, None)
     else:
         stay.alarms[alarm.condition] = alarm
-    at.out.append(alarm)
+    at.out.append(as_it_stands(stay, alarm))
 
 
-def _new(at: Moment, condition: str, message: str, story: str | None, wall: datetime | None) -> Alarm:
+def begin(at: Moment, condition: str, message: str, story: str | None = None, **details: Any) -> None:
+    """Open an alarm, unless it is open or the stay is not being monitored."""
+    if condition in at.stay.alarms or not at.stay.is_monitored:
+        return
     # From the data alone, so that two daemons on one feed agree, whenever each of them joined it.
     alarm_id = short_hash(at.bed.name, at.stay.slot.patient, condition, at.time.isoformat())
-    return Alarm(
+    alarm = Alarm(
         bed=at.bed.name,
         stay=at.stay.id,
         seq=0,
@@ -51,24 +81,19 @@ def _new(at: Moment, condition: str, message: str, story: str | None, wall: date
         time=at.time,
         id=alarm_id,
         condition=condition,
-        kind="physiological" if condition in STORY else "technical",
+        kind=KIND[condition],
         priority=PRIORITY[condition],
         state="raised",
         message=message,
         raised_s=at.elapsed_s,
         story=story or alarm_id,
-        raised_at=wall,
     )
-
-
-def raise_technical(at: Moment, condition: str, message: str, wall: datetime | None = None) -> None:
-    if condition not in at.stay.alarms:
-        _record(at, _new(at, condition, message, None, wall))
+    record(at, alarm, **details)
 
 
 def clear(at: Moment, condition: str, message: str) -> None:
     if condition in at.stay.alarms:
-        _record(at, at.stay.alarms[condition], state="cleared", message=message)
+        record(at, at.stay.alarms[condition], state="cleared", message=message)
 
 
 def clear_all(at: Moment, message: str) -> None:
@@ -76,39 +101,30 @@ def clear_all(at: Moment, message: str) -> None:
         clear(at, condition, message)
 
 
+def supersede(at: Moment, alarm: Alarm) -> None:
+    record(at, alarm, state="superseded", **_UNACKNOWLEDGED)
+
+
+def raise_again(at: Moment, alarm: Alarm, message: str | None = None) -> None:
+    record(at, alarm, state="raised", message=message or alarm.message, **_UNACKNOWLEDGED)
+
+
 def acknowledge(at: Moment, alarm: Alarm, by: str, wall: datetime) -> None:
-    _record(at, alarm, state="acknowledged", acknowledged_by=by, acknowledged_at=wall)
+    record(at, alarm, state="acknowledged", acknowledged_by=by, acknowledged_at=wall, paused=False)
+    if alarm.kind == "physiological":
+        at.stay.acknowledged_s, at.stay.acknowledged_mmhg = at.elapsed_s, at.stay.last_map or 0.0
+        at.stay.call_below_mmhg = None
 
 
-def raise_again(at: Moment, alarm: Alarm) -> None:
-    _record(at, alarm, state="raised", **_UNACKNOWLEDGED)
+def attention_of(alarm: Alarm) -> dict[str, Any]:
+    """What an alarm that takes over from this one inherits, if it is no worse."""
+    return {name: getattr(alarm, name) for name in ("state", *_UNACKNOWLEDGED)}
 
 
-def move_story(at: Moment, begun: set[str], over: dict[str, str], describe: Callable[[str], str]) -> None:
-    """Open conditions, close others each with its reason, and show only the worst."""
-    open_alarms = at.stay.alarms
-    before = [condition for condition in STORY if condition in open_alarms]
-    after = [c for c in STORY if c in begun or (c in before and c not in over)]
-    shown = open_alarms[before[-1]] if before else None
-    story = shown.story if shown else None
-
-    # The old alarm steps back first: at no point are two of them shown.
-    if shown and after and shown.condition in after[:-1]:
-        _record(at, shown, state="superseded", **_UNACKNOWLEDGED)
-    for condition, message in over.items():
-        clear(at, condition, message)
-    for condition in reversed(after):
-        if condition in begun:
-            alarm = _new(at, condition, describe(condition), story, None)
-            story = alarm.story
-            _record(at, alarm, state="raised" if condition == after[-1] else "superseded")
-        elif shown and condition == after[-1] != shown.condition:
-            # Getting better must not sound again what someone has just acknowledged.
-            _record(
-                at,
-                open_alarms[condition],
-                state=shown.state,
-                message=describe(condition),
-                acknowledged_by=shown.acknowledged_by,
-                acknowledged_at=shown.acknowledged_at,
-            )
+def time_out(at: Moment, timeout_s: float, wall: datetime) -> None:
+    """With `ack_timeout_s` set, every acknowledgement lasts only that long."""
+    for alarm in list(at.stay.alarms.values()) if timeout_s else ():
+        # A clock that was set back must not prolong the quiet.
+        since = alarm.acknowledged_at
+        if since and not alarm.paused and abs(wall - since) >= timedelta(seconds=timeout_s):
+            raise_again(at, alarm)

@@ -31,6 +31,8 @@ class Bed(Struct, omit_defaults=True, eq=False):
     stream: Stream | None = None
     earlier_stays: list[EarlierStay] = field(default_factory=list)
     """To tell a resend from a readmission."""
+    came_from: dict[str, list[str]] = field(default_factory=dict)
+    """For each recent stay that was transferred here, the beds that it was in before."""
 
     def moment(self, out: list[Event], elapsed_s: int | None = None) -> "Moment":
         """A moment of the stay in it: by default, that of the newest whole second."""
@@ -71,5 +73,6 @@ class Moment:
         }
 
     def announce(self, state: str, **details: Any) -> None:
-        self.bed.stream = Stream(**self.stamp("stream"), state=state, **details)
-        self.out.append(self.bed.stream)
+        if self.stay.care != "vacant":
+            self.bed.stream = Stream(**self.stamp("stream"), state=state, **details)
+            self.out.append(self.bed.stream)

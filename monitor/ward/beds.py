@@ -3,6 +3,8 @@
 from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
 
+from msgspec.structs import replace
+
 from monitor.errors import MonitorError
 from monitor.protocol.events import Event
 from monitor.protocol.names import DAEMON, check_bed
@@ -61,7 +63,7 @@ class Beds:
             if self._engine.is_full:
                 self._make_room(bed, now, in_use)
             stay = Stay("", self._engine.take_slot(), care="vacant")
-            stay.slot.start_window(0, 0, 0)
+            stay.slot.wipe()
             stay.slot.await_feed(now)
             self.put(stay, bed)
         return bed
@@ -83,8 +85,24 @@ class Beds:
         bed.stay, number = stay, stay.slot.number
         self.by_name[bed.name] = self.by_slot[number] = bed
         self.slots_by_wire_name[bed.name.encode()] = number
-        stay.slot.set_target(self._settings.thresholds_for(bed.name).low_mmhg)
+        self.apply_limits(stay, bed)
         stay.slot.report_seconds(self._wants_seconds(bed.name))
+
+    def apply_limits(self, stay: Stay, bed: Bed) -> None:
+        """Put into force the patient's own limits, over the bed's."""
+        own, usual, before = stay.own_limits, self._settings.thresholds_for(bed.name), stay.limits
+        low_mmhg = own.low_mmhg or usual.low_mmhg
+        severe_mmhg = min(own.severe_mmhg or usual.severe_mmhg, float(low_mmhg))
+        stay.limits = limits = replace(usual, low_mmhg=low_mmhg, severe_mmhg=severe_mmhg)
+        stay.slot.judge_by(low_mmhg, own.non_pulsatile)
+        # An alarm that a wider limit would not have raised needs one minute of evidence, not the usual run.
+        widened = dict.fromkeys(alarms.STORY, limits.low_mmhg < before.low_mmhg)
+        widened["maybe"] |= limits.clear_fraction > before.clear_fraction
+        widened["risk"] |= limits.risk_fraction > before.risk_fraction
+        widened["severe"] = limits.severe_mmhg < before.severe_mmhg
+        for condition in stay.alarms:
+            if widened.get(condition):
+                stay.gone_min[condition] = self._settings.alarms.clear_after_min - 1
 
     def take_out(self, bed: Bed) -> Stay:
         stay, bed.stay = bed.stay, None
@@ -101,9 +119,10 @@ class Beds:
         if not bed.seqs:
             del self.by_name[bed.name]
 
-    def replace_stay(self, at: Moment, stay_id: str, why: str) -> Stay:
+    def replace_stay(self, at: Moment, stay_id: str, why: str, origin_us: int = 0) -> Stay:
         """End the bed's stay, and begin another in the same slot, where a batch's packets expect it."""
         alarms.clear_all(at, why)
         stay = Stay(stay_id, self.take_out(at.bed).slot)
+        stay.slot.wipe(origin_us)
         self.put(stay, at.bed)
         return stay

@@ -1,25 +1,65 @@
-"""What people do to a stay. Each action returns the events that record it."""
+"""What people do to a stay. An action is either refused whole, or returns the events that record it."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
+
+from msgspec.structs import replace
 
 from monitor.errors import MonitorError
+from monitor.protocol import control as requests
 from monitor.protocol.events import Event
-from monitor.protocol.names import DAEMON
+from monitor.protocol.names import DAEMON, check_bed
 from monitor.protocol.packets import to_us
 from monitor.settings.schema import Settings
-from monitor.ward import alarms
-from monitor.ward.bed import short_hash
-from monitor.ward.beds import Beds
+from monitor.ward import alarms, care_events
+from monitor.ward.bed import Bed, Moment, short_hash
+from monitor.ward.beds import REMEMBERED_STAYS, Beds
+from monitor.ward.care_events import note_action
+from monitor.ward.policy import shown_story
+from monitor.ward.stay import OwnLimits, Pause, Source
 from monitor.ward.timers import Timers
+
+
+def _one_line(text: str, what: str) -> str:
+    line = " ".join(text.split())
+    if not line or not line.isprintable():
+        raise MonitorError(f"{what} must be printable text, and not blank")
+    return line
+
+
+def _name(by: str) -> str:
+    return _one_line(by, "the name of who does this")
 
 
 class CareActions:
     def __init__(self, settings: Settings, beds: Beds, timers: Timers) -> None:
-        self._settings, self._beds, self._timers = settings, beds, timers
+        self._settings, self._bounds, self._beds, self._timers = settings, settings.care, beds, timers
+
+    def act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
+        match action:
+            case requests.Acknowledge():
+                return self.acknowledge(action.id, action.by, wall)
+            case requests.Admit():
+                return self.admit(action.bed, now, wall, action.by)
+            case requests.Discharge():
+                return self.discharge(action.bed, wall, action.by)
+        at, by = self._beds.occupied(action.bed, []), _name(action.by)
+        match action:
+            case requests.SetLimits():
+                self._set_limits(at, action, by, wall)
+            case requests.Pause():
+                self._pause(at, action.minutes, by, wall)
+            case requests.StandBy():
+                self._stand_by(at, by, wall)
+            case requests.Resume():
+                at.stay.slot.stand_by(0)
+                care_events.resume(at, by, wall)
+            case requests.Transfer():
+                self._transfer(at, action.to_bed, by, now, wall)
+            case requests.AddNote():
+                self._add_note(at, action.text, by, wall)
+        return at.out
 
     def acknowledge(self, alarm_id: str, by: str, wall: datetime) -> list[Event]:
-        if not by.isprintable() or not by.strip():
-            raise MonitorError("the name of who acknowledges must be printable text")
         beds = self._beds.by_name.values()
         open_alarms = ((bed, alarm) for bed in beds if bed.stay for alarm in bed.stay.alarms.values())
         found = next(((bed, alarm) for bed, alarm in open_alarms if alarm.id == alarm_id), None)
@@ -27,26 +67,117 @@ class CareActions:
             raise MonitorError(f"no open alarm has the id {alarm_id!r}; it may have cleared")
         bed, alarm = found
         at = self._beds.daemon(wall, []) if bed.name == DAEMON else bed.moment([])
-        if not alarm.shown:
-            worse = next(a for a in at.stay.alarms.values() if a.shown and a.story == alarm.story)
+        if not alarm.shown and (worse := shown_story(at.stay)):
             raise MonitorError(f"that alarm has escalated to `{worse.condition}`; acknowledge {worse.id}")
-        alarms.acknowledge(at, alarm, by, wall)
+        alarms.acknowledge(at, alarm, _name(by), wall)
         self._timers.watch(bed.name)
         if alarm.condition == "journal-damaged":  # it reports the past, so nothing else would end it
             alarms.clear(at, alarm.condition, "Acknowledged")
         return at.out
 
-    def admit(self, name: str, now: float, wall: datetime) -> list[Event]:
-        bed, out = self._beds.listen_to(name, now), list[Event]()
-        stay = self._beds.replace_stay(bed.moment(out), short_hash(name, wall), "A new patient was admitted")
-        stay.slot.start_window(0, to_us(wall), to_us(wall))
+    def admit(self, name: str, now: float, wall: datetime, by: str | None = None) -> list[Event]:
+        by = by and _name(by)
+        at = self._beds.listen_to(name, now).moment([])
+        stay = self._beds.replace_stay(at, short_hash(name, wall), "A new patient was admitted", to_us(wall))
         stay.slot.await_feed(now)
-        bed.moment(out).announce("admitted")
-        return out
+        at.bed.moment(at.out).announce("admitted", by=by, at=wall)
+        return at.out
 
-    def discharge(self, name: str) -> list[Event]:
-        at = self._beds.occupied(name, [])
+    def discharge(self, name: str, wall: datetime, by: str | None = None) -> list[Event]:
+        at, by = self._beds.occupied(name, []), by and _name(by)
         alarms.clear_all(at, "The patient was discharged")
-        at.announce("discharged")
+        at.announce("discharged", by=by, at=wall)
         self._beds.empty(at.bed)
         return at.out
+
+    def _checked_limits(self, at: Moment, wanted: requests.SetLimits) -> OwnLimits:
+        bounds, usual = self._bounds, self._settings.thresholds_for(at.bed.name)
+        low, severe, non_pulsatile = wanted.low_mmhg, wanted.severe_mmhg, wanted.non_pulsatile
+        if low is severe is non_pulsatile is None and not wanted.reset:
+            raise MonitorError("say what to change: the target, the severe limit, pulsatility, or a reset")
+        if low is not None and not bounds.min_target_mmhg <= low <= bounds.max_target_mmhg:
+            raise MonitorError(
+                f"the target must be {bounds.min_target_mmhg} to {bounds.max_target_mmhg} mmHg, not {low}"
+            )
+        if severe is not None and not severe >= bounds.min_severe_mmhg:
+            raise MonitorError(
+                f"the severe limit must be at least {bounds.min_severe_mmhg} mmHg, not {severe:g}"
+            )
+        before = OwnLimits() if wanted.reset else at.stay.own_limits
+        own = OwnLimits(
+            low_mmhg=low or before.low_mmhg,
+            severe_mmhg=severe or before.severe_mmhg,
+            non_pulsatile=before.non_pulsatile if non_pulsatile is None else non_pulsatile,
+        )
+        low, severe = own.low_mmhg or usual.low_mmhg, own.severe_mmhg or usual.severe_mmhg
+        if severe > low:
+            raise MonitorError(f"the severe limit ({severe:g}) would be above the target ({low}); set both")
+        return own
+
+    def _set_limits(self, at: Moment, wanted: requests.SetLimits, by: str, wall: datetime) -> None:
+        at.stay.own_limits = self._checked_limits(at, wanted)
+        self._beds.apply_limits(at.stay, at.bed)
+        note_action(at, "limits", by, wall)
+        if at.stay.own_limits.non_pulsatile:
+            alarms.clear(at, "no-pulse", f"Set as non-pulsatile by {by}")
+
+    def _pause(self, at: Moment, minutes: float, by: str, wall: datetime) -> None:
+        stay, longest = at.stay, self._bounds.max_pause_min
+        if not 0 < minutes <= longest:
+            raise MonitorError(f"a pause must be more than 0 and at most {longest} minutes, not {minutes:g}")
+        if stay.care == "standby":
+            raise MonitorError(f"bed {at.bed.name!r} is in standby, and has no alarms to pause")
+        stay.care = "paused"
+        stay.pause = Pause(by, wall, wall + timedelta(minutes=minutes), at.elapsed_s + 60 * minutes)
+        note_action(at, "pause", by, wall)
+        for alarm in list(stay.alarms.values()):
+            if alarm.state == "raised":
+                alarms.record(at, alarm)
+        self._timers.watch(at.bed.name)
+
+    def _stand_by(self, at: Moment, by: str, wall: datetime) -> None:
+        stay = at.stay
+        stay.care, stay.pause, stay.unusable_s, stay.eased_s = "standby", None, 0, None
+        stay.slot.stand_by(self._bounds.min_standby_s)
+        note_action(at, "standby", by, wall)
+        alarms.clear_all(at, f"Put in standby by {by}: not monitored")
+        if stay.source.state == "running":
+            at.announce("ended", by=by, at=wall)  # so that a display that knows no standby stops its numbers
+
+    def _transfer(self, at: Moment, name: str, by: str, now: float, wall: datetime) -> None:
+        old, new = at.bed, self._beds.by_name.get(check_bed(name)) or Bed(name)
+        if new is old:
+            raise MonitorError(f"the patient is in bed {name!r} already")
+        if new.stay and new.stay.care != "vacant":
+            raise MonitorError(
+                f"bed {name!r} is occupied. Move or discharge its patient first, "
+                "also if it is this same patient, whose new monitor has begun to send"
+            )
+        if new.stay:
+            self._beds.empty(new)
+        # To a display of one bed, the patient leaves. The alarms are not over, so they are not cleared.
+        open_alarms = list(at.stay.alarms.values())
+        note_action(at, "transfer", by, wall, from_bed=old.name, to_bed=name)
+        for alarm in open_alarms:
+            if alarm.shown:
+                alarms.supersede(at, replace(alarm, message=f"Moved to bed {name}"))
+        at.announce("discharged", by=by, at=wall)
+
+        stay = self._beds.take_out(old)
+        stay.source, stay.status = Source(), None
+        stay.slot.await_feed(now)
+        self._beds.put(stay, new)
+        new.came_from[stay.id] = list(dict.fromkeys([*old.came_from.get(stay.id, ()), old.name]))
+        new.came_from = dict(list(new.came_from.items())[-REMEMBERED_STAYS:])
+        at = new.moment(at.out)
+        at.announce("admitted", by=by, at=wall)
+        note_action(at, "transfer", by, wall, from_bed=old.name, to_bed=name)
+        for alarm in open_alarms:
+            alarms.record(at, alarm)
+        self._timers.watch(name)
+
+    def _add_note(self, at: Moment, text: str, by: str, wall: datetime) -> None:
+        text = _one_line(text, "a note")
+        if len(text) > requests.MAX_NOTE:
+            raise MonitorError(f"a note may have {requests.MAX_NOTE} characters, and this has {len(text)}")
+        note_action(at, "note", by, wall, text=text)

@@ -21,6 +21,9 @@ def rules_of(settings: Settings) -> Table:
         "paper_min_mmhg": settings.paper.min_mmhg,
         "paper_max_mmhg": settings.paper.max_mmhg,
         "no_pulse_after_s": settings.alarms.no_pulse_after_s,
+        "shut_line_s": settings.alarms.shut_line_s,
+        "signal_back_s": settings.care.signal_back_s,
+        "fall_min": settings.alarms.fall_min,
         "pulse_back_after_s": settings.alarms.pulse_back_after_s,
         "episode_window_min": settings.episode.window_min,
         "jump_s": settings.limits.jump_s,
@@ -46,7 +49,7 @@ def packet_table(batch: Batch, slots: NDArray[np.int64]) -> Table:
 
 class Engine:
     def __init__(self, settings: Settings, capacity: int) -> None:
-        self.forecaster = Forecaster(settings.forecast, capacity + 1)
+        self.forecaster = Forecaster(settings, capacity + 1)
         self._bank = new_bank(capacity + 1, settings.window.length_s)
         self._rules = rules_of(settings)
         self._reserve = rows_needed(settings.window.length_s)

@@ -9,7 +9,7 @@ from monitor.errors import MonitorError
 from monitor.protocol.events import Event
 from monitor.settings.schema import Settings
 from monitor.ward import alarms
-from monitor.ward.bed import Moment, short_hash
+from monitor.ward.bed import Bed, Moment, short_hash
 from monitor.ward.beds import Beds
 from monitor.ward.stay import Stay
 from monitor.ward.timeline import Case, Span, Timeline, span_of
@@ -18,7 +18,14 @@ RunHeld = Callable[[Stay, bytes, float, list[Event]], None]
 
 
 def _is_theirs(stay: Stay, packet: Record) -> bool:
-    return stay.has_samples and int(packet["patient"]) in (0, stay.slot.patient)
+    is_unnamed = stay.source.state == "awaited" and not stay.slot.patient  # and has just been transferred
+    return stay.has_samples and (is_unnamed or int(packet["patient"]) in (0, stay.slot.patient))
+
+
+def _has_just_left(bed: Bed, patient: int) -> bool:
+    """Whether this may be the monitor of an empty bed, which nobody has switched off."""
+    is_empty = bed.stream is not None and bed.stream.state == "discharged"
+    return is_empty and patient in (0, *(earlier.patient for earlier in bed.earlier_stays[-1:]))
 
 
 def _is_real_patient(stay: Stay) -> bool:
@@ -30,6 +37,7 @@ class Intake:
     def __init__(self, settings: Settings, beds: Beds, run_held: RunHeld) -> None:
         self.timeline = Timeline(settings)
         self._beds, self._run_held = beds, run_held
+        self._signal_back_s = settings.care.signal_back_s
         self._silent_after_s = settings.alarms.silent_after_s
 
     def vet(self, packet: Record, frame: bytes, now: float, out: list[Event]) -> bool:
@@ -41,34 +49,45 @@ class Intake:
         return taken
 
     def _sort(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
-        bed, stay, span = at.bed, at.stay, span_of(packet)
+        bed, stay, span, patient = at.bed, at.stay, span_of(packet), int(packet["patient"])
         if packet["end"]:
             if _is_theirs(stay, packet):
                 self._end(at, span, now)
             return False
-        earlier = [one for one in bed.earlier_stays if one.patient == int(packet["patient"])]
+        earlier = [one for one in bed.earlier_stays if one.patient == patient]
         if any(one.first_us <= span.end_us - span.slack_us <= one.until_us for one in earlier):
             packet["duplicates"] = packet["count"]
             return False
-        if _is_theirs(stay, packet):
-            return self._continue(at, span, frame, now)
-        if earlier and stay.source.state == "running" and stay.slot.overdue_s(now) <= self._silent_after_s:
+        if earlier and patient not in (0, stay.slot.patient) and self._is_taken(stay, now):
             # Taking turns would empty the window and clear the alarms with every packet.
-            stay.contested = True
-            alarms.raise_technical(at, "feed-conflict", "Two patients are being sent for this bed")
-            raise MonitorError(f"bed {bed.name!r} has another patient now, whose feed is running")
+            stay.source.contested = True
+            alarms.begin(at, "feed-conflict", "Data is still arriving for this bed's previous patient")
+            raise MonitorError(f"bed {bed.name!r} has another patient now")
+        if _is_theirs(stay, packet):
+            stay.slot.name_patient(patient or stay.slot.patient)
+            return self._continue(at, span, frame, now)
         if packet["demo"] and _is_real_patient(stay):
             raise MonitorError(
                 f"demo data may not replace the patient in bed {bed.name!r}; discharge it first"
             )
-        self._start(at, packet, span)
+        self._start(at, patient, int(packet["start_us"]), span)
         return True
 
-    def _start(self, at: Moment, packet: Record, span: Span) -> None:
-        stay, patient, origin_us = at.stay, int(packet["patient"]), int(packet["start_us"])
+    def _is_taken(self, stay: Stay, now: float) -> bool:
+        """Whether its patient is known to be there: just transferred, in standby, or with a live feed."""
+        if not stay.has_samples or stay.care == "vacant":
+            return False
+        is_live = stay.source.state == "running" and stay.slot.overdue_s(now) <= self._silent_after_s
+        return is_live or stay.source.state == "awaited" or stay.care == "standby"
+
+    def _start(self, at: Moment, patient: int, origin_us: int, span: Span) -> None:
+        stay = at.stay
         if stay.has_samples or stay.care == "vacant":
             stay_id = short_hash(at.bed.name, patient, origin_us, span.begin_us)
             stay = self._beds.replace_stay(at, stay_id, "A new patient is in the bed")
+            if _has_just_left(at.bed, patient):
+                stay.care = "vacant"
+                stay.slot.stand_by(self._signal_back_s)
         else:
             alarms.clear(at, "feed-silent", "The feed has started")
         self.timeline.start(stay, patient, origin_us, span.begin_us)
@@ -83,7 +102,7 @@ class Intake:
         return case not in (Case.JUMP, Case.JUMP_BACK)  # the kernels count a resend
 
     def _release(self, at: Moment, now: float, before: Span | None = None) -> None:
-        if at.stay.source.state != "running":
+        if at.stay.source.state != "running" and at.stay.is_monitored:
             at.bed.moment(at.out).announce("resumed")
         self.timeline.release(at.stay, lambda frame: self._run_held(at.stay, frame, now, at.out), before)
 
@@ -118,4 +137,4 @@ class Intake:
         if run and stay.source.state == "ended" and now - run.began > self._silent_after_s:
             self._beds.silent.add(stay.slot.number)
             message = "Only samples for times already passed: not monitored"
-            alarms.raise_technical(bed.moment(at.out), "feed-silent", message)
+            alarms.begin(bed.moment(at.out), "feed-silent", message)

@@ -5,9 +5,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from kernels.layout import CENTS, NO_VALUE, Record
+from monitor.forecast.model import FITTED_TARGET_MMHG
 from monitor.protocol.names import DAEMON
-from monitor.ward.layouts import Layout
+from monitor.settings.schema import Thresholds
+from monitor.ward.layouts import Layout, convert
 from monitor.ward.saving import SavedBed, sealed, slot_of
+from monitor.ward.slot import SavedSlot
 
 
 def _fields(kind: str, names: str) -> list[tuple[str, str]]:
@@ -15,7 +19,7 @@ def _fields(kind: str, names: str) -> list[tuple[str, str]]:
 
 
 # That release stored no field names.
-LAYOUT = Layout(
+_LAYOUT = Layout(
     state=np.dtype(
         _fields("<u8", "patient")
         + _fields("<i8", "origin_us until_us first_s second packets low_minutes high_minutes")
@@ -43,24 +47,60 @@ def _only(old: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: old[name] for name in names if name in old}
 
 
-def upgraded(saved: SavedBed) -> SavedBed:
-    """The bed with its story in today's form. Its records stay as they are, to be read by LAYOUT."""
-    old, slot = msgspec.json.decode(saved.story), slot_of(saved)
-    bed = _only(old, "name", "seqs", "stream", "earlier_stays")
-    if slot.state or saved.name == DAEMON:
-        running = old.get("running", False)
-        ended = running and old["stream"]["state"] == "ended"
-        state = "ended" if ended else "running" if running else "awaited"
-        bed["stay"] = _only(old, "status", "alarms", "gone_min", "unusable_s", "risk_s", "contested") | {
-            "id": old.get("stay", ""),
-            "slot": bool(slot.state),
-            "has_samples": running,
-            "source": {"state": state} | _only(old, "held", "skipped_us"),
-        }
-    if slot.state and not old.get("running"):
+def _minutes(old: Record, ring: bytes, low_mmhg: int) -> list[int]:
+    """That release kept only whether each minute was low. The window's rounded seconds give its mean."""
+    seconds = np.roll(np.frombuffer(ring, np.uint8), -old["head"])[::-1][old["second"] % 60 :]
+    means = []
+    for age in range(max(len(seconds) // 60, 60)):
+        minute = seconds[60 * age : 60 * age + 60]
+        valid = minute[minute != NO_VALUE]
+        was_low, was_high = (int(old[name]) >> age & 1 for name in ("low_minutes", "high_minutes"))
+        mean = float(valid.mean()) if len(valid) else float(low_mmhg * (was_low or was_high))
+        if abs(mean - low_mmhg) <= 0.5:  # the rounding may have put it on the wrong side
+            mean = min(mean, low_mmhg) if was_low else max(mean, low_mmhg + was_high / CENTS)
+        means.append(round(mean * CENTS))
+    return means
+
+
+def _slot(saved: SavedSlot, story: dict[str, Any], limits: Thresholds) -> SavedSlot:
+    old, current = np.frombuffer(saved.state, _LAYOUT.state)[0], Layout.current()
+    state = convert(saved.state, _LAYOUT.state, current.state)
+    trend = convert(saved.forecast, _LAYOUT.trend, current.trend)
+    saved = saved._replace(forecast=trend.tobytes() + saved.forecast[_LAYOUT.trend.itemsize :])
+    if not story.get("running"):
         # An admitted bed kept its last patient's window, unused, and had its own time in the story.
-        record = np.zeros(1, LAYOUT.state)
-        record["origin_us"] = record["until_us"] = old["origin_us"]
-        record["interval_s"] = np.frombuffer(slot.state, LAYOUT.state)["interval_s"]
-        slot = slot._replace(state=record.tobytes(), window=b"", pending=b"")
-    return sealed(saved.name, msgspec.json.encode(bed), slot)
+        state = np.zeros(1, current.state)[0]
+        state["origin_us"] = state["until_us"] = story["origin_us"]
+        state["interval_s"] = old["interval_s"]
+        return saved._replace(state=state.tobytes(), window=b"", pending=b"")
+    means = _minutes(old, saved.window, limits.low_mmhg)[: len(state["minutes"])]
+    state["minutes"][: len(means)] = means
+    state["low_mmhg"] = FITTED_TARGET_MMHG  # as its forecast had it, whatever the bed's target
+    return saved._replace(state=state.tobytes())
+
+
+def _stay(story: dict[str, Any], has_slot: bool, limits: Thresholds) -> dict[str, Any]:
+    running, status = story.get("running", False), story.get("status") or {}
+    state = "awaited" if not running else "ended" if story["stream"]["state"] == "ended" else "running"
+    stay = _only(story, "status", "alarms", "gone_min", "unusable_s", "risk_s") | {
+        "id": story.get("stay", ""),
+        "slot": has_slot,
+        "has_samples": running,
+        "source": {"state": state} | _only(story, "held", "skipped_us", "contested"),
+        "limits": limits,
+    }
+    for event in (*story.get("alarms", {}).values(), status):
+        if event.get("map") is not None:
+            stay |= {"last_map": event["map"], "last_map_at": event["time"]}
+        if event.get("kind") == "physiological" and event["state"] == "acknowledged":
+            stay |= {"acknowledged_s": event["elapsed_s"], "acknowledged_mmhg": event["map"] or 0.0}
+    return stay
+
+
+def upgraded(saved: SavedBed, limits: Thresholds) -> SavedBed:
+    """The bed as this release would have stored it."""
+    story, slot = msgspec.json.decode(saved.story), slot_of(saved)
+    bed = _only(story, "name", "seqs", "stream", "earlier_stays")
+    if slot.state or saved.name == DAEMON:
+        bed["stay"] = _stay(story, bool(slot.state), limits)
+    return sealed(saved.name, msgspec.json.encode(bed), _slot(slot, story, limits) if slot.state else slot)

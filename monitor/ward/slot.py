@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.layout import NO_VALUE, PENDING, PROBATION_PACKETS, Bank, fill_window, open_stay
+from kernels.layout import CENTS, NO_VALUE, PENDING, PROBATION_PACKETS, Bank, fill_window, open_stay
 from monitor.forecast.forecaster import Forecaster
 from monitor.ward.layouts import Layout, convert
 
 FIRST_PACKET_S = 60  # how long a stay waits for a feed that it has not had yet
+_OUTLASTS_A_WINDOW = ("low_mmhg", "non_pulsatile", "standby_s", "pulseless_s", "pulse_lost")
 
 
 class SavedSlot(NamedTuple):
@@ -78,9 +79,18 @@ class Slot:
     def histogram(self) -> list[int]:
         return list(self._bank.histograms[self.number, :NO_VALUE].tolist())
 
-    def start_window(self, patient: int, origin_us: int, first_us: int, pulse_lost: bool = False) -> None:
+    def wipe(self, origin_us: int = 0) -> None:
+        """For a new stay."""
+        open_stay(self._bank, self.number, 0, origin_us, origin_us)
+
+    def start_window(self, patient: int, origin_us: int, first_us: int) -> None:
+        kept = {name: self._state[name] for name in _OUTLASTS_A_WINDOW}
         open_stay(self._bank, self.number, patient, origin_us, first_us)
-        self._state["pulseless_s"] = self._state["pulse_lost"] = pulse_lost
+        for name, value in kept.items():
+            self._state[name] = value
+
+    def name_patient(self, patient: int) -> None:
+        self._state["patient"] = patient
 
     def await_feed(self, now: float) -> None:
         self._state["interval_s"] = FIRST_PACKET_S
@@ -103,8 +113,25 @@ class Slot:
         self._state["origin_us"] += until_us - self.until_us
         self._state["until_us"] = until_us
 
-    def set_target(self, low_mmhg: int) -> None:
-        self._live["low_mmhg"] = low_mmhg
+    def judge_by(self, low_mmhg: int, non_pulsatile: bool) -> None:
+        """From the next minute on, and over all that it holds."""
+        state = self._state
+        if non_pulsatile:
+            self._forget_pulse()
+        if state["low_mmhg"] != low_mmhg and self.until_us > self.origin_us:
+            run_s = self.elapsed_s // 60 * 60 - int(state["first_s"])
+            means = np.where(state["minutes"], state["minutes"] / CENTS, np.nan)[::-1]
+            self._forecaster.start_over(self.number, means, run_s, low_mmhg)
+        state["low_mmhg"], state["non_pulsatile"] = low_mmhg, non_pulsatile
+
+    def stand_by(self, at_least_s: int) -> None:
+        """Wait for a good signal, and report it no sooner than this. 0 ends the wait."""
+        self._state["standby_s"] = at_least_s
+        if at_least_s:
+            self._forget_pulse()
+
+    def _forget_pulse(self) -> None:
+        self._state["pulseless_s"] = self._state["pulse_lost"] = self._state["collapse_s"] = 0
 
     def report_seconds(self, wanted: bool) -> None:
         self._live["seconds"] = wanted

@@ -3,11 +3,13 @@
 The journal stores these as JSON: add fields with defaults, and never rename one.
 """
 
+from datetime import datetime
 from typing import Literal
 
 from msgspec import Struct, field
 
-from monitor.protocol.events import Alarm, Status
+from monitor.protocol.events import Alarm, Care, Status
+from monitor.settings.schema import Thresholds
 from monitor.ward.slot import Slot
 
 
@@ -21,7 +23,7 @@ class OldRun(Struct):
 
 
 class Source(Struct, omit_defaults=True):
-    """Who is sending for a stay. `timeline` alone changes this."""
+    """Who is sending for a stay."""
 
     state: Literal["awaited", "running", "ended"] = "awaited"
     held: list[bytes] = field(default_factory=list)
@@ -29,10 +31,29 @@ class Source(Struct, omit_defaults=True):
     skipped_us: tuple[int | None, int] | None = None
     """The time that its clock last leapt over."""
     old_run: OldRun | None = None
+    contested: bool = False
+    """Whether another patient's samples came during this minute."""
 
     @property
     def is_steady(self) -> bool:
         return self.state == "running" and not self.held
+
+
+class OwnLimits(Struct, omit_defaults=True, frozen=True):
+    """What has been set for this patient. None where the bed's limit applies."""
+
+    low_mmhg: int | None = None
+    severe_mmhg: float | None = None
+    non_pulsatile: bool = False
+
+
+class Pause(Struct):
+    """It ends by the wall clock or by sample time, whichever gets there first."""
+
+    by: str
+    at: datetime
+    until: datetime
+    until_s: float
 
 
 class Stay(Struct, omit_defaults=True, eq=False):
@@ -40,15 +61,43 @@ class Stay(Struct, omit_defaults=True, eq=False):
     slot: Slot
     """Its window, clock and forecast."""
     source: Source = field(default_factory=Source)
-    care: Literal["monitoring", "vacant"] = "monitoring"
-    """`vacant` is no patient's stay: it listens to an empty bed, and makes no event."""
     has_samples: bool = False
+
+    care: Literal["monitoring", "paused", "standby", "vacant"] = "monitoring"
+    """`vacant` is no patient's stay: it listens to an empty bed, and makes no event."""
+    pause: Pause | None = None
+    own_limits: OwnLimits = OwnLimits()
+    limits: Thresholds = Thresholds()
+    """Those in force: its own, over its bed's."""
+    actions: list[Care] = field(default_factory=list)
+
     status: Status | None = None
+    last_map: float | None = None
+    last_map_at: datetime | None = None
+    risk_s: int | None = None
+    """When the level was last `risk`."""
+
     alarms: dict[str, Alarm] = field(default_factory=dict)
     """The latest event of each open alarm, by condition."""
     gone_min: dict[str, int] = field(default_factory=dict)
     unusable_s: int = 0
-    risk_s: int | None = None
-    """When the level was last `risk`."""
-    contested: bool = False
-    """Whether another patient's samples came during this minute."""
+    acknowledged_s: int = 0
+    """When its physiological alarm was last acknowledged, and at what MAP."""
+    acknowledged_mmhg: float = 0.0
+    call_below_mmhg: float | None = None
+    """The MAP that is worse than what was acknowledged."""
+    eased_s: int | None = None
+    """When an acknowledged alarm gave way to `maybe`, while that lasts."""
+
+    @property
+    def is_monitored(self) -> bool:
+        return self.care in ("monitoring", "paused")
+
+    @property
+    def can_be_clear(self) -> bool:
+        return self.care == "monitoring"
+
+    @property
+    def has_signal(self) -> bool:
+        lost = "signal-unusable" in self.alarms or "feed-silent" in self.alarms
+        return not lost and self.source.state != "ended"

@@ -79,7 +79,7 @@ class Timeline:
 
     def start(self, stay: Stay, patient: int, origin_us: int, first_us: int) -> None:
         """Begin an empty window at a first packet."""
-        stay.slot.start_window(patient, origin_us, first_us, pulse_lost="no-pulse" in stay.alarms)
+        stay.slot.start_window(patient, origin_us, first_us)
         stay.source = Source(stay.source.state, skipped_us=(None, first_us))
         stay.has_samples, stay.risk_s = True, None
 

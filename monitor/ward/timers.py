@@ -5,9 +5,11 @@ from datetime import datetime, timedelta
 from monitor.protocol.events import Event
 from monitor.protocol.names import DAEMON
 from monitor.settings.schema import Settings
-from monitor.ward import alarms
+from monitor.ward import alarms, care_events
 from monitor.ward.beds import Beds
 from monitor.ward.engine import Engine
+
+CLOCK_SLACK = timedelta(seconds=5)
 
 
 class Timers:
@@ -30,28 +32,30 @@ class Timers:
         for number in self._engine.overdue_slots(now, self._settings.silent_after_s):
             bed = self._beds.by_slot.get(number)
             stay = bed.stay if bed else None
-            if not (bed and stay) or stay.care == "vacant" or stay.source.state == "ended":
+            if not (bed and stay) or not stay.is_monitored or stay.source.state == "ended":
                 continue
             if "feed-silent" not in stay.alarms:
                 self._beds.silent.add(number)
-                alarms.raise_technical(bed.moment(out), "feed-silent", "No new samples: not monitored", wall)
+                message = f"No new samples: not monitored. {alarms.last_measured(stay)}"
+                alarms.begin(bed.moment(out), "feed-silent", message, raised_at=wall)
         return out
 
     def end_quiet(self, wall: datetime) -> list[Event]:
-        """Raise again the alarms whose acknowledgement has timed out."""
+        """End the pauses and the acknowledgements whose time is up."""
         out: list[Event] = []
-        timeout = timedelta(seconds=self._settings.ack_timeout_s)
+        timeout_s = self._settings.ack_timeout_s
         for name in sorted(self._quiet):
-            bed = self._beds.by_name[name]
-            open_alarms = bed.stay.alarms if bed.stay else {}
-            for alarm in list(open_alarms.values()):
-                # A clock that was set back must not prolong the quiet.
-                if alarm.acknowledged_at and abs(wall - alarm.acknowledged_at) >= timeout:
-                    alarms.raise_again(
-                        self._beds.daemon(wall, out) if name == DAEMON else bed.moment(out), alarm
-                    )
-            if not any(alarm.acknowledged_at for alarm in open_alarms.values()):
+            bed = self._beds.by_name.get(name)
+            stay = bed.stay if bed else None
+            times_out = stay and timeout_s and any(alarm.acknowledged_at for alarm in stay.alarms.values())
+            if not (bed and stay and (stay.pause or times_out)):
                 self._quiet.remove(name)
+                continue
+            at = self._beds.daemon(wall, out) if name == DAEMON else bed.moment(out)
+            # A clock that was set back must not prolong the quiet.
+            if stay.pause and not stay.pause.at - CLOCK_SLACK <= wall < stay.pause.until:
+                care_events.resume(at, None, wall, care_events.PAUSE_OVER)
+            alarms.time_out(at, timeout_s, wall)
         return out
 
     def report(self, condition: str, problem: str | None, wall: datetime) -> list[Event]:
@@ -60,5 +64,5 @@ class Timers:
         if problem is None:
             alarms.clear(at, condition, "Back to normal")
         else:
-            alarms.raise_technical(at, condition, problem, wall)
+            alarms.begin(at, condition, problem, raised_at=wall)
         return at.out

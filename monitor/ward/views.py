@@ -1,14 +1,31 @@
 """How the ward stands, for those who ask."""
 
+from msgspec.structs import replace
+
 from monitor.protocol.control import BedState, Window
+from monitor.protocol.events import PRIORITIES, Status
+from monitor.ward.alarms import as_it_stands
 from monitor.ward.bed import Bed
+from monitor.ward.stay import Stay
 from monitor.ward.ward import Ward
+
+
+def _status(stay: Stay) -> Status | None:
+    """The last minute's. If the stay has been paused or put in standby since, it may not say `clear`."""
+    status = stay.status
+    if status is None or status.care == stay.care or stay.can_be_clear:
+        return status
+    keeps_level = stay.is_monitored and status.level != "clear"
+    return replace(status, care=stay.care, level=status.level if keeps_level else "unknown")
 
 
 def _state(bed: Bed) -> BedState:
     if bed.stay is None:
-        return BedState(bed.name, bed.seqs, bed.stream, None, [])
-    return BedState(bed.name, bed.seqs, bed.stream, bed.stay.status, list(bed.stay.alarms.values()))
+        return BedState(bed.name, bed.seqs, bed.stream, None, [], [], bed.came_from)
+    stay = bed.stay
+    open_alarms = [as_it_stands(stay, alarm) for alarm in stay.alarms.values()]
+    open_alarms.sort(key=lambda alarm: (not alarm.shown, -PRIORITIES.index(alarm.priority)))
+    return BedState(bed.name, bed.seqs, bed.stream, _status(stay), open_alarms, stay.actions, bed.came_from)
 
 
 def states(ward: Ward, names: tuple[str, ...]) -> list[BedState]:
@@ -17,7 +34,8 @@ def states(ward: Ward, names: tuple[str, ...]) -> list[BedState]:
 
 
 def window(ward: Ward, name: str) -> Window:
-    at, limits = ward.beds.occupied(name, []), ward.settings.thresholds_for(name)
+    at = ward.beds.occupied(name, [])
+    limits = at.stay.limits
     return Window(
         bed=name,
         elapsed_s=at.elapsed_s,
@@ -27,6 +45,7 @@ def window(ward: Ward, name: str) -> Window:
         severe_mmhg=limits.severe_mmhg,
         clear_fraction=limits.clear_fraction,
         risk_fraction=limits.risk_fraction,
+        non_pulsatile=at.stay.own_limits.non_pulsatile,
     )
 
 
@@ -35,5 +54,6 @@ def levels(ward: Ward) -> dict[str, int]:
     counts = dict.fromkeys(("clear", "maybe", "risk", "unknown"), 0)
     for _, stay in ward.beds.stays():
         live = stay.source.state == "running" and "feed-silent" not in stay.alarms
-        counts[stay.status.level if stay.status and live else "unknown"] += 1
+        status = _status(stay)
+        counts[status.level if status and live else "unknown"] += 1
     return counts

@@ -1,22 +1,23 @@
 """Batches of packets to events."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.layout import DONE, MINUTE, PULSE_LOST, REFERRED, SECOND, WAITING, Table
+from kernels.layout import DONE, MINUTE, PULSE_LOST, REFERRED, SECOND, SIGNAL_BACK, WAITING, Table
 from monitor.errors import MonitorError
 from monitor.protocol.events import QUALITY_NAMES, Event, Second
 from monitor.protocol.packets import Batch, decode, trusted
 from monitor.settings.schema import Settings
-from monitor.ward import alarms
+from monitor.ward import alarms, care_events
 from monitor.ward.bed import Bed, Moment
 from monitor.ward.beds import Beds
 from monitor.ward.care import CareActions
 from monitor.ward.engine import Engine, packet_table
 from monitor.ward.intake import Intake
-from monitor.ward.minutes import Row, close_minute, mmhg
+from monitor.ward.minutes import Minutes
+from monitor.ward.rows import Row, mmhg, rows_of
 from monitor.ward.stay import Stay
 from monitor.ward.timers import Timers
 
@@ -33,6 +34,24 @@ def _second(at: Moment, row: Row) -> Second:
     )
 
 
+def _follow_conflict(at: Moment) -> None:
+    if not at.stay.source.contested:
+        alarms.clear(at, "feed-conflict", "One feed is left")
+    at.stay.source.contested = False
+
+
+def _follow_timer(at: Moment, what: int) -> None:
+    if what == PULSE_LOST:
+        alarms.begin(at, "no-pulse", "No pulse: check the patient, then the line")
+    elif what != SIGNAL_BACK:
+        alarms.clear(at, "no-pulse", "The pulse is back")
+    elif at.stay.care == "vacant":
+        at.stay.care = "monitoring"
+        at.announce("started")
+    else:
+        care_events.resume(at, None, None, "A good signal is back")
+
+
 class Ward:
     def __init__(self, settings: Settings, capacity: int) -> None:
         self.settings = settings
@@ -41,6 +60,9 @@ class Ward:
         self.timers = Timers(settings, self.beds, self.engine)
         self.care = CareActions(settings, self.beds, self.timers)
         self._intake = Intake(settings, self.beds, self._run_held)
+        self._minutes = Minutes(settings)
+        self.attend: Callable[[Moment], None] | None = None
+        """Offline: someone who acts at once on what the samples cause, in the middle of a batch."""
 
     @property
     def wild_packets(self) -> int:
@@ -120,13 +142,20 @@ class Ward:
             rows[name] = rows[name].round(2)
         minutes = rows[rows["what"] == MINUTE]
         predictions = iter(self.engine.forecaster.step(minutes) if len(minutes) else ())
-        for row in map(Row._make, zip(*(rows[name].tolist() for name in Row._fields), strict=True)):
+        for row in rows_of(rows):
             at = self.beds.by_slot[row.slot].moment(out, row.elapsed_s)
-            if row.what == MINUTE:
-                close_minute(at, row, self.settings, *next(predictions))
-            elif row.what == SECOND:
+            prediction = next(predictions) if row.what == MINUTE else None
+            if at.stay.care == "vacant" and row.what != SIGNAL_BACK:
+                continue
+            if row.what == SECOND:
                 out.append(_second(at, row))
-            elif row.what == PULSE_LOST:
-                alarms.raise_technical(at, "no-pulse", "No pulse: check the patient, then the line")
+                continue
+            if at.stay.pause and at.elapsed_s >= at.stay.pause.until_s:
+                care_events.resume(at, None, None, care_events.PAUSE_OVER)
+            if prediction:
+                self._minutes.close(at, row, *prediction)
+                _follow_conflict(at)
             else:
-                alarms.clear(at, "no-pulse", "The pulse is back")
+                _follow_timer(at, row.what)
+            if self.attend and at.stay.alarms:
+                self.attend(at)

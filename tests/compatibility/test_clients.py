@@ -4,11 +4,12 @@ import json
 import subprocess
 
 import msgspec
+import numpy as np
 import pytest
 
 from monitor import Alarm, Status
 from tests.harness import analyze, having, json_lines, listen, run, wait_for
-from tests.wards import minutes, only
+from tests.wards import NOON, minutes, only
 
 # Prints what that release's displays would show after each message.
 DISPLAY = """
@@ -44,9 +45,22 @@ def old_display(site, release):
     return shows
 
 
-def test_its_display_shows_todays_alarms(site, old_display):
-    site.feed().stream("A", 1, kind="mean", interval_s=255).send(minutes((2, 40)))
+def test_its_display_shows_todays_alarms_through_a_pause_a_transfer_and_a_standby(site, old_display):
+    control, feed = site.control(), site.feed()
+    feed.stream("A", 1, kind="mean", start=NOON, interval_s=255).send(minutes((2, 40)))
     old_display({"A": ["unknown", "severe raised"]})
+    control.pause("A", 5, "Nurse A")
+    old_display({"A": ["unknown", "severe acknowledged"]})
+    control.resume("A", "Nurse A")
+    control.transfer("A", "B", "Nurse A")
+    old_display({"B": ["waiting for feed", "severe raised"]})
+    stream = feed.stream("B", 1, kind="mean", start=NOON, interval_s=255)
+    stream.send(minutes((60, 80)) + np.random.default_rng(0).normal(size=3600), index=120)
+    old_display({"B": ["clear"]})
+    control.standby("B", "Nurse A")
+    old_display({"B": ["feed ended"]})
+    stream.send(minutes((1, 0), (2, 40)))
+    old_display({"B": ["maybe", "severe raised", "forecast raised"]})
 
 
 def test_its_commands_work_with_its_keys_configuration_and_model(site, release, tmp_path):

@@ -54,7 +54,9 @@ def send(site, from_s, until_s):
 
 def standing(site):
     control = site.control()
-    beds = {b.bed: (b.seqs, b.stream, b.status, b.alarms) for b in control.snapshot().beds if b.bed in STAYS}
+    beds = {
+        b.bed: (b.seqs, b.stream, b.status, set(b.alarms)) for b in control.snapshot().beds if b.bed in STAYS
+    }
     return beds, {bed: control.window(bed) for bed in STAYS}, list(control.history(*STAYS, "left"))
 
 

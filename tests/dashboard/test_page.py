@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from monitor.dashboard.access import COOKIE
 from tests.harness import free_port, wait_for
-from tests.wards import minutes
+from tests.wards import NOON, minutes
 
 STALE = re.compile("stale")
 
@@ -37,7 +37,7 @@ def test_an_alarm_appears_and_stays_acknowledged_through_a_reload_and_a_crash(si
     stream = start(site, "A", (20, 80))
     expect(page.locator(".tile .headline")).to_have_text("Clear")
     stream.send(minutes((3, 41)))
-    expect(page.locator(".tile.high.ringing .alarm")).to_contain_text("!!! Severe low MAP2 min")
+    expect(page.locator(".tile.high.ringing .alarm")).to_contain_text("!!! Severe low MAP1 min")
     expect(page.locator(".tile .map")).to_have_text("41")
 
     page.fill("#who", "Nurse <b>A</b>")
@@ -54,6 +54,31 @@ def test_an_alarm_appears_and_stays_acknowledged_through_a_reload_and_a_crash(si
     expect(page.locator("#stale")).to_be_hidden()
     expect(acknowledged).to_have_text("✓ Nurse <b>A</b>")
     expect(page.locator(".tile .map")).to_have_text("41")
+
+
+def test_a_tile_follows_the_care_actions_and_the_forecast_agrees_with_it(site, page):
+    open_ward(site, page)
+    control, headline = site.control(), page.locator("#ward .headline")
+    stream = site.beds.stream("A", 1, kind="mean", start=NOON, interval_s=255)
+    stream.send(minutes((28, 63)))
+    expect(headline).to_have_text("Clear")
+    control.pause("A", 10, "Nurse A")
+    expect(headline).to_have_text("PAUSED 9 min")
+    control.limits("A", "Nurse A", low_mmhg=65)
+    stream.send(minutes((1, 62)))
+    expect(page.locator(".tile.high:not(.ringing) .alarm button")).to_have_text("Paused")
+    expect(page.locator(".tile :is(.mark, .advice, .chance)")).to_have_text(["65", "In an episode", "--"])
+    control.resume("A", "Nurse A")
+    stream.send(minutes((3, np.nan)))
+    expect(page.locator(".tile.ringing .alarm.high .age")).to_have_text("was 62, 3 min ago")
+    expect(page.locator(".alarm.low button")).to_be_hidden()
+
+    control.transfer("A", "B", "Nurse A")
+    site.beds.stream("B", 1, kind="mean", start=NOON, interval_s=255).send(minutes((2, 61)), stream.index)
+    page.click(".tile[data-bed=B] a")
+    expect(page.locator("#chart-map .trace")).to_have_attribute("d", re.compile(r"^M[^M]*M[^M]*$"))
+    control.standby("B", "Nurse A")
+    expect(page.locator("#bed :is(.headline, .map)")).to_have_text(["STANDBY", "--"])
 
 
 def test_beds_that_a_restarted_daemon_has_forgotten_are_named(site, page):
@@ -112,7 +137,7 @@ def test_tiles_sort_by_urgency_but_not_from_under_the_pointer_and_work_by_keyboa
     streams = {bed: start(site, bed, (20, 80)) for bed in "ABC"}
     expect(page.locator(".headline")).to_have_text(["Clear"] * 3)
     page.hover(".tile[data-bed=A]")
-    streams["C"].send(minutes((1, 40)))
+    streams["C"].send(minutes((2, 40)))
     wait_for(lambda: order(page) == ["A", "C", "B"])
     page.mouse.move(0, 0)
     wait_for(lambda: order(page) == ["C", "A", "B"])
@@ -138,7 +163,7 @@ def test_only_a_high_alarm_sounds_and_only_once_sound_is_on(site, page):
     page.click("#sound")
     expect(page.locator("#sound")).to_have_text("Sound is on")
     assert page.evaluate("beeps") == 2  # the test tone's start and stop
-    stream.send(minutes((1, 40)))
+    stream.send(minutes((2, 40)))
     wait_for(lambda: page.evaluate("beeps") >= 12)
 
 

@@ -57,7 +57,7 @@ def test_the_table_and_the_annotations_hold_what_the_events_do(data, tmp_path):
             for e in events
             if e["type"] == "alarm" and e["bed"] == record.name
         ]
-    assert len(read.sample) == 2
+    assert len(read.sample) == 4
 
 
 def test_a_name_like_a_formula_stays_text_in_the_table(tmp_path):

@@ -42,6 +42,23 @@ def test_the_stream_score_gives_the_check_values(data, tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_stream_score_moves_with_the_target(tmp_path):
+    random = np.random.default_rng(0)
+    means = (66 + 12 * np.sin(np.cumsum(random.normal(0, 0.1, 5000)))).round(1)
+    scores = []
+    for target in (60, 65):
+        (folder := tmp_path / str(target)).mkdir()
+        write(folder, "r", {"MAP": means + target - 60}, 1 / 60)
+        (folder / "manifest.csv").write_text("record,subject,label,t0_s\nr,,,")
+        scores.append(evaluate("stream", folder, "--low", target))
+    assert [next(iter(score["methods"])) for score in scores] == ["mean-5-held"] * 2
+    assert scores[0]["episodes"] == scores[1]["episodes"] > 3
+    for name in ("mean-5-held", "forecast"):
+        usual, own = (score["methods"][name] for score in scores)
+        assert (own["caught"], own["false_per_day"]) == (usual["caught"], usual["false_per_day"])
+        assert own["threshold"] == usual["threshold"] + 5
+
+
 def test_set_a_and_leave_one_out_scores_are_those_in_the_docs(data):
     methods = evaluate("challenge", data / "challenge-test-a", "--event", 1)["methods"]
     assert (methods["histogram"]["correct"], methods["histogram"]["total"]) == (10, 10)

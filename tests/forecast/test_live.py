@@ -1,5 +1,8 @@
 """The predictors inside the ward."""
 
+import re
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +14,8 @@ from monitor.forecast.model import SHIPPED, load_model
 from monitor.settings.schema import METHODS
 from monitor.ward.saving import restore_beds, save_beds
 from tests.harness import analyze, having, json_lines, listen
-from tests.wards import Rig, minutes, only, wave
+from tests.sources.test_real_records import events_of
+from tests.wards import Rig, minutes, only, story, wave
 
 ALL = {"methods": list(METHODS)}
 
@@ -87,6 +91,50 @@ def test_a_warning_is_held_and_says_why(hold_min, expected):
     assert "after a recent dip" in warnings[-1].reasons[1]
 
 
+@pytest.mark.parametrize("target", [50, 65, 80])
+def test_the_forecast_follows_the_target(target):
+    values = course(4)[:, 0]
+    usual, own = forecasts(values), forecasts(values + target - 60, thresholds={"low_mmhg": target})
+    assert [f and (f.warning, f.in_episode) for f in own] == [f and (f.warning, f.in_episode) for f in usual]
+    assert [f and f.probability for f in own] == pytest.approx([f and f.probability for f in usual], abs=2e-5)
+
+
+def test_a_configured_warning_level_is_for_the_wards_own_target():
+    sections = {"thresholds": {"low_mmhg": 70}, "forecast": {"warn_below_mmhg": 72}}
+    assert [forecasts([mmhg] * 6, **sections)[-1].warning for mmhg in (71.5, 72.5)] == [True, False]
+
+
+def test_the_reasons_are_true_of_real_stays_and_agree_with_the_screen(data):
+    said = Counter()
+    for record in ("challenge-train/a40439", "challenge-test-a/110", "wfdb-originals/03700181"):
+        events = events_of(data / record)
+        statuses = only(Status, events)
+        means = np.array([status.map for status in statuses], float)
+        changes = {a.elapsed_s: a.state != "cleared" for a in only(Alarm, events) if a.condition == "episode"}
+        in_episode = False
+        for at, status in enumerate(statuses):
+            in_episode = changes.get(status.elapsed_s, in_episode)
+            if not status.forecast:
+                continue
+            assert (
+                status.forecast.in_episode
+                == in_episode
+                == status.forecast.reasons[0].startswith("An episode")
+            )
+            reasons = " ".join(status.forecast.reasons)
+            if drop := re.search(r"(\d+) mmHg below the last few hours", reasons):
+                assert at >= 120
+                assert int(drop[1]) == pytest.approx(
+                    np.nanmean(means[max(at - 179, 0) : at]) - status.map, abs=0.51
+                )
+            if share := re.search(r"60 or less for (\d+)%", reasons):
+                assert int(share[1]) == pytest.approx(100 * status.low_fraction, abs=0.51)
+            if falling := "falling" in reasons:
+                assert status.map < np.nanmax(means[max(at - 7, 0) : at]) - 2
+            said.update(drop=bool(drop), share=bool(share), falling=falling, episode=in_episode)
+    assert min(said.values()) > 100
+
+
 def test_there_is_no_forecast_without_a_map_and_the_rate_does_not_matter():
     slow = forecasts([70] * 10 + [np.nan, 65])
     assert [forecast is None for forecast in slow] == [True] * 4 + [False] * 6 + [True, False]
@@ -98,10 +146,10 @@ def test_the_forecast_does_not_reassure_in_a_collapse_or_from_an_unusable_signal
     assert forecasts(([95] + [np.nan] * 59) * 10, 1) == [None] * 10
 
 
-def test_the_forecast_never_changes_an_alarm():
+def test_the_forecast_changes_no_other_alarm():
     values = course(5) - 6
     eager, mute = (Rig(forecast={"warn_below_mmhg": mmhg}).send(values, 1 / 60) for mmhg in (110, 1))
-    assert only(Alarm, eager) == only(Alarm, mute) != []
+    assert story(eager) == story(mute) != []
 
 
 def test_a_method_that_lacks_its_inputs_says_so():

@@ -1,6 +1,6 @@
 import pytest
 
-from monitor import Control, DaemonUnavailableError, Link, Subscriber
+from monitor import Control, DaemonUnavailableError, Link, MonitorError, Subscriber
 from tests.harness import having, listen, run
 from tests.wards import minutes
 
@@ -47,3 +47,36 @@ def test_only_a_listed_key_in_its_own_role_gets_anything(site, tmp_path):
     assert not any(map(having(state="acknowledged"), control.history()))
     assert site.run("ack", alarm.id, "--key", desk).returncode == 0
     assert "key refused" in site.log()
+
+
+def test_a_readers_key_can_read_everything_and_change_nothing(site, tmp_path):
+    for role in ("feed", "viewer", "reader"):
+        assert run("keygen", role, role, cwd=tmp_path).returncode == 0
+    site.configure('[security]\nkeys_dir = "keys"')
+    site.serve(key=tmp_path / "reader.secret")
+    subscriber, reader = (
+        site.subscribe(key=tmp_path / "reader.secret"),
+        site.control(key=tmp_path / "reader.secret"),
+    )
+    site.feed(key=tmp_path / "feed.secret").stream("A", 1, kind="mean", interval_s=255).send(minutes((1, 40)))
+    alarm = listen(subscriber, having(condition="severe"))[-1]
+    before = list(reader.history("A"))
+    for action in (
+        lambda: reader.ack(alarm.id, "Wall"),
+        lambda: reader.admit("A"),
+        lambda: reader.discharge("A"),
+        lambda: reader.limits("A", "Wall", low_mmhg=50),
+        lambda: reader.pause("A", 5, "Wall"),
+        lambda: reader.standby("A", "Wall"),
+        lambda: reader.resume("A", "Wall"),
+        lambda: reader.transfer("A", "B", "Wall"),
+        lambda: reader.note("A", "text", "Wall"),
+    ):
+        with pytest.raises(MonitorError, match="this key can only read"):
+            action()
+    assert (list(reader.history("A")), reader.window("A").low_mmhg) == (before, 60)
+    assert site.control(key=tmp_path / "viewer.secret").standby("A", "Nurse A").state == "standby"
+    feed = site.feed(key=tmp_path / "reader.secret")
+    feed.stream("B", 1, kind="mean").send([80])
+    with pytest.raises(DaemonUnavailableError):
+        feed.flush(0.5)

@@ -68,7 +68,7 @@ def test_windows_alarms_acknowledgements_and_numbers_survive_a_crash(site):
     site.kill()
     site.serve()
     late = site.subscribe().snapshot
-    assert (only(Status, late)[0].seq, only(Alarm, late)) == (20, [acked])
+    assert (only(Status, late)[0].seq, only(Alarm, late)[-1]) == (20, acked)
     feed = site.feed()
     feed._put(stream._header.packets(stream.index, minutes((0.5, 50))))
     feed.flush()
@@ -136,10 +136,10 @@ def test_with_a_full_disk_alarms_go_out_and_are_stored_once_there_is_room(site):
     stream = feed.stream("A", 1, kind="mean", interval_s=255)
     for _ in range(4):  # more than the feed's buffer holds
         stream.send(minutes((2, 80)))
-    stream.send(minutes((1, 40)))
+    stream.send(minutes((2, 40)))
     events = listen(subscriber, having(condition="severe"))
     assert any(map(having(condition="not-storing", bed="*", state="raised"), events))
-    assert len(only(Status, site.control().history("A"))) == 9
+    assert len(only(Status, site.control().history("A"))) == 10
     assert site.run("status").returncode == 1
     with pytest.raises(MonitorError, match="cannot store"):
         feed.flush(1)
@@ -148,7 +148,7 @@ def test_with_a_full_disk_alarms_go_out_and_are_stored_once_there_is_room(site):
     listen(subscriber, having(condition="not-storing", state="cleared"))
     site.kill()
     site.serve()
-    assert len(only(Status, site.control().history("A"))) == 9
+    assert len(only(Status, site.control().history("A"))) == 10
 
 
 @pytest.mark.parametrize("has_run", [False, True])
@@ -162,8 +162,8 @@ def test_it_starts_on_a_full_disk(site, has_run):
         stderr=subprocess.DEVNULL, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, -1))
     )
     subscriber = site.subscribe()
-    site.feed().stream("A", 1, kind="mean", start=NOON).send(minutes((1, 80), (1, 40)))
-    assert only(Status, listen(subscriber, having(condition="severe")))[-1].seq == 2
+    site.feed().stream("A", 1, kind="mean", start=NOON).send(minutes((1, 80), (2, 40)))
+    assert only(Status, listen(subscriber, having(condition="severe")))[-1].seq == 3
     assert "not being stored" in wait_for(lambda: site.control().health().problems)[0]
 
 

@@ -7,7 +7,7 @@ from monitor import Alarm, MonitorError, Second, Status
 from monitor.offline.running import feed_ward, offline_ward
 from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices
-from tests.wards import only, settings, story
+from tests.wards import calls, only, settings, story
 
 CHECK_VALUES = {
     "101": (0.6239, 311), "102": (0.1840, 549), "103": (0, None), "104": (0.7463, 319), "105": (0.0733, None),
@@ -44,7 +44,7 @@ def test_set_a_gives_the_check_values_and_the_right_label_in_both_profiles(data,
 def test_profound_hypotension_is_severe_within_two_minutes_and_then_risk(original):
     events = original("03700181")
     assert (len(maps(events)), round(np.median(maps(events)), 1)) == (600, 33.5)
-    assert story(events) == [(1, "severe", "raised"), (6, "risk", "superseded")]
+    assert story(events) == [(1, "severe", "raised"), (3, "fall", "superseded"), (6, "risk", "superseded")]
     assert only(Status, events)[5].level == "risk"
     assert np.median(maps(original("03700181", "paper"))) == pytest.approx(41.7, abs=0.1)
 
@@ -86,7 +86,13 @@ def test_the_published_numerics_of_101_give_the_same_results(data, original, pro
 def test_a_line_with_no_pulse_is_never_clear_and_raises_no_pulse(original):
     events = original("s25047/s25047-2704-05-04-10-44")
     assert [status.level for status in only(Status, events)] == ["unknown"] * 72
-    assert [alarm.condition for alarm in only(Alarm, events)] == ["signal-unusable", "no-pulse"]
+    assert [condition for _, condition in calls(events)] == ["signal-unusable", "no-pulse"]
+
+
+def test_a_line_shut_for_sampling_calls_nobody(data):
+    events = events_of(data / "long-waves/055")
+    assert only(Status, events)[124].quality["no-pulse"] > 5
+    assert calls(events) == []
 
 
 def test_zeros_are_unknown_and_not_hypotension(original):

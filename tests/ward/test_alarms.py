@@ -20,18 +20,20 @@ def test_a_decline_is_one_story_that_escalates_and_comes_down_again():
         (57, "episode", "raised"),
         (61, "episode", "superseded"),
         (61, "severe", "raised"),
-        (70, "severe", "cleared"),
-        (70, "episode", "raised"),
-        (73, "episode", "cleared"),
-        (73, "risk", "raised"),
-        (94, "risk", "cleared"),
-        (94, "maybe", "raised"),
-        (99, "maybe", "cleared"),
+        (63, "fall", "superseded"),
+        (80, "fall", "cleared"),
+        (80, "severe", "cleared"),
+        (80, "episode", "raised"),
+        (83, "episode", "cleared"),
+        (83, "risk", "raised"),
+        (104, "risk", "cleared"),
+        (104, "maybe", "raised"),
+        (109, "maybe", "cleared"),
     ]
-    alarms = only(Alarm, events)
+    alarms = [alarm for alarm in only(Alarm, events) if alarm.kind == "physiological"]
     assert len({alarm.story for alarm in alarms}) == 1
     assert {a.condition: a.priority for a in alarms} == {
-        "maybe": "low", "risk": "medium", "episode": "high", "severe": "high",
+        "maybe": "low", "fall": "medium", "risk": "medium", "episode": "high", "severe": "high",
     }  # fmt: skip
 
 
@@ -59,7 +61,8 @@ def test_losing_the_signal_clears_nothing_and_is_never_clear(lost):
     rig = Rig()
     rig.send(minutes((40, 40)))
     events = rig.send(minutes((120, lost), (10, 40)))
-    assert story(events) == [(41, "signal-unusable", "raised"), (161, "signal-unusable", "cleared")]
+    assert story(events)[0] == (41, "signal-unusable", "raised")
+    assert [step for step in story(events) if step[2] == "cleared"] == [(161, "signal-unusable", "cleared")]
     assert {status.level for status in rig.statuses} == {"risk", "unknown"}
 
 
@@ -71,13 +74,13 @@ def test_low_seconds_that_leave_the_window_during_signal_loss_clear_nothing():
 
 
 def test_a_monitor_that_reports_no_pulse_under_a_very_low_mean_raises_no_pulse():
-    assert story(Rig().send([(25, 0, 0)], 1 / 60)) == [(0, "no-pulse", "raised")]
+    assert story(Rig().send([(25, 0, 0)] * 2, 1 / 60)) == [(1, "no-pulse", "raised")]
     assert story(Rig().send([(25, 35, 20)], 1 / 60)) == [(1, "severe", "raised")]
     assert story(Rig().send([25], 1 / 60)) == [(1, "severe", "raised")]
 
 
-def test_an_acknowledgement_records_who_and_when_and_times_out():
-    rig = Rig()
+def test_an_acknowledgement_records_who_and_when_and_can_be_set_to_time_out():
+    rig = Rig(alarms={"ack_timeout_s": 300})
     (alarm,) = only(Alarm, rig.send(minutes((1, 40))))
     (acked,) = rig.care.acknowledge(alarm.id, "Nurse A", NOON)
     assert (acked.id, acked.state, acked.acknowledged_by, acked.acknowledged_at) == (
@@ -89,8 +92,8 @@ def test_an_acknowledgement_records_who_and_when_and_times_out():
 
 
 def test_escalation_undoes_an_acknowledgement_and_improvement_keeps_it():
-    rig = Rig()
-    (risk,) = only(Alarm, rig.send(minutes((6, 55))))
+    rig = Rig(alarms={"ack_timeout_s": 300, "clear_after_min": 5})
+    risk = only(Alarm, rig.send(minutes((6, 55))))[-1]
     rig.care.acknowledge(risk.id, "A", NOON)
     _, severe = only(Alarm, rig.send(minutes((1, 40))))
     assert (severe.state, severe.acknowledged_by) == ("raised", None)
@@ -155,7 +158,7 @@ def test_a_feed_that_ends_on_purpose_raises_nothing_and_keeps_its_alarms():
 def test_admission_starts_afresh_and_expects_a_feed():
     rig = Rig()
     rig.send(minutes((20, 40)))
-    assert [event.state for event in rig.care.admit("b", 0, NOON)] == ["cleared", "cleared", "admitted"]
+    assert [event.state for event in rig.care.admit("b", 0, NOON)] == ["cleared"] * 4 + ["admitted"]
     assert story(rig.timers.notice_silence(70, NOON)) == [(0, "feed-silent", "raised")]
     assert story(rig.send(minutes((15, 80)), now=71)) == [(0, "feed-silent", "cleared")]
     assert (rig.statuses[-1].valid_s, rig.statuses[-1].low_fraction) == (900, 0)
@@ -166,10 +169,10 @@ def test_discharge_frees_the_bed_and_its_numbering_goes_on():
     rig.send(minutes((2, 40)))
     assert rig.send(minutes((1, 80)), bed="other") == []
     assert "ward is full" in rig.batch.refusals[0]
-    assert [event.state for event in rig.care.discharge("b")] == ["cleared", "discharged"]
+    assert [event.state for event in rig.care.discharge("b", NOON)] == ["cleared", "discharged"]
     assert rig.send(minutes((2, 40)), index=0) == []
     rig.send(minutes((1, 80)), bed="other", index=0)
-    rig.care.discharge("other")
+    rig.care.discharge("other", NOON)
     rig.send(minutes((1, 80)))
     assert [(s.bed, s.seq, s.valid_s) for s in rig.statuses[2:]] == [("other", 1, 60), ("b", 3, 60)]
 

@@ -175,7 +175,7 @@ def test_any_number_of_wild_packets_blinds_a_live_feed_only_briefly(wild_s, reme
     live(rig, 60, 80, 0, now=0)
     live(rig, 10, 80, wild_s, now=60)
     if remedy != "nothing":
-        rig.care.admit("b", 70, NOON) if remedy == "admit" else rig.care.discharge("b")
+        rig.care.admit("b", 70, NOON) if remedy == "admit" else rig.care.discharge("b", NOON)
     assert "severe" in [step[1] for step in story(live(rig, 140, 35, 70, now=70))]
 
 
@@ -201,6 +201,7 @@ def test_two_patients_sent_for_one_bed_raise_an_alarm_and_one_is_monitored():
     assert story(rig.events) == [
         (0, "feed-conflict", "raised"),
         (1, "severe", "raised"),
+        (3, "fall", "superseded"),
         (3, "feed-conflict", "cleared"),
     ]
 

@@ -28,7 +28,7 @@ function makeRow(id) {
   return row;
 }
 
-export function showAlarms(list, alarms, { bed, elapsedS, now, stale }) {
+export function showAlarms(list, alarms, { bed, elapsedS, now, stale, lastMap }) {
   for (const row of [...list.children]) {
     if (!alarms.some((alarm) => alarm.id === row.dataset.id)) row.remove();
   }
@@ -41,8 +41,10 @@ export function showAlarms(list, alarms, { bed, elapsedS, now, stale }) {
     row.style.order = at;
     row.title = alarm.message;
     setText(what, alarm.bed === "*" ? `${alarmName(alarm)}: ${alarm.message}` : alarmName(alarm));
-    setText(since, stale ? "last known" : age(ageS));
-    setText(button, acknowledged ? `✓ ${alarm.acknowledged_by}` : "Acknowledge");
+    const last = alarm.kind === "physiological" && lastMap;
+    setText(since, stale ? "last known" : last ? `was ${last.mmhg.toFixed(0)}, ${age(last.ageS)} ago` : age(ageS));
+    button.hidden = alarm.priority === "low";
+    setText(button, alarm.paused ? "Paused" : acknowledged ? `✓ ${alarm.acknowledged_by}` : "Acknowledge");
     button.ariaDisabled = String(acknowledged || stale);
     button.ariaLabel = acknowledged ? null : `Acknowledge ${alarmName(alarm)}, ${bed}`;
   });

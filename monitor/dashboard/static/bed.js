@@ -26,7 +26,7 @@ function shownSpans(alarms, endS) {
   for (const alarm of alarms.filter((one) => one.kind === "physiological")) {
     const shown = alarm.state === "raised" || alarm.state === "acknowledged";
     if (shown && !running.has(alarm.id)) {
-      const first = !alarms.some((other) => other.id === alarm.id && other.seq < alarm.seq);
+      const first = alarms.find((other) => other.id === alarm.id) === alarm;
       running.set(alarm.id, spans[spans.push({ alarm, beginS: first ? alarm.raised_s : alarm.elapsed_s, endS }) - 1]);
     } else if (!shown && running.has(alarm.id)) {
       running.get(alarm.id).endS = alarm.elapsed_s;
@@ -35,6 +35,9 @@ function shownSpans(alarms, endS) {
   }
   return spans;
 }
+
+// During an episode there is nothing to foretell.
+const ahead = (status) => (status?.forecast?.in_episode ? null : status?.forecast);
 
 function drawTrends({ statuses: all, alarms }, limits) {
   const endS = all.at(-1)?.elapsed_s ?? 60;
@@ -63,14 +66,14 @@ function drawTrends({ statuses: all, alarms }, limits) {
   for (const value of [0, top / 2, top]) forecast.tick(value, percent(value));
   let since = null;
   statuses.forEach((status, at) => {
-    if (!status.forecast?.warning) return;
+    if (!ahead(status)?.warning) return;
     since ??= status.elapsed_s - 60;
     const next = statuses[at + 1];
-    if (next?.forecast?.warning && next.elapsed_s === status.elapsed_s + 60) return;
+    if (ahead(next)?.warning && next.elapsed_s === status.elapsed_s + 60) return;
     forecast.shade(since, status.elapsed_s, "");
     since = null;
   });
-  forecast.trace(series((status) => status.forecast?.probability));
+  forecast.trace(series((status) => ahead(status)?.probability));
   drawQuality(statuses, span);
 }
 
@@ -91,8 +94,8 @@ function drawQuality(statuses, span) {
 function listAlarms(alarms) {
   const rows = alarms.toReversed().map((alarm) => {
     const detail = alarm.state === "acknowledged"
-      ? `By ${alarm.acknowledged_by} at ${new Date(alarm.acknowledged_at).toLocaleTimeString([], { hourCycle: "h23" })}`
-      : alarm.state === "superseded" ? "A worse alarm is shown" : alarm.message;
+      ? `${alarm.paused ? "Paused by" : "By"} ${alarm.acknowledged_by} at ${new Date(alarm.acknowledged_at).toLocaleTimeString([], { hourCycle: "h23" })}`
+      : alarm.message;
     return el("tr", alarm.priority, ...[clock(alarm.elapsed_s), alarmName(alarm), alarm.state, detail].map((text) => el("td", "", text)));
   });
   byId("history").replaceChildren(...(rows.length ? rows : [el("tr", "", el("td", "", "No alarms"))]));

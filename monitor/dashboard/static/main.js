@@ -6,7 +6,7 @@ import { showBed } from "./bed.js";
 import { byId, el, setText } from "./dom.js";
 import { sound } from "./sound.js";
 import { showWard } from "./ward.js";
-import { MARKS, conditionName } from "./words.js";
+import { MARKS, calls, conditionName } from "./words.js";
 
 const FRESH_MS = 3000;
 
@@ -33,7 +33,7 @@ function showSummary(alarms) {
   setText(byId("absent"), `!! NOT MONITORED. The daemon does not have: ${absent}`);
   byId("absent").hidden = state.stale || !absent;
   byId("counts").replaceChildren(...(state.stale ? [] : chips).map(([kind, text]) => el("span", kind, text)));
-  const ringing = alarms.filter((alarm) => alarm.state === "raised");
+  const ringing = alarms.filter(calls);
   document.title = `${state.stale ? "STALE · " : ringing.length ? `(${ringing.length}) ` : ""}AHE monitor`;
   const fresh = ringing.filter((alarm) => !announced.has(alarm.id)).slice(0, 3);
   if (fresh.length) setText(byId("spoken"), fresh.map((alarm) => `${alarm.bed}: ${conditionName(alarm)}`).join(". "));
@@ -52,7 +52,7 @@ function render() {
   byId("bed").hidden = bed == null;
   byId("empty").hidden = bed != null || state.stale || state.tiles.size > 0;
   showAlarms(byId("daemon-alarms"), state.daemonAlarms, { ...state, bed: "daemon" });
-  showSummary([...state.daemonAlarms, ...[...state.tiles.values()].flatMap((tile) => tile.alarms)]);
+  showSummary([...state.daemonAlarms, ...[...state.tiles.values()].flatMap((tile) => tile.alarms)].filter((alarm) => alarm.kind !== "advisory"));
   const covered = byId("messages").offsetHeight;
   document.body.style.setProperty("--covered", `${covered}px`);
   if (bed == null) showWard(state, covered, opened);

@@ -3,7 +3,7 @@
 import { showAlarms } from "./alarms.js";
 import { scale, tracePath } from "./charts.js";
 import { el, setClass, setText, svg } from "./dom.js";
-import { LEVELS, MARKS, NONE, chance, percent, sentence } from "./words.js";
+import { LEVELS, MARKS, NONE, age, calls, chance, percent, sentence } from "./words.js";
 
 const TREND_S = 7200;
 // By its root, or the lower threshold would sit on the gauge's very edge.
@@ -55,32 +55,53 @@ function drawTrend(view, { trend, limits }) {
   view.gauge.title = `Maybe from ${percent(limits.clear_fraction, 2)}, risk above ${percent(limits.risk_fraction, 2)}`;
 }
 
+// The last minute that was measured, and how long ago, counting the time for which the feed has been silent.
+function lastMeasured(tile, now) {
+  const noted = tile.alarms.find((alarm) => alarm.last_map != null);
+  const [mmhg, at] = noted ? [noted.last_map, noted.last_map_at] : [tile.status?.map, tile.status?.time];
+  if (mmhg == null || !tile.status) return null;
+  const silentAt = tile.alarms.find((alarm) => alarm.condition === "feed-silent")?.raised_at;
+  const silentS = silentAt ? now - Date.parse(silentAt) / 1000 : 0;
+  return { mmhg, ageS: (Date.parse(tile.status.time) - Date.parse(at)) / 1000 + tile.elapsed_s - tile.status.elapsed_s + silentS };
+}
+
+function adviceText(forecast, lowNow) {
+  if (!forecast) return "No forecast";
+  if (forecast.in_episode) return "In an episode";
+  if (forecast.warning) return "◆ Episode possible";
+  return lowNow ? "See current MAP" : "No warning";
+}
+
 export function showTile(view, tile, { now, stale }) {
   const notLive = stale ? "stale" : tile.not_live;
   const status = notLive ? null : tile.status;
   const map = notLive ? null : tile.map;
-  const top = tile.alarms[0];
+  const alarms = tile.alarms.filter((alarm) => alarm.kind !== "advisory"); // the forecast has a row of its own
+  const top = alarms[0];
+  const pausedUntil = !stale && tile.care?.paused_until;
   const forecast = status?.forecast;
   const lowNow = status?.map <= tile.limits?.low_mmhg || tile.alarms.some((alarm) => alarm.kind === "physiological" && alarm.priority === "high");
   const level = status?.level ?? "unknown";
 
-  setClass(view.root, "tile", top?.priority, top?.state === "raised" && "ringing", notLive && "not-live");
+  setClass(view.root, "tile", top?.priority, top && calls(top) && "ringing", notLive && "not-live");
   view.demo.hidden = !tile.status?.demo;
   const urgency = top && `${MARKS[top.priority]} ${top.priority.toUpperCase()}`;
-  setText(view.headline, notLive ? notLive.toUpperCase() : urgency || (map == null ? "No signal" : LEVELS[level] || level));
+  const paused = pausedUntil && `PAUSED ${age(Date.parse(pausedUntil) / 1000 - now)}`;
+  setText(view.headline, paused || notLive?.toUpperCase() || urgency || (map == null ? "No signal" : LEVELS[level] || level));
 
   setText(view.map, map == null ? NONE : map.toFixed(0));
   setClass(view.map, "map", map == null ? "is-none" : Math.round(map) <= tile.limits?.low_mmhg && "is-low");
   const pulse = status?.systolic && status.diastolic ? `${status.systolic.toFixed(0)} / ${status.diastolic.toFixed(0)}` : "\u00a0";
-  setText(view.detail, notLive ? "Not current" : map == null ? sentence(tile.quality ?? "no value") : pulse);
+  setText(view.detail, notLive === "standby" ? "Not monitored" : notLive ? "Not current" : map == null ? sentence(tile.quality ?? "no value") : pulse);
   if (view.trend !== tile.trend) drawTrend(view, tile);
   view.trend = tile.trend;
 
   setClass(view.gauge, "gauge", { maybe: "low", risk: "medium" }[level]);
   view.gauge.firstChild.style.width = gaugeAt(status?.low_fraction);
   setText(view.fraction, percent(status?.low_fraction, 1));
-  setClass(view.advice, "advice", forecast?.warning && "warning");
-  setText(view.advice, !forecast ? "No forecast" : forecast.warning ? "◆ Episode possible" : lowNow ? "See current MAP" : "No warning");
-  setText(view.chance, forecast ? chance(forecast.probability) : NONE);
-  showAlarms(view.alarms, tile.alarms, { bed: tile.bed, elapsedS: tile.elapsed_s, now, stale });
+  setClass(view.advice, "advice", (forecast?.warning || forecast?.in_episode) && "warning");
+  setText(view.advice, adviceText(forecast, lowNow));
+  setText(view.chance, forecast && !forecast.in_episode ? chance(forecast.probability) : NONE);
+  const lastMap = (notLive || status?.map == null) && lastMeasured(tile, now);
+  showAlarms(view.alarms, alarms, { bed: tile.bed, elapsedS: tile.elapsed_s, now, stale, lastMap });
 }

@@ -55,7 +55,7 @@ export function showWard(state, covered, cameFrom) {
   for (const [name, tile] of state.tiles) {
     if (!views.has(name)) views.set(name, makeTile(name));
     const view = views.get(name);
-    if (view.tile !== tile || view.stale !== state.stale || tile.alarms.length) showTile(view, tile, state);
+    if (view.tile !== tile || view.stale !== state.stale || tile.alarms.length || tile.care?.paused_until) showTile(view, tile, state);
     Object.assign(view, { tile, stale: state.stale });
   }
   if (performance.now() - Math.max(movedAt, touchedAt) > REST_MS) fit(views.size, covered);

@@ -5,7 +5,9 @@ export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 export const LEVELS = { clear: "Clear", maybe: "Maybe", risk: "Risk", unknown: "Level unknown" };
 
 const CONDITIONS = {
+  forecast: "Episode possible",
   maybe: "Some low MAP",
+  fall: "MAP far under target",
   risk: "AHE risk",
   episode: "AHE episode",
   severe: "Severe low MAP",
@@ -16,6 +18,8 @@ export const conditionName = (alarm) => CONDITIONS[alarm.condition] ?? sentence(
 export const alarmName = (alarm) => `${MARKS[alarm.priority] ?? "!"} ${conditionName(alarm)}`;
 export const percent = (share, digits = 0) => (share == null ? NONE : `${(share * 100).toFixed(digits)}%`);
 export const chance = (probability) => (probability < 0.01 ? "<1%" : percent(probability));
+
+export const calls = (alarm) => alarm.state === "raised" && alarm.priority !== "low";
 
 export function clock(seconds) {
   const minutes = Math.floor(seconds / 60);

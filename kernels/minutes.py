@@ -1,0 +1,71 @@
+"""Closing a minute, and looking back. Minutes are kept, so that a new target applies to them too."""
+
+import numpy as np
+
+from kernels.jit import helper
+from kernels.layout import CENTS, KEPT_MIN, NO_VALUE, QUALITIES, Bank, Record
+from kernels.samples import i32, take_mean, u64
+
+USUAL_NEEDS_MIN = 120  # with fewer measured minutes, "the last few hours" would be untrue
+
+
+@helper
+def pass_minutes(stay: Record, count: int) -> None:
+    """Make the kept minutes older by so many, which have no value."""
+    count = min(count, KEPT_MIN)
+    for age in range(KEPT_MIN - 1, count - 1, -1):
+        stay.minutes[u64(age)] = stay.minutes[u64(age - count)]
+    for age in range(count):
+        stay.minutes[u64(age)] = 0
+
+
+@helper
+def _mean_of(stay: Record, first: int, stop: int, needed: int) -> float:
+    total, count = i32(0), i32(0)
+    for age in range(first, stop):
+        total, count = i32(total + stay.minutes[u64(age)]), i32(count + (stay.minutes[u64(age)] > 0))
+    return total / count / CENTS if count >= needed else np.nan
+
+
+@helper
+def _look_back(rules: Record, stay: Record, row: Record) -> None:
+    # A missing minute is neither: it is not low, and no evidence of recovery.
+    low = high = 0
+    for age in range(rules.episode_window_min):
+        cents = stay.minutes[u64(age)]
+        low += rules.valid_min_mmhg * CENTS <= cents <= stay.low_mmhg * CENTS
+        high += cents > stay.low_mmhg * CENTS
+    row.low_minutes, row.high_minutes = low, high
+    row.previous = _mean_of(stay, 1, 2, 1)
+    row.earlier = _mean_of(stay, 3, 8, 1)
+    row.usual = _mean_of(stay, 1, KEPT_MIN, USUAL_NEEDS_MIN)
+
+    # A flush in the middle of a fall must not start its count again.
+    found, lowest, highest = 0, np.inf, 0.0
+    for age in range(2 * rules.fall_min):
+        if found < rules.fall_min and stay.minutes[u64(age)]:
+            mmhg = stay.minutes[u64(age)] / CENTS
+            found, lowest, highest = found + 1, min(lowest, mmhg), max(highest, mmhg)
+    is_whole = found == rules.fall_min and stay.minutes[0] > 0
+    row.lowest_lately, row.highest_lately = (lowest, highest) if is_whole else (np.nan, np.nan)
+
+
+@helper
+def close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
+    """Fill in the row of the minute that has just ended, and begin the next."""
+    stay = bank.stays[slot]
+    row.map = take_mean(stay.minute_sum, stay.minute_count, 0)
+    row.systolic = take_mean(stay.minute_sum, stay.minute_count, 1)
+    row.diastolic = take_mean(stay.minute_sum, stay.minute_count, 2)
+    row.run_s, row.low_mmhg = stay.second - stay.first_s, stay.low_mmhg
+    row.valid_s = bank.rings.shape[1] - bank.histograms[slot, NO_VALUE]
+    low_s = 0
+    for mmhg in range(stay.low_mmhg + 1):
+        low_s += bank.histograms[u64(slot), u64(mmhg)]
+    row.low_s = low_s
+    for quality in range(QUALITIES):
+        row.quality[quality], stay.minute_quality[quality] = stay.minute_quality[quality], 0
+    row.held_s, row.flat_s, stay.held_s, stay.flat_s = stay.held_s, stay.flat_s, 0, 0
+    pass_minutes(stay, 1)
+    stay.minutes[0] = 0 if np.isnan(row.map) else np.rint(row.map * CENTS)
+    _look_back(rules, stay, row)

@@ -1,0 +1,127 @@
+"""The commands that act on a patient's stay."""
+
+import getpass
+from typing import Annotated
+
+from typer import Argument, Option
+
+from monitor.clients.control import Control
+from monitor.commands import options
+from monitor.commands.reaching import with_control
+from monitor.errors import MonitorError
+from monitor.offline.lines import event_line
+from monitor.protocol.events import Alarm, Care
+
+BedName = Annotated[str, Argument(metavar="BED", help="The bed's name.")]
+By = Annotated[str, Option(metavar="NAME", help="Who does this, for the record.")]
+ByOrLogin = Annotated[str | None, Option(metavar="NAME", help="Who does this. Default: your login name.")]
+
+
+def _login() -> str | None:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return None
+
+
+def _show(event: Alarm | Care, json: bool) -> None:
+    if json:
+        options.print_json([event])
+    else:
+        print(event_line(event))
+
+
+@with_control
+def ack(
+    control: Control,
+    alarm_id: Annotated[str, Argument(help="As `watch` shows it.")],
+    by: ByOrLogin = None,
+    json: options.Json = False,
+) -> None:
+    """Acknowledge an alarm. It stays on show, and calls again if things get worse."""
+    if not (by := by or _login()):
+        raise MonitorError("say who acknowledges with --by")
+    _show(control.ack(alarm_id, by), json)
+
+
+@with_control
+def admit(control: Control, bed: BedName, by: ByOrLogin = None) -> None:
+    """Start a new patient in a bed: its alarms are cleared, its window is emptied, and a feed is expected."""
+    control.admit(bed, by or _login())
+    options.say(f"Admitted a new patient to {bed}.")
+
+
+@with_control
+def discharge(control: Control, bed: BedName, by: ByOrLogin = None) -> None:
+    """End a stay: its alarms are cleared, and the bed is empty until a good signal comes."""
+    control.discharge(bed, by or _login())
+    options.say(f"Discharged {bed}.")
+
+
+@with_control
+def limits(
+    control: Control,
+    bed: BedName,
+    by: By,
+    low: Annotated[int | None, Option(metavar="MMHG", help="The target: this or less is low.")] = None,
+    severe: Annotated[float | None, Option(metavar="MMHG", help="Below this is severe.")] = None,
+    non_pulsatile: Annotated[
+        bool | None,
+        Option("--non-pulsatile/--pulsatile", help="On ECMO or an assist device, a flat line is a pressure."),
+    ] = None,
+    reset: Annotated[bool, Option("--reset", help="Go back to the bed's usual limits.")] = False,
+    json: options.Json = False,
+) -> None:
+    """Set this patient's own limits. What you leave out stays as it is."""
+    _show(
+        control.limits(bed, by, low_mmhg=low, severe_mmhg=severe, non_pulsatile=non_pulsatile, reset=reset),
+        json,
+    )
+
+
+@with_control
+def pause(
+    control: Control,
+    bed: BedName,
+    by: By,
+    minutes: Annotated[float, Option(metavar="N", help="For how long.")],
+    json: options.Json = False,
+) -> None:
+    """Keep a bed's alarms quiet for a time. They are still shown, and call when it is over."""
+    _show(control.pause(bed, minutes, by), json)
+
+
+@with_control
+def standby(control: Control, bed: BedName, by: By, json: options.Json = False) -> None:
+    """Stop monitoring while the line is out or the patient is away. A good signal starts it again."""
+    _show(control.standby(bed, by), json)
+
+
+@with_control
+def resume(control: Control, bed: BedName, by: By, json: options.Json = False) -> None:
+    """End a pause or a standby now."""
+    _show(control.resume(bed, by), json)
+
+
+@with_control
+def transfer(
+    control: Control,
+    bed: BedName,
+    new_bed: Annotated[str, Argument(metavar="NEW_BED", help="An empty bed, as its feed names it.")],
+    by: By,
+    json: options.Json = False,
+) -> None:
+    """Move a patient to another bed, with their window, alarms, limits and history."""
+    _show(control.transfer(bed, new_bed, by), json)
+
+
+@with_control
+def note(
+    control: Control,
+    bed: BedName,
+    text: Annotated[str, Argument(metavar="TEXT", help="A line of text, in quotes.")],
+    by: By,
+    json: options.Json = False,
+) -> None:
+    """Add a short note to a patient's stay."""
+    _show(control.note(bed, text, by), json)

@@ -1,0 +1,128 @@
+"""The alarm score: what the alarms cost a nurse who acknowledges each at once, and what they catch."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.errors import MonitorError
+from monitor.evaluation.cohort import MAX_MINUTES
+from monitor.evaluation.curves import MINUTES_A_DAY
+from monitor.forecast.statistics import Floats
+from monitor.offline.episodes import find_episodes
+from monitor.protocol.events import Alarm, Event, Status
+
+EPISODE_WITHIN_MIN = 10
+
+
+class Missed(Struct):
+    record: str
+    what: str
+    elapsed_s: int
+
+
+class AlarmScore(Struct, kw_only=True):
+    records: int
+    bed_days: float
+    calls: int
+    calls_per_day: float
+    high_calls_per_day: float
+    calls_by_condition: dict[str, int]
+    episodes: int
+    episodes_alarmed: int
+    deep_falls: int
+    deep_falls_alarmed: int
+    time_in_alarm: float
+    missed: list[Missed]
+
+
+@dataclass
+class Course:
+    """One record, as it stood at the end of each minute."""
+
+    name: str
+    means: Floats
+    in_alarm: Floats
+    """Whether a physiological alarm of medium or high priority was shown."""
+    high: Floats
+    """Whether any alarm of high priority was shown."""
+    calls: list[Alarm]
+
+
+def course_of(name: str, events: Iterable[Event]) -> Course:
+    means, changes = dict[int, float | None](), list[Alarm]()
+    for event in events:
+        if isinstance(event, Status):
+            means[event.elapsed_s // 60 - 1] = event.map
+        elif isinstance(event, Alarm):
+            changes.append(event)
+    length = max(means, default=-1) + 1
+    if length > MAX_MINUTES:
+        raise MonitorError(f"it covers more than {MAX_MINUTES:,} minutes")
+    calls = [alarm for alarm in changes if alarm.calls]
+    course = Course(name, np.full(length, np.nan), np.zeros(length, bool), np.zeros(length, bool), calls)
+    course.means[list(means)] = np.array(list(means.values()), float)
+
+    # What a change leaves on show is there at the end of each minute up to the next change.
+    edges = [max(-(-alarm.elapsed_s // 60) - 1, 0) for alarm in changes] + [length]
+    shown: dict[str, Alarm] = {}
+    for at, alarm in enumerate(changes):
+        shown.pop(alarm.id, None)
+        if alarm.shown and alarm.priority != "low":
+            shown[alarm.id] = alarm
+        minutes = slice(edges[at], edges[at + 1])
+        course.in_alarm[minutes] = any(one.kind == "physiological" for one in shown.values())
+        course.high[minutes] = any(one.priority == "high" for one in shown.values())
+    return course
+
+
+def find_deep_falls(means: Floats) -> list[int]:
+    """The first of three or more minutes from 20 to under 45, straight after one in 45..200."""
+    deep, before = (means >= 20) & (means < 45), (means >= 45) & (means <= 200)
+    return list((np.flatnonzero(before[:-3] & deep[1:-2] & deep[2:-1] & deep[3:]) + 1).tolist())
+
+
+def score_alarms(courses: Iterable[Course]) -> AlarmScore:
+    found, calls, missed = Counter[str](), Counter[str](), list[Missed]()
+    records = minutes = in_alarm = high_calls = 0
+    for course in courses:
+        measured = (course.means >= 10) & (course.means <= 200)
+        records += 1
+        minutes += int(measured.sum())
+        in_alarm += int(course.in_alarm[measured].sum())
+        calls.update(alarm.condition for alarm in course.calls)
+        high_calls += sum(alarm.priority == "high" for alarm in course.calls)
+        for what, onsets, shown, within_min in (
+            (
+                "episode",
+                [first for first, _ in find_episodes(course.means)],
+                course.in_alarm,
+                EPISODE_WITHIN_MIN,
+            ),
+            ("deep fall", find_deep_falls(course.means), course.high, 1),
+        ):
+            found[what] += len(onsets)
+            missed += [
+                Missed(course.name, what, 60 * at)
+                for at in onsets
+                if not shown[at : at + within_min + 1].any()
+            ]
+    if not minutes:
+        raise MonitorError("no record has a minute with a MAP, so there is nothing to score")
+    days, alarmed = minutes / MINUTES_A_DAY, found - Counter(one.what for one in missed)
+    return AlarmScore(
+        records=records,
+        bed_days=round(days, 5),
+        calls=calls.total(),
+        calls_per_day=round(calls.total() / days, 3),
+        high_calls_per_day=round(high_calls / days, 3),
+        calls_by_condition=dict(calls.most_common()),
+        episodes=found["episode"],
+        episodes_alarmed=alarmed["episode"],
+        deep_falls=found["deep fall"],
+        deep_falls_alarmed=alarmed["deep fall"],
+        time_in_alarm=round(in_alarm / minutes, 4),
+        missed=missed,
+    )

@@ -1,0 +1,15 @@
+"""Someone who acknowledges each call at once, and does nothing else."""
+
+from monitor.settings.schema import Settings
+from monitor.ward import alarms
+from monitor.ward.bed import Moment
+
+NAME = "analyze"
+
+
+def attend(settings: Settings, at: Moment) -> None:
+    """Offline, sample time stands in for the wall clock."""
+    alarms.time_out(at, settings.alarms.ack_timeout_s, at.time)
+    for alarm in list(at.stay.alarms.values()):
+        if alarm.calls:
+            alarms.acknowledge(at, alarm, NAME, at.time)

@@ -1,0 +1,211 @@
+"""When a minute raises, repeats or ends a patient's alarms. docs/alarms.md gives the rules in words."""
+
+import math
+from typing import Any, NamedTuple
+
+from kernels.layout import GOOD
+from monitor.protocol.events import PRIORITIES, Alarm, Forecast, Status
+from monitor.settings.schema import Settings
+from monitor.ward import alarms
+from monitor.ward.alarms import PRIORITY, STORY
+from monitor.ward.bed import Moment
+from monitor.ward.rows import Row
+from monitor.ward.stay import Stay
+
+ONE_READING_S = 57  # numerics that stand still for this much of a minute are a single reading
+
+
+class Findings(NamedTuple):
+    """The conditions that a minute begins, and those that it ends."""
+
+    begun: frozenset[str] = frozenset()
+    over: tuple[str, ...] = ()
+
+
+NOTHING_NEW = Findings()
+
+
+def shown_story(stay: Stay) -> Alarm | None:
+    return next((stay.alarms[condition] for condition in reversed(STORY) if condition in stay.alarms), None)
+
+
+class Policy:
+    def __init__(self, settings: Settings) -> None:
+        self._rules, self._episode = settings.alarms, settings.episode
+
+    def is_usable(self, row: Row) -> bool:
+        return row.quality[GOOD] >= self._rules.minute_min_valid_s
+
+    def _is_dead_line(self, stay: Stay, row: Row) -> bool:
+        """A dead line reads very low too. `no-pulse` is as urgent, and says what is known."""
+        return "no-pulse" in stay.alarms and (math.isnan(row.systolic) or not self.is_usable(row))
+
+    def _is_severe(self, stay: Stay, row: Row) -> bool:
+        limit = stay.limits.severe_mmhg
+        if not row.map < limit:
+            return False
+        if row.previous < limit:
+            return True  # however doubtful, twice is not a stray
+        is_first = row.run_s <= 60
+        is_sudden = not (is_first or row.previous - row.map <= self._rules.wild_drop_mmhg)
+        looks_like_the_line = row.flat_s > 0 or (is_sudden and row.held_s >= ONE_READING_S)
+        return self.is_usable(row) and not looks_like_the_line
+
+    def find(self, stay: Stay, row: Row, level: str) -> Findings:
+        """Judge a minute, and count for how long each open condition has been gone."""
+        if not (stay.is_monitored and (stay.alarms or row.low_minutes or level in ("maybe", "risk"))):
+            return NOTHING_NEW
+        episode, limits = self._episode, stay.limits
+        fall_mmhg, alive = limits.low_mmhg - self._rules.fall_mmhg, not self._is_dead_line(stay, row)
+        # Whether each holds, and whether there is evidence that it is gone. Missing data is neither.
+        tests = {
+            "maybe": (level == "maybe", level == "clear"),
+            "fall": (alive and row.highest_lately <= fall_mmhg, row.map > fall_mmhg),
+            "risk": (level == "risk", level in ("clear", "maybe")),
+            "episode": (
+                row.low_minutes >= episode.low_min,
+                row.high_minutes > episode.window_min - episode.low_min,
+            ),
+            "severe": (alive and self._is_severe(stay, row), row.map >= limits.severe_mmhg),
+        }
+        begun, over, usable = set(), [], self.is_usable(row)
+        for condition, (holds, gone) in tests.items():
+            if condition in stay.alarms:
+                stay.gone_min[condition] = stay.gone_min.get(condition, 0) + 1 if gone and usable else 0
+                if stay.gone_min[condition] >= self._rules.clear_after_min:
+                    over.append(condition)
+            elif holds:
+                begun.add(condition)
+        if "risk" in stay.alarms and "risk" not in over:
+            begun.discard("maybe")  # the way down from `risk` is no news
+        return Findings(frozenset(begun), tuple(over)) if begun or over else NOTHING_NEW
+
+    def apply(self, at: Moment, row: Row, status: Status, findings: Findings) -> None:
+        """Make the alarm events of the minute whose status has just been made."""
+        if not at.stay.is_monitored:
+            return
+        self._follow_signal(at, row, status)
+        if findings is not NOTHING_NEW:
+            self._move_story(at, row, findings)
+        if at.stay.alarms and (shown := shown_story(at.stay)) and shown.state == "acknowledged":
+            self._call_again(at, row, shown)
+        if status.forecast:
+            _follow_forecast(at, status.forecast)
+
+    def _describe(self, condition: str, stay: Stay, row: Row) -> str:
+        limits = stay.limits
+        low = f"MAP at or below {limits.low_mmhg} mmHg"
+        if condition == "episode":
+            return f"{low} in {row.low_minutes} of the last {self._episode.window_min} minutes"
+        if condition in ("maybe", "risk"):
+            share, measured_min = row.low_s / max(row.valid_s, 1), row.valid_s / 60
+            return f"{low} for {share:.1%} of the last {measured_min:.0f} measured minutes"
+        if condition == "severe" and row.map < limits.severe_mmhg:
+            return f"MAP was {row.map:.1f} mmHg for a minute, below {limits.severe_mmhg:g}"
+        if condition == "fall" and row.highest_lately <= limits.low_mmhg - self._rules.fall_mmhg:
+            return (
+                f"MAP at or below {math.ceil(row.highest_lately)} mmHg for {self._rules.fall_min} minutes, "
+                f"with a target of {limits.low_mmhg}"
+            )
+        return f"MAP is {row.map:.0f} mmHg, after a fall far below the target of {limits.low_mmhg}"
+
+    def _is_worse(self, at: Moment, shown: Alarm, after: list[str]) -> bool:
+        """Whether the condition that takes over should call someone who has acknowledged `shown`."""
+        condition, eased_s = after[-1], at.stay.eased_s
+        if condition == "risk" and "fall" not in after and eased_s is not None:
+            return at.elapsed_s - eased_s > 60 * self._rules.recur_min  # a patient who hovers at the target
+        return condition == "severe" or PRIORITIES.index(PRIORITY[condition]) > PRIORITIES.index(
+            shown.priority
+        )
+
+    def _move_story(self, at: Moment, row: Row, findings: Findings) -> None:
+        """Open and close conditions, and show only the worst."""
+        stay, shown = at.stay, shown_story(at.stay)
+        after = [c for c in STORY if c in findings.begun or (c in stay.alarms and c not in findings.over)]
+        story = shown.story if shown else None
+        changes_hands = bool(after) and (shown is None or shown.condition != after[-1])
+        attention: dict[str, Any] = {"state": "raised"}
+        if shown and changes_hands:
+            if not self._is_worse(at, shown, after):
+                attention = alarms.attention_of(shown)
+            was_seen = shown.state == "acknowledged" and not shown.paused
+            stay.eased_s = at.elapsed_s if after == ["maybe"] and was_seen else None
+            if shown.condition in after:
+                alarms.supersede(at, shown)  # first, so that at no point are two of them shown
+        elif not after:
+            stay.eased_s = None
+        for condition in findings.over:
+            alarms.clear(at, condition, "The pressure is within this alarm's limit")
+        for condition in reversed(after):
+            is_top, message = condition == after[-1], self._describe(condition, stay, row)
+            if condition in findings.begun:
+                alarms.begin(
+                    at, condition, message, story, **(attention if is_top else {"state": "superseded"})
+                )
+                story = stay.alarms[condition].story
+            elif is_top and changes_hands:
+                alarms.record(at, stay.alarms[condition], message=message, **attention)
+
+    def _call_again(self, at: Moment, row: Row, shown: Alarm) -> None:
+        """An acknowledgement holds until things get worse. Only a high alarm reminds."""
+        stay, rules, target = at.stay, self._rules, at.stay.limits.low_mmhg
+        if shown.paused or shown.priority == "low" or self._is_dead_line(stay, row):
+            return
+        fall_mmhg = target - rules.fall_mmhg
+        if stay.call_below_mmhg is None:
+            seen = stay.acknowledged_mmhg
+            stay.call_below_mmhg = seen - rules.fall_mmhg if seen <= fall_mmhg else fall_mmhg
+        if not math.isnan(row.lowest_lately):
+            # The mark rises as the patient recovers, so that a relapse calls.
+            stay.call_below_mmhg = max(stay.call_below_mmhg, row.lowest_lately - rules.fall_mmhg)
+        mark = min(stay.call_below_mmhg, fall_mmhg)
+        twice_severe = all(
+            mmhg <= mark and mmhg < stay.limits.severe_mmhg for mmhg in (row.map, row.previous)
+        )
+        remind_min = {"severe": rules.remind_severe_min, "episode": rules.remind_episode_min}.get(
+            shown.condition
+        )
+        quiet_min = (at.elapsed_s - stay.acknowledged_s) // 60
+        if row.highest_lately <= mark or twice_severe:
+            alarms.raise_again(at, shown, f"Worse: MAP has fallen to {row.map:.0f} mmHg")
+        elif remind_min and quiet_min >= remind_min and self.is_usable(row) and row.map <= target:
+            message = f"Still low: MAP is {row.map:.0f} mmHg, {quiet_min} minutes after the acknowledgement"
+            alarms.raise_again(at, shown, message)
+
+    def _follow_signal(self, at: Moment, row: Row, status: Status) -> None:
+        stay, rules, lost = at.stay, self._rules, at.stay.alarms.get("signal-unusable")
+        if self.is_usable(row):
+            stay.unusable_s = 0
+            if lost:
+                alarms.clear(at, lost.condition, "The signal is usable again")
+                if shown := shown_story(stay):
+                    alarms.record(at, shown, message=self._describe(shown.condition, stay, row))
+            return
+        stay.unusable_s += sum(row.quality) - row.quality[GOOD]
+        priority = "medium" if stay.unusable_s >= rules.unusable_call_after_s else "low"
+        if stay.unusable_s < rules.unusable_after_s or (lost and priority in ("low", lost.priority)):
+            return
+        cause = max(status.quality, key=lambda name: status.quality[name] * (name != "good"))
+        message = f"Pressure cannot be judged (signal: {cause}). {alarms.last_measured(stay)}"
+        if lost:
+            alarms.record(at, lost, priority=priority, message=message)
+            return
+        alarms.begin(at, "signal-unusable", message, priority=priority)
+        if shown := shown_story(stay):
+            alarms.record(at, shown)  # now with what was last measured
+
+
+def _follow_forecast(at: Moment, forecast: Forecast) -> None:
+    advisory = at.stay.alarms.get("forecast")
+    if not forecast.warning:
+        if advisory:
+            alarms.clear(at, "forecast", "The forecast no longer warns")
+    elif forecast.in_episode:
+        if advisory and advisory.shown:
+            alarms.supersede(at, advisory)
+    elif not (advisory and advisory.shown):
+        message = f"An episode is possible within the hour. {forecast.reasons[0]}"
+        if advisory:
+            alarms.raise_again(at, advisory, message)
+        else:
+            alarms.begin(at, "forecast", message)

@@ -1,0 +1,37 @@
+"""What the kernels report: rows of kernels.layout.ROW, which explains their fields."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kernels.layout import Table
+
+
+class Row(NamedTuple):
+    what: int
+    slot: int
+    elapsed_s: int
+    map: float
+    systolic: float
+    diastolic: float
+    run_s: int
+    valid_s: int
+    low_s: int
+    held_s: int
+    flat_s: int
+    low_minutes: int
+    high_minutes: int
+    previous: float
+    earlier: float
+    usual: float
+    lowest_lately: float
+    highest_lately: float
+    quality: list[int]
+
+
+def rows_of(table: Table) -> Iterator[Row]:
+    return map(Row._make, zip(*(table[name].tolist() for name in Row._fields), strict=True))
+
+
+def mmhg(value: float) -> float | None:
+    return None if math.isnan(value) else value
