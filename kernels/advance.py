@@ -3,6 +3,7 @@
 import math
 
 from kernels.jit import helper, kernel
+from kernels.lateness import time_lateness
 from kernels.layout import (
     DONE,
     LANES,
@@ -11,6 +12,7 @@ from kernels.layout import (
     PENDING,
     PROBATION_PACKETS,
     REFERRED,
+    SECOND,
     WAITING,
     WAVEFORM,
     Bank,
@@ -19,8 +21,9 @@ from kernels.layout import (
     Table,
 )
 from kernels.minutes import pass_minutes
+from kernels.overlap import compare
 from kernels.seconds import close_means, close_wave, collect_means, collect_wave
-from kernels.window import push_second, run_paper
+from kernels.window import push_second, run_paper, start_row
 
 SLACK = 1e-6  # rounding must not move a sample that lies on a second's edge
 MAX_INTERVAL_S = 60.0
@@ -45,6 +48,7 @@ def _second_of(index: int, shift: float, rate_hz: float) -> int:
 @helper
 def _switch_kind(stay: Record, kind: int) -> None:
     stay.kind, stay.pending, stay.last_quality = kind, 0, MISSING
+    stay.repeat_s = stay.fillers = 0
     for channel in range(3):
         stay.second_sum[channel], stay.second_count[channel] = 0.0, 0
 
@@ -123,6 +127,8 @@ def _needs_the_ward(rules: Record, bank: Bank, packet: Record, now: float) -> bo
     stay, slot = bank.stays[packet.slot], bank.slots[packet.slot]
     if not slot.open or packet.end or (packet.patient != 0 and packet.patient != stay.patient):
         return True
+    if packet.demo and not stay.demo:
+        return True
     ahead_s = (packet.start_us - stay.until_us) / 1e6 + packet.index / packet.rate_hz
     if ahead_s > rules.jump_s + (now - slot.heard) + slot.away_s:
         return True
@@ -131,12 +137,20 @@ def _needs_the_ward(rules: Record, bank: Bank, packet: Record, now: float) -> bo
 
 @kernel
 def advance(
-    all_rules: Table, bank: Bank, packets: Table, samples: Samples, rows: Table, reserve: int, now: float
+    all_rules: Table,
+    bank: Bank,
+    packets: Table,
+    samples: Samples,
+    rows: Table,
+    reserve: int,
+    now: float,
+    wall_s: float,
 ) -> int:
     """Run the WAITING packets in order and return the number of rows written.
 
     A packet that needs the ward becomes REFERRED, and its stay's later packets keep waiting. So do all
-    the rest once fewer than `reserve` rows are free. `now` only marks stays as heard from.
+    the rest once fewer than `reserve` rows are free.
+    The clocks only mark stays as heard from, or as late. With a `wall_s` of NaN, none is late.
     """
     rules = all_rules[0]
     used = 0
@@ -148,6 +162,7 @@ def advance(
         if len(rows) - used < reserve:
             break
         if not packet.vetted and _needs_the_ward(rules, bank, packet, now):
+            compare(rules, bank, packet, samples)
             packet.verdict, slot.blocked = REFERRED, True
             continue
         # A sample is new if most of its period is, which forgives senders that stamp each packet.
@@ -155,7 +170,15 @@ def advance(
         packet.duplicates = min(max(math.ceil(seen - 0.5) - packet.index, 0), packet.count)
         if packet.duplicates < packet.count:
             used = _walk(rules, bank, packet, samples, packet.index + packet.duplicates, rows, used)
+            stay = bank.stays[packet.slot]
+            if not (math.isnan(wall_s) or packet.replay or packet.demo or stay.standby_s):
+                change, late_s = time_lateness(rules, stay, slot, now, wall_s)
+                if change != SECOND:
+                    start_row(rows[used], change, packet.slot, stay, late_s)
+                    used += 1
             slot.heard, slot.away_s, slot.dirty = now, 0.0, True
+        else:
+            compare(rules, bank, packet, samples)
         packet.verdict = DONE
     for at in range(len(packets)):
         bank.slots[packets[at].slot].blocked = False

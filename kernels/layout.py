@@ -50,6 +50,10 @@ RULES = np.dtype(
         ("fall_min", "i8"),
         ("episode_window_min", "i8"),
         ("jump_s", "f8"),
+        ("late_after_s", "f8"),
+        ("frozen_wave_s", "i8"),
+        ("frozen_value_min", "i8"),
+        ("filler_step_mmhg", "f8"),
     ],
     align=True,
 )
@@ -69,6 +73,14 @@ STAY = np.dtype(
         ("last_max", "<f8"),
         ("last_min", "<f8"),
         ("pulseless_mmhg", "<f8"),  # the mean of the last second that had no pulse
+        ("marks", "<u8", 2),  # fingerprints of the last second, where it may be repeating
+        ("mark_length", "<i4"),
+        ("extremes", "<i4", 2),  # of the last second, in fixed point
+        ("repeat_s", "<i4"),
+        ("still_s", "<i4"),
+        ("frozen_s", "<i4"),  # this minute's valid seconds that were frozen
+        ("fillers", "<i4"),  # this second's numerics that were too low to be a pressure
+        ("late", "<i4"),
         ("second_count", "<i4", 3),
         ("minute_count", "<i4", 3),
         ("minute_quality", "<i4", QUALITIES),
@@ -86,7 +98,8 @@ STAY = np.dtype(
         ("pulse_lost", "<i4"),
         ("collapse_s", "<i4"),
         ("good_run_s", "<i4"),
-        ("standby_s", "<i4"),  # seconds until a standby may end; 0 outside one
+        ("standby_s", "<i4"),  # seconds until a standby may end, and then 1; 0 outside one
+        ("out_s", "<i4"),
         ("low_mmhg", "<i4"),
         ("non_pulsatile", "<i4"),
         ("held_s", "<i4"),  # this minute's seconds in which a numeric was the same as before
@@ -108,6 +121,10 @@ SLOT = np.dtype(
         ("dirty", "?"),  # changed since it was saved
         ("heard", "f8"),
         ("away_s", "f8"),  # how long the daemon was down before that: a gap so long is no surprise
+        ("due", "f8"),  # see kernels.lateness; NaN unless its source is known to be live
+        ("late_since", "f8"),
+        ("paced_at", "f8"),
+        ("paced_until_s", "f8"),
     ],
     align=True,
 )
@@ -122,11 +139,16 @@ PACKET = np.dtype(
         ("patient", "u8"),
         ("rate_hz", "f8"),
         ("duplicates", "i8"),  # out: samples that the stay had seen
+        ("valid_s", "f8"),  # out, for a packet that is not used: see kernels.overlap
+        ("own_mmhg", "f8"),
+        ("held_mmhg", "f8"),
+        ("is_compared", "?"),
         ("kind", "u1"),
         ("channels", "u1"),
         ("interval_s", "u1"),
         ("end", "?"),
         ("demo", "?"),
+        ("replay", "?"),
         ("vetted", "?"),  # the ward has looked at it
         ("verdict", "u1"),
     ],
@@ -139,7 +161,7 @@ ROW = np.dtype(
         ("what", "i4"),
         ("slot", "i4"),
         ("elapsed_s", "i8"),
-        ("map", "f8"),
+        ("map", "f8"),  # or in a LATE row, the seconds by which it is
         ("systolic", "f8"),
         ("diastolic", "f8"),
         ("run_s", "i8"),
@@ -148,18 +170,18 @@ ROW = np.dtype(
         ("low_mmhg", "i4"),
         ("held_s", "i4"),
         ("flat_s", "i4"),
+        ("frozen_s", "i4"),
         ("low_minutes", "i4"),  # in the episode's window
         ("high_minutes", "i4"),
-        ("previous", "f8"),  # the mean of the minute before; this and the next four may be NaN
+        ("previous", "f8"),  # the last mean in the three minutes before; this and the next three may be NaN
         ("earlier", "f8"),  # of 3 to 7 minutes before
         ("usual", "f8"),  # of all the kept minutes before
-        ("lowest_lately", "f8"),  # of the last `fall_min` measured minutes, this one included
-        ("highest_lately", "f8"),
+        ("highest_lately", "f8"),  # of the last `fall_min` measured minutes, this one included
         ("quality", "i4", QUALITIES),  # a minute: seconds of each quality; a second: its code, first
     ],
     align=True,
 )
-SECOND, MINUTE, PULSE_LOST, PULSE_BACK, SIGNAL_BACK = range(5)
+SECOND, MINUTE, PULSE_LOST, PULSE_BACK, SIGNAL_BACK, LATE, ON_TIME = range(7)
 
 
 class Bank(NamedTuple):

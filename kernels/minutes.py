@@ -36,18 +36,19 @@ def _look_back(rules: Record, stay: Record, row: Record) -> None:
         low += rules.valid_min_mmhg * CENTS <= cents <= stay.low_mmhg * CENTS
         high += cents > stay.low_mmhg * CENTS
     row.low_minutes, row.high_minutes = low, high
-    row.previous = _mean_of(stay, 1, 2, 1)
+    row.previous = np.nan
+    for age in range(3, 0, -1):
+        if stay.minutes[age]:
+            row.previous = stay.minutes[age] / CENTS
     row.earlier = _mean_of(stay, 3, 8, 1)
     row.usual = _mean_of(stay, 1, KEPT_MIN, USUAL_NEEDS_MIN)
 
     # A flush in the middle of a fall must not start its count again.
-    found, lowest, highest = 0, np.inf, 0.0
+    found = highest = 0
     for age in range(2 * rules.fall_min):
         if found < rules.fall_min and stay.minutes[u64(age)]:
-            mmhg = stay.minutes[u64(age)] / CENTS
-            found, lowest, highest = found + 1, min(lowest, mmhg), max(highest, mmhg)
-    is_whole = found == rules.fall_min and stay.minutes[0] > 0
-    row.lowest_lately, row.highest_lately = (lowest, highest) if is_whole else (np.nan, np.nan)
+            found, highest = found + 1, max(highest, stay.minutes[u64(age)])
+    row.highest_lately = highest / CENTS if found == rules.fall_min and stay.minutes[0] else np.nan
 
 
 @helper
@@ -66,6 +67,7 @@ def close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
     for quality in range(QUALITIES):
         row.quality[quality], stay.minute_quality[quality] = stay.minute_quality[quality], 0
     row.held_s, row.flat_s, stay.held_s, stay.flat_s = stay.held_s, stay.flat_s, 0, 0
+    row.frozen_s, stay.frozen_s = stay.frozen_s, 0
     pass_minutes(stay, 1)
     stay.minutes[0] = 0 if np.isnan(row.map) else np.rint(row.map * CENTS)
     _look_back(rules, stay, row)

@@ -6,6 +6,8 @@ from kernels.layout import GOOD, NO_PULSE, PULSE_BACK, PULSE_LOST, SECOND, SIGNA
 COLLAPSE_S = 5  # low or sinking for this long in a row is more than a stopcock being turned
 SINKING_MMHG = 0.5  # in a second; a shut line is flat, or rises with the flush bag's drip
 LONGEST_S = 1 << 20
+OUT_S = 10
+DAMPED_S = 300  # flat numerics that keep moving for this long are a damped line, with a patient on it
 
 
 @helper
@@ -37,16 +39,22 @@ def time_pulse(rules: Record, stay: Record, quality: int) -> int:
     collapsed = stay.collapse_s >= min(COLLAPSE_S, rules.no_pulse_after_s)
     patience_s = rules.no_pulse_after_s if collapsed else max(rules.shut_line_s, rules.no_pulse_after_s)
     # One slow numeric stands for many seconds, and is still only one reading.
-    if stay.pulse_lost or stay.pulseless_s < patience_s or stay.pulseless_s * stay.expected < 1.001:
+    if stay.pulseless_s < patience_s or stay.pulseless_s * stay.expected < 1.001:
         return SECOND
-    stay.pulse_lost = True
-    return PULSE_LOST
+    # A shut line that turns into a collapse is news a second time.
+    before, stay.pulse_lost = stay.pulse_lost, max(stay.pulse_lost, 2 if collapsed else 1)
+    return PULSE_LOST if stay.pulse_lost > before else SECOND
 
 
 @helper
-def time_standby(rules: Record, stay: Record, quality: int) -> int:
-    """SIGNAL_BACK once the standby's time has run out on a run of good seconds, otherwise SECOND."""
-    stay.standby_s -= 1
-    if quality != GOOD:
-        stay.standby_s = max(stay.standby_s, rules.signal_back_s)
-    return SECOND if stay.standby_s else SIGNAL_BACK
+def time_standby(rules: Record, stay: Record, is_good: bool, is_flat: bool) -> int:
+    """SIGNAL_BACK when a standby is over, otherwise SECOND. Flat numerics have a mean but show no pulse."""
+    stay.good_run_s, stay.out_s = (stay.good_run_s + 1, 0) if is_good else (0, min(stay.out_s + 1, OUT_S))
+    # The time for unplugging the line is over as soon as it is out.
+    stay.standby_s = 1 if stay.out_s == OUT_S else max(stay.standby_s - 1, 1)
+    if stay.standby_s > 1 or stay.good_run_s < rules.signal_back_s or stay.good_run_s * stay.expected < 1.001:
+        return SECOND
+    if is_flat and (stay.good_run_s < DAMPED_S or stay.still_s >= DAMPED_S // 2):
+        return SECOND
+    stay.standby_s = 0
+    return SIGNAL_BACK

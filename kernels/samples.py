@@ -109,3 +109,25 @@ def take_mean(sums: Table, counts: Table, channel: int) -> float:
     total, count = sums[channel], counts[channel]
     sums[channel], counts[channel] = 0.0, 0
     return float(total / count) if count else np.nan
+
+
+@helper
+def drop_fillers(samples: Samples, start: int, n: int, below: float, step: float) -> int:
+    """Close up, in place, the runs of one low value that are entered and left at a step. Returns the new n.
+
+    Drivers fill gaps so. No artery does it, and a line that is really open to air is noisy.
+    """
+    kept = first = 0
+    before = np.nan
+    while first < n:
+        value, stop = samples[u64(start + first)], first + 1
+        while stop < n and samples[u64(start + stop)] == value:
+            stop += 1
+        after = samples[u64(start + stop)] if stop < n else np.nan
+        is_run = value < below and stop - first < n and (stop - first > 1 or value == 0)
+        if not is_run or before < value + step or after < value + step:
+            for _ in range(first, stop):
+                samples[u64(start + kept)] = value
+                kept += 1
+        before, first = value, stop
+    return kept

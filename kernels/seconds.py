@@ -6,7 +6,8 @@ from kernels.jit import helper
 from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Record, Samples
 from kernels.pulse import note_pulseless
 from kernels.quality import beat_extremes, judge_second
-from kernels.samples import STEPS, filtered_sum, keep_usable, summarise, take_mean
+from kernels.repeats import follow_repeats, follow_stillness
+from kernels.samples import STEPS, drop_fillers, filtered_sum, keep_usable, summarise, take_mean
 
 Second = tuple[int, float, float, float]  # quality, mean, systolic, diastolic
 
@@ -27,15 +28,22 @@ def close_wave(
     in_place = stay.pending == 0 and start + n + LANES < len(samples)
     wants_summary = not rules.paper or rules.paper_extremes
     count = total = low = high = path = 0
+    is_ours = False
+    has_looked = rules.paper  # for fillers, which the paper's filter drops anyway
     while True:
         if not in_place:
             collect_wave(stay, samples, start, n, pending, base)
-            samples, start, n, stay.pending = pending, base, stay.pending, 0
+            samples, start, n, stay.pending, in_place = pending, base, stay.pending, 0, True
+            is_ours = True
         if wants_summary:
             count, total, low, high, path = summarise(samples, start, n)
-        if count == n or not (in_place and wants_summary):
+        may_have_fillers = not has_looked and count > 0 and low < rules.zero_mmhg * STEPS
+        if not wants_summary or (count == n and not may_have_fillers):
             break
-        in_place = False  # it has holes: close them up, so that NaN and a gap read alike
+        if is_ours:
+            n, has_looked = drop_fillers(samples, start, n, rules.zero_mmhg, rules.filler_step_mmhg), True
+        else:
+            in_place = False  # close up its holes in a copy, so that NaN, a filler and a gap read alike
 
     if rules.paper:
         total, kept = filtered_sum(samples, start, n, rules.paper_min_mmhg, rules.paper_max_mmhg)
@@ -44,7 +52,12 @@ def close_wave(
         stay.last_quality = quality
     else:
         follows_good = stay.good_age_s == 0
+        before = stay.last_map
         quality, mean = judge_second(rules, stay, samples, start, n, total, low, high, path)
+        if n:
+            follow_repeats(rules, stay, samples, start, n, low, high)
+        if quality == GOOD:
+            follow_stillness(stay, low == high and mean == before)
     if quality != GOOD or not wants_summary:
         return quality, mean, np.nan, np.nan
     systolic, diastolic = beat_extremes(stay, low / STEPS, high / STEPS, follows_good)
@@ -60,6 +73,8 @@ def collect_means(rules: Record, stay: Record, samples: Samples, start: int, n: 
             if rules.paper_min_mmhg <= mean <= rules.paper_max_mmhg:
                 stay.second_sum[0] += np.floor(mean + 0.5)
                 stay.second_count[0] += 1
+        elif np.isfinite(mean) and mean < rules.zero_mmhg:
+            stay.fillers += 1  # averaged in, it would pass for a lower pressure
         elif np.isfinite(mean):
             stay.second_sum[0] += mean
             stay.second_count[0] += 1
@@ -79,11 +94,15 @@ def close_means(rules: Record, stay: Record) -> Second:
         take_mean(stay.second_sum, stay.second_count, 1),
         take_mean(stay.second_sum, stay.second_count, 2),
     )
+    had_fillers, stay.fillers = stay.fillers > 0, 0
     if np.isnan(mean):
-        return MISSING, np.nan, np.nan, np.nan
+        return IMPLAUSIBLE if had_fillers else MISSING, np.nan, np.nan, np.nan
     if not rules.paper and not rules.valid_min_mmhg <= mean <= rules.valid_max_mmhg:
         return IMPLAUSIBLE, np.nan, np.nan, np.nan
-    stay.held_s += mean == stay.last_map
+    # A second's sum rounds differently with the number of values in it.
+    is_same = abs(mean - stay.last_map) < 1e-9
+    stay.held_s += is_same
+    follow_stillness(stay, is_same and not rules.paper)
     stay.last_map = mean
     if stay.flat and not stay.non_pulsatile:
         stay.flat_s += 1

@@ -3,14 +3,27 @@
 import numpy as np
 
 from kernels.jit import helper
-from kernels.layout import GOOD, MINUTE, MISSING, NO_PULSE, NO_VALUE, SECOND, Bank, Record, Samples, Table
+from kernels.layout import (
+    GOOD,
+    MEAN,
+    MINUTE,
+    MISSING,
+    NO_PULSE,
+    NO_VALUE,
+    SECOND,
+    Bank,
+    Record,
+    Samples,
+    Table,
+)
 from kernels.minutes import close_minute
 from kernels.pulse import time_pulse, time_standby
+from kernels.repeats import is_frozen
 from kernels.samples import filtered_sum, u64
 
 
 @helper
-def _start_row(row: Record, what: int, slot: int, stay: Record, mean: float) -> None:
+def start_row(row: Record, what: int, slot: int, stay: Record, mean: float) -> None:
     row.what, row.slot, row.elapsed_s, row.map = what, slot, stay.second, mean
 
 
@@ -69,11 +82,15 @@ def push_second(
     """Add one second and drop the oldest. Writes up to three rows and returns the new number used."""
     at = u64(slot)
     stay = bank.stays[at]
-    pulse = NO_PULSE if systolic == 0 else quality
-    if stay.standby_s and pulse == NO_PULSE:
+    is_flat = False
+    if stay.standby_s and stay.kind == MEAN and not stay.non_pulsatile:
+        is_flat = stay.flat or systolic - diastolic < rules.min_pulse_mmhg
+    if is_flat and mean < rules.inspect_below_mmhg:
         quality, mean = NO_PULSE, np.nan  # the line is known to be out, so its low mean is no pressure
+    frozen = quality == GOOD and is_frozen(rules, stay)
     newest = NO_VALUE
     if quality == GOOD:
+        stay.frozen_s += frozen
         newest = int(mean + 0.5)
         stay.minute_sum[0] += mean
         stay.minute_count[0] += 1
@@ -88,19 +105,19 @@ def push_second(
     stay.second += 1
 
     if bank.slots[at].seconds:
-        _start_row(rows[used], SECOND, slot, stay, mean)
+        start_row(rows[used], SECOND, slot, stay, mean)
         rows[used].quality[0] = quality
         used += 1
     change = SECOND
     if stay.standby_s:
-        change = time_standby(rules, stay, pulse)
+        change = time_standby(rules, stay, quality == GOOD and not frozen, is_flat)
     elif not stay.non_pulsatile:
-        change = time_pulse(rules, stay, pulse)
+        change = time_pulse(rules, stay, NO_PULSE if systolic == 0 else quality)
     if change != SECOND:
-        _start_row(rows[used], change, slot, stay, mean)
+        start_row(rows[used], change, slot, stay, mean)
         used += 1
     if u64(stay.second) % u64(60) == 0:
-        _start_row(rows[used], MINUTE, slot, stay, mean)
+        start_row(rows[used], MINUTE, slot, stay, mean)
         close_minute(rules, bank, slot, rows[used])
         used += 1
     return used

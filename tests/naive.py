@@ -1,5 +1,6 @@
 """The kernels' batch twins: the method written the plain way, on a whole record, with exact time."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -22,7 +23,7 @@ def paper_seconds(samples, rate):
 
 def mean_seconds(samples, rate):
     kept = (x[np.isfinite(x)] for x in split_seconds(samples, rate))
-    means = (sum(x.tolist()) / len(x) if len(x) else math.nan for x in kept)
+    means = (sum(x.tolist()) / len(x) if len(x) else math.nan for x in (x[x >= 5] for x in kept))
     return [mean if 10 <= mean <= 200 else None for mean in means]
 
 
@@ -42,11 +43,23 @@ def _swings(x, mean, low, high):
     return rise, fall
 
 
+def without_fillers(x):
+    if not len(x) or x.min() >= 5:
+        return x
+    runs = [list(run) for _, run in itertools.groupby(x)]
+
+    def is_filler(at):
+        value, neighbours = runs[at][0], [runs[n][0] for n in (at - 1, at + 1) if 0 <= n < len(runs)]
+        return value < 5 and (len(runs[at]) > 1 or value == 0) and neighbours and min(neighbours) >= value + 8
+
+    return np.array([value for at, run in enumerate(runs) if not is_filler(at) for value in run])
+
+
 def wave_seconds(samples, rate):
     """(quality, mean) of each second in the bedside profile."""
     result, previous, rose, fell, artefact = [], "missing", -99, -99, (-99, "")
     for k, x in enumerate(split_seconds(samples, rate)):
-        x = x[np.abs(x) < 2000]
+        x = without_fillers(x[np.abs(x) < 2000])
         if previous == "missing":
             rose, fell = k - 2, -99
         if len(x) < 0.75 * np.float32(rate):

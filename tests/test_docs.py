@@ -124,6 +124,9 @@ def test_the_files_commands_and_options_that_the_docs_name_exist():
     assert set(re.findall(r"[`\n]ahe-monitor ([a-z]\w+)", text)) == set(commands)
     commands |= commands.pop("evaluate").commands
     options = {
-        name for command in commands.values() for parameter in command.params for name in parameter.opts
+        name
+        for command in commands.values()
+        for parameter in command.params
+        for name in (*parameter.opts, *parameter.secondary_opts)
     }
     assert set() < set(re.findall(r"`(--[a-z-]+)", text)) <= options | {"--help"}

@@ -19,7 +19,8 @@ NOON = datetime(2030, 1, 1, 12, tzinfo=UTC)
 
 
 def settings(**sections):
-    return msgspec.convert(sections, Settings)
+    """Most tests hold a pressure constant for brevity, so by default that is not `frozen`."""
+    return msgspec.convert({"quality": {"frozen_value_min": 10_000}} | sections, Settings)
 
 
 def minutes(*runs):
@@ -58,17 +59,28 @@ class Rig:
         self.events = []
         self._next = {}
 
-    def take(self, frames, now=0.0):
+    def take(self, frames, now=0.0, wall_s=np.nan):
         self.batch = decode(list(frames))
-        events = [event for events in self.ward.take(self.batch, now) for event in events]
+        events = [event for events in self.ward.take(self.batch, now, wall_s) for event in events]
         self.events += events
         return events
 
-    def send(self, samples, rate_hz=1, kind="mean", bed="b", index=None, start_s=0, patient=0, now=0.0):
+    def send(
+        self,
+        samples,
+        rate_hz=1,
+        kind="mean",
+        bed="b",
+        index=None,
+        start_s=0,
+        patient=0,
+        now=0.0,
+        wall_s=np.nan,
+    ):
         header = StreamHeader(bed, kind, rate_hz, round(start_s * 1e6), patient)
         index = self._next.get(header, 0) if index is None else index
         self._next[header] = index + len(samples)
-        return self.take(header.packets(index, np.asarray(samples, np.float32)), now)
+        return self.take(header.packets(index, np.asarray(samples, np.float32)), now, wall_s)
 
     def end(self, rate_hz=1, kind="mean", bed="b", start_s=0, patient=0):
         header = StreamHeader(bed, kind, rate_hz, round(start_s * 1e6), patient)

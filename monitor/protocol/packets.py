@@ -17,7 +17,7 @@ from monitor.protocol.names import MAX_BED_BYTES, check_bed
 Kind = Literal["waveform", "mean"]
 
 MAGIC, VERSION = b"AHE", 1
-END, DEMO = 1, 2
+END, DEMO, REPLAY = 1, 2, 4
 MAX_VALUES = 16_384
 MIN_WAVEFORM_HZ = 20
 MAX_PERIOD_S = 60
@@ -86,6 +86,7 @@ class StreamHeader:
     patient: int = 0
     demo: bool = False
     interval_s: int = 0
+    replay: bool = False
 
     def __post_init__(self) -> None:
         check_bed(self.bed)
@@ -99,10 +100,23 @@ class StreamHeader:
         object.__setattr__(self, "rate_hz", float(batch.headers["rate_hz"][0]))
 
     def _pack(self, flags: int, channels: int, index: int, count: int) -> bytes:
+        flags |= (DEMO if self.demo else 0) | (REPLAY if self.replay else 0)
         return _HEADER.pack(
-            MAGIC, VERSION, _KINDS[self.kind], channels, flags | DEMO * self.demo, self.interval_s,
-            0, self.start_us, index, self.rate_hz, self.patient, count, 0, self.bed.encode(),
-        )  # fmt: skip
+            MAGIC,
+            VERSION,
+            _KINDS[self.kind],
+            channels,
+            flags,
+            self.interval_s,
+            0,
+            self.start_us,
+            index,
+            self.rate_hz,
+            self.patient,
+            count,
+            0,
+            self.bed.encode(),
+        )
 
     def packets(self, index: int, samples: Samples) -> Iterator[bytes]:
         """Samples from `index` on, in as many packets as the limits need."""
@@ -158,7 +172,10 @@ def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.b
         ),
         (~wave & (kind != MEAN), "kind {kind} is unknown; 1 is waveform and 2 is mean"),
         ((channels != 1) & (wave | (channels != 3)), "{channels} channels; a waveform has 1, a mean 1 or 3"),
-        ((flags > END | DEMO) | (headers["reserved"] != 0), "unknown flags are set, or reserved is not 0"),
+        (
+            (flags > END | DEMO | REPLAY) | (headers["reserved"] != 0),
+            "unknown flags are set, or reserved is not 0",
+        ),
         (values > MAX_VALUES, f"{{count}} samples are over the limit of {MAX_VALUES} values a packet"),
         (sizes != _SIZE + 4 * values, "{size} bytes do not fit {count} samples in {channels} channel(s)"),
         (end != (count == 0), "an end packet has no samples, and any other has at least one"),

@@ -131,7 +131,7 @@ class Daemon:
         if self._ingest.drained:
             self._drained_at = now
         if batch is not None:
-            for events in self._ward.take(batch, now):
+            for events in self._ward.take(batch, now, time.time()):
                 self._emit(events)
                 self._beat(time.monotonic())
             self._ingest.answer(batch)

@@ -79,6 +79,9 @@ class Quality(_Section, frozen=True):
     inspect_below_mmhg: _Mmhg = 35.0
     beat_context_s: Annotated[int, Meta(ge=1, le=30)] = 3
     settle_s: Annotated[int, Meta(ge=0, le=30)] = 2
+    filler_step_mmhg: _Mmhg = 8.0
+    frozen_wave_s: Annotated[int, Meta(ge=5, le=3600)] = 15
+    frozen_value_min: Annotated[int, Meta(ge=1, le=10_000)] = 30
 
     def __post_init__(self) -> None:
         self._ordered("valid_min_mmhg", "valid_max_mmhg")
@@ -100,6 +103,7 @@ class Alarms(_Section, frozen=True):
     shut_line_s: _Seconds = 60
     pulse_back_after_s: _Seconds = 5
     silent_after_s: _Wait = 3.0
+    late_after_s: Annotated[float, Meta(ge=1, le=3600)] = 30.0
     overload_after_s: _Wait = 5.0
 
 
@@ -109,7 +113,7 @@ class Care(_Section, frozen=True):
     min_severe_mmhg: _WholeMmhg = 30
     max_pause_min: Annotated[int, Meta(ge=1, le=240)] = 60
     min_standby_s: _Seconds = 120
-    signal_back_s: _Seconds = 30
+    signal_back_s: _Seconds = 10
 
     def __post_init__(self) -> None:
         self._ordered("min_severe_mmhg", "min_target_mmhg", "max_target_mmhg")

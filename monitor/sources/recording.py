@@ -53,5 +53,5 @@ class Recording:
     def header(self, bed: str | None = None, patient: str = "", interval_s: int = 0) -> StreamHeader:
         token = patient_token(self.bed + patient)
         return StreamHeader(
-            bed or self.bed, self.kind, self.rate_hz, self.start_us, token, self.demo, interval_s
+            bed or self.bed, self.kind, self.rate_hz, self.start_us, token, self.demo, interval_s, replay=True
         )

@@ -20,9 +20,12 @@ PRIORITY = {
     "no-pulse": "high",
     "feed-silent": "medium",
     "signal-unusable": "medium",
+    "frozen": "medium",
     "feed-conflict": "medium",
+    "feed-late": "medium",
     "not-storing": "medium",
     "journal-damaged": "medium",
+    "journal-replaced": "medium",
     "overload": "medium",
     "ward-full": "medium",
 }
@@ -43,7 +46,7 @@ def as_it_stands(stay: Stay, alarm: Alarm) -> Alarm:
         return alarm
     if stay.has_signal or alarm.state == "cleared":
         return replace(alarm, last_map=None, last_map_at=None)
-    message = f"No signal. {last_measured(stay)}"
+    message = f"{alarm.message}. No signal now. {last_measured(stay)}"
     return replace(alarm, message=message, last_map=stay.last_map, last_map_at=stay.last_map_at)
 
 
@@ -59,12 +62,13 @@ def record(at: Moment, alarm: Alarm, **changes: Any) -> None:
         alarm = replace(
             alarm, state="acknowledged", acknowledged_by=pause.by, acknowledged_at=pause.at, paused=True
         )
+    told = as_it_stands(stay, alarm)
     if alarm.state == "cleared":
         del stay.alarms[alarm.condition]
         stay.gone_min.pop(alarm.condition, None)
     else:
-        stay.alarms[alarm.condition] = alarm
-    at.out.append(as_it_stands(stay, alarm))
+        stay.alarms[alarm.condition] = replace(told, message=alarm.message)
+    at.out.append(told)
 
 
 def begin(at: Moment, condition: str, message: str, story: str | None = None, **details: Any) -> None:

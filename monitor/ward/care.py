@@ -79,6 +79,7 @@ class CareActions:
         by = by and _name(by)
         at = self._beds.listen_to(name, now).moment([])
         stay = self._beds.replace_stay(at, short_hash(name, wall), "A new patient was admitted", to_us(wall))
+        stay.was_admitted = True
         stay.slot.await_feed(now)
         at.bed.moment(at.out).announce("admitted", by=by, at=wall)
         return at.out
@@ -155,6 +156,8 @@ class CareActions:
             )
         if new.stay:
             self._beds.empty(new)
+        for condition in ("feed-silent", "feed-late", "feed-conflict"):  # the new feed is judged afresh
+            alarms.clear(at, condition, f"Moved to bed {name}")
         # To a display of one bed, the patient leaves. The alarms are not over, so they are not cleared.
         open_alarms = list(at.stay.alarms.values())
         note_action(at, "transfer", by, wall, from_bed=old.name, to_bed=name)
@@ -166,6 +169,7 @@ class CareActions:
         stay = self._beds.take_out(old)
         stay.source, stay.status = Source(), None
         stay.slot.await_feed(now)
+        stay.slot.forget_lateness()
         self._beds.put(stay, new)
         new.came_from[stay.id] = list(dict.fromkeys([*old.came_from.get(stay.id, ()), old.name]))
         new.came_from = dict(list(new.came_from.items())[-REMEMBERED_STAYS:])

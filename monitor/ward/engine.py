@@ -1,5 +1,7 @@
 """The kernels with their arrays and settings. Only this module and `slot` know what is in those arrays."""
 
+import math
+
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +9,7 @@ from numpy.typing import NDArray
 from kernels.advance import advance, rows_needed
 from kernels.layout import DONE, PACKET, ROW, RULES, Samples, Table, new_bank
 from monitor.forecast.forecaster import Forecaster
-from monitor.protocol.packets import DEMO, END, Batch
+from monitor.protocol.packets import DEMO, END, REPLAY, Batch
 from monitor.settings.schema import Settings
 from monitor.ward.slot import Slot
 
@@ -23,6 +25,7 @@ def rules_of(settings: Settings) -> Table:
         "no_pulse_after_s": settings.alarms.no_pulse_after_s,
         "shut_line_s": settings.alarms.shut_line_s,
         "signal_back_s": settings.care.signal_back_s,
+        "late_after_s": settings.alarms.late_after_s,
         "fall_min": settings.alarms.fall_min,
         "pulse_back_after_s": settings.alarms.pulse_back_after_s,
         "episode_window_min": settings.episode.window_min,
@@ -41,6 +44,7 @@ def packet_table(batch: Batch, slots: NDArray[np.int64]) -> Table:
     for name in ("count", "index", "start_us", "patient", "rate_hz", "kind", "channels", "interval_s"):
         table[name] = headers[name]
     table["end"], table["demo"] = headers["flags"] & END, headers["flags"] & DEMO
+    table["replay"] = headers["flags"] & REPLAY
     table["slot"], table["offset"] = np.maximum(slots, 0), batch.offsets
     if batch.refusals:
         table["verdict"][list(batch.refusals)] = DONE
@@ -72,9 +76,10 @@ class Engine:
         self._bank.slots["dirty"][slot.number] = False
         self._free.append(slot.number)
 
-    def run(self, table: Table, samples: Samples, now: float) -> Table:
+    def run(self, table: Table, samples: Samples, now: float, wall_s: float = math.nan) -> Table:
         """One round of the kernels. The rows are valid until the next."""
-        return self._rows[: advance(self._rules, self._bank, table, samples, self._rows, self._reserve, now)]
+        used = advance(self._rules, self._bank, table, samples, self._rows, self._reserve, now, wall_s)
+        return self._rows[:used]
 
     def overdue_slots(self, now: float, patience_s: float) -> list[int]:
         """Those whose next packet is this late. Free slots may be among them."""

@@ -8,7 +8,7 @@ from kernels.layout import Record, Table
 from monitor.errors import MonitorError
 from monitor.protocol.events import Event
 from monitor.settings.schema import Settings
-from monitor.ward import alarms
+from monitor.ward import alarms, rivals
 from monitor.ward.bed import Bed, Moment, short_hash
 from monitor.ward.beds import Beds
 from monitor.ward.stay import Stay
@@ -56,46 +56,55 @@ class Intake:
             return False
         earlier = [one for one in bed.earlier_stays if one.patient == patient]
         if any(one.first_us <= span.end_us - span.slack_us <= one.until_us for one in earlier):
-            packet["duplicates"] = packet["count"]
+            packet["duplicates"], packet["valid_s"] = (
+                packet["count"],
+                0,
+            )  # and no rival to whoever is here now
             return False
         if earlier and patient not in (0, stay.slot.patient) and self._is_taken(stay, now):
             # Taking turns would empty the window and clear the alarms with every packet.
-            stay.source.contested = True
-            alarms.begin(at, "feed-conflict", "Data is still arriving for this bed's previous patient")
+            rivals.contest(at, "Data is still arriving for this bed's previous patient")
+            rivals.listen(at, packet, now, is_other_patient=True)
             raise MonitorError(f"bed {bed.name!r} has another patient now")
-        if _is_theirs(stay, packet):
-            stay.slot.name_patient(patient or stay.slot.patient)
-            return self._continue(at, span, frame, now)
         if packet["demo"] and _is_real_patient(stay):
             raise MonitorError(
                 f"demo data may not replace the patient in bed {bed.name!r}; discharge it first"
             )
+        if _is_theirs(stay, packet):
+            stay.slot.name_patient(patient or stay.slot.patient)
+            return self._continue(at, packet, frame, now)
         self._start(at, patient, int(packet["start_us"]), span)
         return True
+
+    def _is_live(self, stay: Stay, now: float) -> bool:
+        return stay.source.state == "running" and stay.slot.overdue_s(now) <= self._silent_after_s
 
     def _is_taken(self, stay: Stay, now: float) -> bool:
         """Whether its patient is known to be there: just transferred, in standby, or with a live feed."""
         if not stay.has_samples or stay.care == "vacant":
             return False
-        is_live = stay.source.state == "running" and stay.slot.overdue_s(now) <= self._silent_after_s
-        return is_live or stay.source.state == "awaited" or stay.care == "standby"
+        return self._is_live(stay, now) or stay.source.state == "awaited" or stay.care == "standby"
 
     def _start(self, at: Moment, patient: int, origin_us: int, span: Span) -> None:
         stay = at.stay
-        if stay.has_samples or stay.care == "vacant":
+        if stay.was_admitted and stay.last_map is None:
+            # Until it has a pressure, the stay waits for its patient: the last one's monitor may still be on.
+            alarms.clear(at, "feed-silent", "The feed has started")
+        else:
             stay_id = short_hash(at.bed.name, patient, origin_us, span.begin_us)
             stay = self._beds.replace_stay(at, stay_id, "A new patient is in the bed")
             if _has_just_left(at.bed, patient):
                 stay.care = "vacant"
                 stay.slot.stand_by(self._signal_back_s)
-        else:
-            alarms.clear(at, "feed-silent", "The feed has started")
         self.timeline.start(stay, patient, origin_us, span.begin_us)
         stay.source.state = "running"
         at.bed.moment(at.out).announce("started")
 
-    def _continue(self, at: Moment, span: Span, frame: bytes, now: float) -> bool:
+    def _continue(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
+        span = span_of(packet)
         case = self.timeline.classify(at.stay, span, now)
+        if case in (Case.JUMP, Case.JUMP_BACK) and self._is_live(at.stay, now):
+            rivals.listen(at, packet, now)
         self.timeline.follow(at.stay, case, span, frame)
         if case in (Case.NEXT, Case.GAP, Case.RETURN):
             self._release(at, now, span)
@@ -112,7 +121,9 @@ class Intake:
         if at.stay.source.held:
             self._release(at, now)
         at = at.bed.moment(at.out)
-        alarms.clear(at, "feed-silent", "The feed ended on purpose")
+        at.stay.slot.forget_lateness()
+        for condition in ("feed-silent", "feed-late"):
+            alarms.clear(at, condition, "The feed ended on purpose")
         if at.stay.source.state != "ended":
             at.stay.source.state = "ended"
             at.announce("ended")
@@ -133,6 +144,9 @@ class Intake:
             bed.earlier_stays = [one for one in bed.earlier_stays if one.patient != int(packet["patient"])]
             if _is_theirs(stay, packet):
                 self.timeline.set_clock(stay, span, now)
+                rivals.settle(bed.moment(at.out))
+        elif packet["valid_s"] and _is_theirs(stay, packet) and self._is_live(stay, now):
+            rivals.listen(at, packet, now)
         run = stay.source.old_run
         if run and stay.source.state == "ended" and now - run.began > self._silent_after_s:
             self._beds.silent.add(stay.slot.number)

@@ -4,7 +4,7 @@ from monitor.forecast.advisory import Outlook, Situation, advise
 from monitor.protocol.events import QUALITY_NAMES, Status, Verdict
 from monitor.settings.schema import Settings, Thresholds
 from monitor.ward.bed import Moment
-from monitor.ward.policy import Findings, Policy
+from monitor.ward.policy import Findings, Policy, is_doubtful
 from monitor.ward.rows import Row, mmhg
 from monitor.ward.stay import Stay
 
@@ -36,6 +36,22 @@ class Minutes:
             return Verdict(None, None, "a window with enough valid seconds")
         return Verdict(positive, None)
 
+    def _can_be_clear(self, stay: Stay, row: Row) -> bool:
+        """`clear` needs a patient who is being watched, and enough of a window that can be trusted."""
+        window = self._settings.window
+        if row.frozen_s or "feed-conflict" in stay.alarms:
+            # A value that has stood still was doubtful all along, though that shows only now.
+            stay.doubted_minutes = -1 if row.frozen_s and row.held_s else stay.doubted_minutes << 1 | 1
+        else:
+            stay.doubted_minutes <<= 1
+        stay.doubted_minutes &= (1 << min(window.length_s // 60, 62)) - 1
+        is_trusted = row.valid_s - 60 * stay.doubted_minutes.bit_count() >= window.min_valid_s
+        return (
+            stay.care == "monitoring"
+            and not is_doubtful(stay, row)
+            and (is_trusted or not stay.doubted_minutes)
+        )
+
     def _situation(self, stay: Stay, row: Row, fraction: float | None, findings: Findings) -> Situation:
         return Situation(
             map=row.map,
@@ -60,8 +76,8 @@ class Minutes:
             stay.last_map, stay.last_map_at = row.map, at.time
         if "histogram" in self._settings.forecast.methods:
             methods["histogram"] = self._histogram_verdict(stay, row, fraction)
-        forecast = None
-        if outlook and usable and stay.is_monitored:
+        forecast, can_be_clear = None, self._can_be_clear(stay, row)
+        if outlook and usable and stay.is_monitored and not is_doubtful(stay, row):
             forecast = advise(outlook, self._situation(stay, row, fraction, findings))
         stay.status = status = Status(
             **at.stamp("status"),
@@ -70,7 +86,7 @@ class Minutes:
             diastolic=mmhg(row.diastolic),
             low_fraction=fraction,
             valid_s=row.valid_s,
-            level="unknown" if level == "clear" and not stay.can_be_clear else level,
+            level="unknown" if level == "clear" and not can_be_clear else level,
             quality={name: count for name, count in zip(QUALITY_NAMES, row.quality, strict=True) if count},
             demo=stay.slot.is_demo,
             forecast=forecast,

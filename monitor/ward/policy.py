@@ -25,13 +25,22 @@ class Findings(NamedTuple):
 NOTHING_NEW = Findings()
 
 
+def is_doubtful(stay: Stay, row: Row) -> bool:
+    """Whether a minute may not be this patient's, now. It can raise an alarm, but cannot end one."""
+    return row.frozen_s > 0 or "feed-conflict" in stay.alarms or "feed-late" in stay.alarms
+
+
 def shown_story(stay: Stay) -> Alarm | None:
     return next((stay.alarms[condition] for condition in reversed(STORY) if condition in stay.alarms), None)
 
 
 class Policy:
     def __init__(self, settings: Settings) -> None:
-        self._rules, self._episode = settings.alarms, settings.episode
+        self._rules, self._episode, self._window_s = (
+            settings.alarms,
+            settings.episode,
+            settings.window.length_s,
+        )
 
     def is_usable(self, row: Row) -> bool:
         return row.quality[GOOD] >= self._rules.minute_min_valid_s
@@ -42,6 +51,8 @@ class Policy:
 
     def _is_severe(self, stay: Stay, row: Row) -> bool:
         limit = stay.limits.severe_mmhg
+        if stay.source.rival_mmhg is not None and stay.source.rival_mmhg < limit:
+            return True  # either sender may be the patient
         if not row.map < limit:
             return False
         if row.previous < limit:
@@ -68,11 +79,12 @@ class Policy:
             ),
             "severe": (alive and self._is_severe(stay, row), row.map >= limits.severe_mmhg),
         }
-        begun, over, usable = set(), [], self.is_usable(row)
+        begun, over, usable = set(), [], self.is_usable(row) and not is_doubtful(stay, row)
         for condition, (holds, gone) in tests.items():
             if condition in stay.alarms:
                 stay.gone_min[condition] = stay.gone_min.get(condition, 0) + 1 if gone and usable else 0
-                if stay.gone_min[condition] >= self._rules.clear_after_min:
+                is_low_again = row.map <= limits.low_mmhg and condition not in ("fall", "severe")
+                if stay.gone_min[condition] >= self._rules.clear_after_min and not is_low_again:
                     over.append(condition)
             elif holds:
                 begun.add(condition)
@@ -85,6 +97,7 @@ class Policy:
         if not at.stay.is_monitored:
             return
         self._follow_signal(at, row, status)
+        self._follow_frozen(at, row)
         if findings is not NOTHING_NEW:
             self._move_story(at, row, findings)
         if at.stay.alarms and (shown := shown_story(at.stay)) and shown.state == "acknowledged":
@@ -95,6 +108,8 @@ class Policy:
     def _describe(self, condition: str, stay: Stay, row: Row) -> str:
         limits = stay.limits
         low = f"MAP at or below {limits.low_mmhg} mmHg"
+        if stay.gone_min.get(condition) and row.map > limits.low_mmhg:
+            return f"Recovering: MAP is {row.map:.0f} mmHg, after a time at or below {limits.low_mmhg}"
         if condition == "episode":
             return f"{low} in {row.low_minutes} of the last {self._episode.window_min} minutes"
         if condition in ("maybe", "risk"):
@@ -102,6 +117,8 @@ class Policy:
             return f"{low} for {share:.1%} of the last {measured_min:.0f} measured minutes"
         if condition == "severe" and row.map < limits.severe_mmhg:
             return f"MAP was {row.map:.1f} mmHg for a minute, below {limits.severe_mmhg:g}"
+        if condition == "severe" and (rival := stay.source.rival_mmhg) and rival < limits.severe_mmhg:
+            return f"A second sender for this bed gives MAP {rival:.0f} mmHg, below {limits.severe_mmhg:g}"
         if condition == "fall" and row.highest_lately <= limits.low_mmhg - self._rules.fall_mmhg:
             return (
                 f"MAP at or below {math.ceil(row.highest_lately)} mmHg for {self._rules.fall_min} minutes, "
@@ -155,9 +172,9 @@ class Policy:
         if stay.call_below_mmhg is None:
             seen = stay.acknowledged_mmhg
             stay.call_below_mmhg = seen - rules.fall_mmhg if seen <= fall_mmhg else fall_mmhg
-        if not math.isnan(row.lowest_lately):
+        if not (math.isnan(row.map) or math.isnan(row.previous)):
             # The mark rises as the patient recovers, so that a relapse calls.
-            stay.call_below_mmhg = max(stay.call_below_mmhg, row.lowest_lately - rules.fall_mmhg)
+            stay.call_below_mmhg = max(stay.call_below_mmhg, min(row.map, row.previous) - rules.fall_mmhg)
         mark = min(stay.call_below_mmhg, fall_mmhg)
         twice_severe = all(
             mmhg <= mark and mmhg < stay.limits.severe_mmhg for mmhg in (row.map, row.previous)
@@ -172,15 +189,18 @@ class Policy:
             message = f"Still low: MAP is {row.map:.0f} mmHg, {quiet_min} minutes after the acknowledgement"
             alarms.raise_again(at, shown, message)
 
+    def _follow_frozen(self, at: Moment, row: Row) -> None:
+        if not row.frozen_s:
+            if "frozen" in at.stay.alarms and self.is_usable(row):
+                alarms.clear(at, "frozen", "The signal is changing again")
+        elif not self._is_dead_line(at.stay, row):
+            alarms.begin(at, "frozen", f"The same data keeps arriving: MAP {row.map:.0f} mmHg may be stale")
+
     def _follow_signal(self, at: Moment, row: Row, status: Status) -> None:
-        stay, rules, lost = at.stay, self._rules, at.stay.alarms.get("signal-unusable")
         if self.is_usable(row):
-            stay.unusable_s = 0
-            if lost:
-                alarms.clear(at, lost.condition, "The signal is usable again")
-                if shown := shown_story(stay):
-                    alarms.record(at, shown, message=self._describe(shown.condition, stay, row))
+            self._signal_is_back(at, row)
             return
+        stay, rules, lost = at.stay, self._rules, at.stay.alarms.get("signal-unusable")
         stay.unusable_s += sum(row.quality) - row.quality[GOOD]
         priority = "medium" if stay.unusable_s >= rules.unusable_call_after_s else "low"
         if stay.unusable_s < rules.unusable_after_s or (lost and priority in ("low", lost.priority)):
@@ -189,10 +209,23 @@ class Policy:
         message = f"Pressure cannot be judged (signal: {cause}). {alarms.last_measured(stay)}"
         if lost:
             alarms.record(at, lost, priority=priority, message=message)
+        else:
+            alarms.begin(at, "signal-unusable", message, priority=priority)
+        # Send it again with what was last measured. For a short loss, not if that would call again.
+        shown = shown_story(stay)
+        if shown and shown.last_map is None and (priority == "medium" or not shown.calls):
+            alarms.record(at, shown)
+
+    def _signal_is_back(self, at: Moment, row: Row) -> None:
+        stay = at.stay
+        lost_s, stay.unusable_s = stay.unusable_s, 0
+        alarms.clear(at, "signal-unusable", "The signal is usable again")
+        if not (stay.alarms and (shown := shown_story(stay))):
             return
-        alarms.begin(at, "signal-unusable", message, priority=priority)
-        if shown := shown_story(stay):
-            alarms.record(at, shown)  # now with what was last measured
+        if lost_s >= self._window_s and row.map <= stay.limits.low_mmhg:
+            alarms.raise_again(at, shown, f"The signal is back, and MAP is low: {row.map:.0f} mmHg")
+        elif shown.last_map is not None:
+            alarms.record(at, shown, message=self._describe(shown.condition, stay, row))
 
 
 def _follow_forecast(at: Moment, forecast: Forecast) -> None:

@@ -19,12 +19,12 @@ class Row(NamedTuple):
     low_s: int
     held_s: int
     flat_s: int
+    frozen_s: int
     low_minutes: int
     high_minutes: int
     previous: float
     earlier: float
     usual: float
-    lowest_lately: float
     highest_lately: float
     quality: list[int]
 

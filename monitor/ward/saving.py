@@ -63,7 +63,7 @@ def restore_beds(ward: Ward, saved: list[SavedBed], layout: Layout | None = None
         ward.timers.watch(bed.name)
         if (stay := bed.stay) and stay.slot.number:
             stay.slot.restore(slot_of(row), layout or Layout.current())
-            stay.source.old_run = None  # it was timed by the last run's clock
+            stay.source.old_run = stay.source.unused = None  # these were timed by the last run's clock
             ward.beds.put(stay, bed)
             if "feed-silent" in stay.alarms:
                 ward.beds.silent.add(stay.slot.number)

@@ -75,6 +75,7 @@ def _slot(saved: SavedSlot, story: dict[str, Any], limits: Thresholds) -> SavedS
         return saved._replace(state=state.tobytes(), window=b"", pending=b"")
     means = _minutes(old, saved.window, limits.low_mmhg)[: len(state["minutes"])]
     state["minutes"][: len(means)] = means
+    state["pulse_lost"] *= 2  # it has called already, whatever the pressure
     state["low_mmhg"] = FITTED_TARGET_MMHG  # as its forecast had it, whatever the bed's target
     return saved._replace(state=state.tobytes())
 
@@ -86,7 +87,8 @@ def _stay(story: dict[str, Any], has_slot: bool, limits: Thresholds) -> dict[str
         "id": story.get("stay", ""),
         "slot": has_slot,
         "has_samples": running,
-        "source": {"state": state} | _only(story, "held", "skipped_us", "contested"),
+        "was_admitted": not running,
+        "source": {"state": state} | _only(story, "held", "skipped_us"),
         "limits": limits,
     }
     for event in (*story.get("alarms", {}).values(), status):

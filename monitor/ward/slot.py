@@ -1,5 +1,6 @@
 """One stay's rows in the kernels' arrays, behind named operations. Nothing here is copied elsewhere."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from monitor.forecast.forecaster import Forecaster
 from monitor.ward.layouts import Layout, convert
 
 FIRST_PACKET_S = 60  # how long a stay waits for a feed that it has not had yet
-_OUTLASTS_A_WINDOW = ("low_mmhg", "non_pulsatile", "standby_s", "pulseless_s", "pulse_lost")
+_OUTLASTS_A_WINDOW = ("low_mmhg", "non_pulsatile", "standby_s", "pulseless_s", "pulse_lost", "late")
 
 
 class SavedSlot(NamedTuple):
@@ -76,12 +77,20 @@ class Slot:
     def overdue_s(self, now: float) -> float:
         return now - self.heard - float(self._state["interval_s"])
 
+    def recent_mmhg(self, seconds: float) -> float | None:
+        """The mean of the window's newest seconds, if any of them has a value."""
+        ages = np.arange(1, math.ceil(seconds) + 1)
+        values = self._bank.rings[self.number].take(self._state["head"] - ages, mode="wrap")
+        valid = values[values != NO_VALUE]
+        return float(valid.mean()) if len(valid) else None
+
     def histogram(self) -> list[int]:
         return list(self._bank.histograms[self.number, :NO_VALUE].tolist())
 
     def wipe(self, origin_us: int = 0) -> None:
         """For a new stay."""
         open_stay(self._bank, self.number, 0, origin_us, origin_us)
+        self._forget_pace()
 
     def start_window(self, patient: int, origin_us: int, first_us: int) -> None:
         kept = {name: self._state[name] for name in _OUTLASTS_A_WINDOW}
@@ -95,6 +104,14 @@ class Slot:
     def await_feed(self, now: float) -> None:
         self._state["interval_s"] = FIRST_PACKET_S
         self._live["heard"], self._live["away_s"], self._live["open"] = now, 0.0, False
+        self._forget_pace()
+
+    def _forget_pace(self) -> None:
+        self._live["due"], self._live["late_since"], self._live["paced_until_s"] = np.nan, np.nan, 0.0
+
+    def forget_lateness(self) -> None:
+        self._state["late"] = False
+        self._forget_pace()
 
     def note_downtime(self, away_s: float, now: float) -> None:
         """After a restart, a feed gets what is left of its interval, and then the usual patience."""
@@ -110,6 +127,7 @@ class Slot:
 
     def set_clock(self, until_us: int) -> None:
         """Give the newest sample another time. The window and elapsed time stay as they are."""
+        self._live["due"] -= (until_us - self.until_us) / 1e6
         self._state["origin_us"] += until_us - self.until_us
         self._state["until_us"] = until_us
 
@@ -128,6 +146,7 @@ class Slot:
         """Wait for a good signal, and report it no sooner than this. 0 ends the wait."""
         self._state["standby_s"] = at_least_s
         if at_least_s:
+            self._state["late"] = self._state["good_run_s"] = self._state["out_s"] = 0
             self._forget_pulse()
 
     def _forget_pulse(self) -> None:
@@ -150,6 +169,7 @@ class Slot:
         """The window's length may have changed since it was saved."""
         bank, number, first = self._bank, self.number, self.number * PENDING
         bank.stays[number] = convert(saved.state, layout.state, bank.stays.dtype)
+        self._forget_pace()
         head = self._state["head"]
         fill_window(bank, number, np.frombuffer(saved.window[head:] + saved.window[:head], np.uint8))
         pending = np.frombuffer(saved.pending, "<f4")

@@ -22,6 +22,19 @@ class OldRun(Struct):
     paced_from_us: int
 
 
+class Unused(Struct):
+    """Sums over the last packets that were not used, each weighted by its seconds."""
+
+    began: float
+    first_s: float
+    seconds: float = 0.0
+    samples: float = 0.0
+    own_sum: float = 0.0
+    held_sum: float = 0.0
+    apart_sum: float = 0.0
+    needs_pace: bool = False
+
+
 class Source(Struct, omit_defaults=True):
     """Who is sending for a stay."""
 
@@ -31,8 +44,10 @@ class Source(Struct, omit_defaults=True):
     skipped_us: tuple[int | None, int] | None = None
     """The time that its clock last leapt over."""
     old_run: OldRun | None = None
-    contested: bool = False
-    """Whether another patient's samples came during this minute."""
+    unused: Unused | None = None
+    contested_until_s: int = 0
+    rival_mmhg: float | None = None
+    """What a second sender last said, while it disagrees."""
 
     @property
     def is_steady(self) -> bool:
@@ -62,6 +77,7 @@ class Stay(Struct, omit_defaults=True, eq=False):
     """Its window, clock and forecast."""
     source: Source = field(default_factory=Source)
     has_samples: bool = False
+    was_admitted: bool = False
 
     care: Literal["monitoring", "paused", "standby", "vacant"] = "monitoring"
     """`vacant` is no patient's stay: it listens to an empty bed, and makes no event."""
@@ -81,6 +97,8 @@ class Stay(Struct, omit_defaults=True, eq=False):
     """The latest event of each open alarm, by condition."""
     gone_min: dict[str, int] = field(default_factory=dict)
     unusable_s: int = 0
+    doubted_minutes: int = 0
+    """One bit for each minute of the window that may not be the patient's own, the newest lowest."""
     acknowledged_s: int = 0
     """When its physiological alarm was last acknowledged, and at what MAP."""
     acknowledged_mmhg: float = 0.0
@@ -94,10 +112,6 @@ class Stay(Struct, omit_defaults=True, eq=False):
         return self.care in ("monitoring", "paused")
 
     @property
-    def can_be_clear(self) -> bool:
-        return self.care == "monitoring"
-
-    @property
     def has_signal(self) -> bool:
         lost = "signal-unusable" in self.alarms or "feed-silent" in self.alarms
-        return not lost and self.source.state != "ended"
+        return not lost and self.source.state == "running"

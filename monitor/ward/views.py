@@ -13,7 +13,7 @@ from monitor.ward.ward import Ward
 def _status(stay: Stay) -> Status | None:
     """The last minute's. If the stay has been paused or put in standby since, it may not say `clear`."""
     status = stay.status
-    if status is None or status.care == stay.care or stay.can_be_clear:
+    if status is None or status.care == stay.care or stay.care == "monitoring":
         return status
     keeps_level = stay.is_monitored and status.level != "clear"
     return replace(status, care=stay.care, level=status.level if keeps_level else "unknown")

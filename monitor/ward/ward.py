@@ -1,16 +1,29 @@
 """Batches of packets to events."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.layout import DONE, MINUTE, PULSE_LOST, REFERRED, SECOND, SIGNAL_BACK, WAITING, Table
+from kernels.layout import (
+    DONE,
+    LATE,
+    MINUTE,
+    ON_TIME,
+    PULSE_BACK,
+    PULSE_LOST,
+    REFERRED,
+    SECOND,
+    SIGNAL_BACK,
+    WAITING,
+    Table,
+)
 from monitor.errors import MonitorError
 from monitor.protocol.events import QUALITY_NAMES, Event, Second
 from monitor.protocol.packets import Batch, decode, trusted
 from monitor.settings.schema import Settings
-from monitor.ward import alarms, care_events
+from monitor.ward import alarms, care_events, rivals
 from monitor.ward.bed import Bed, Moment
 from monitor.ward.beds import Beds
 from monitor.ward.care import CareActions
@@ -34,17 +47,19 @@ def _second(at: Moment, row: Row) -> Second:
     )
 
 
-def _follow_conflict(at: Moment) -> None:
-    if not at.stay.source.contested:
-        alarms.clear(at, "feed-conflict", "One feed is left")
-    at.stay.source.contested = False
-
-
-def _follow_timer(at: Moment, what: int) -> None:
-    if what == PULSE_LOST:
+def _follow_timer(at: Moment, row: Row) -> None:
+    if row.what == PULSE_LOST and (shut := at.stay.alarms.get("no-pulse")):
+        alarms.raise_again(at, shut, "No pulse, and the pressure is now low or sinking: check the patient")
+    elif row.what == PULSE_LOST:
         alarms.begin(at, "no-pulse", "No pulse: check the patient, then the line")
-    elif what != SIGNAL_BACK:
+    elif row.what == PULSE_BACK:
         alarms.clear(at, "no-pulse", "The pulse is back")
+    elif row.what == LATE:
+        alarms.begin(
+            at, "feed-late", f"The data is {row.map:.0f} s old when it arrives: the numbers are not current"
+        )
+    elif row.what == ON_TIME:
+        alarms.clear(at, "feed-late", "The feed has caught up")
     elif at.stay.care == "vacant":
         at.stay.care = "monitoring"
         at.announce("started")
@@ -74,17 +89,18 @@ class Ward:
         rows = self.engine.run(packet_table(batch, np.zeros(1, np.int64)), batch.samples, 0.0)
         self.engine.forecaster.step(rows)
 
-    def take(self, batch: Batch, now: float = 0.0) -> Iterator[list[Event]]:
+    def take(self, batch: Batch, now: float = 0.0, wall_s: float = math.nan) -> Iterator[list[Event]]:
         """The batch's events, a round at a time. At each yield the beds' state matches the events so far.
 
-        Refusals and duplicates are written to the batch. `now` is any steady clock's reading.
+        Refusals and duplicates are written to the batch. `now` is any steady clock's reading, and
+        `wall_s` the time since 1970, without which no source is late.
         """
         slots, opened = self._find_slots(batch, now)
         table = packet_table(batch, slots)
         verdicts = table["verdict"]
         while True:
             events: list[Event] = []
-            self._interpret(self.engine.run(table, batch.samples, now), events)
+            self._interpret(self.engine.run(table, batch.samples, now, wall_s), events)
             for at in np.flatnonzero(verdicts == REFERRED).tolist():
                 try:
                     taken = self._intake.vet(table[at], batch.frames[at], now, events)
@@ -131,8 +147,11 @@ class Ward:
         for number in sorted(self.beds.silent.intersection(table["slot"].tolist())):
             bed = self.beds.by_slot.get(number)
             if bed and bed.stay and bed.stay.slot.heard == now:
-                self.beds.silent.remove(number)
-                alarms.clear(bed.moment(out), "feed-silent", "Samples are arriving again")
+                self._hear(bed.moment(out))
+
+    def _hear(self, at: Moment) -> None:
+        self.beds.silent.remove(at.stay.slot.number)
+        alarms.clear(at, "feed-silent", "Samples are arriving again")
 
     def _interpret(self, rows: Table, out: list[Event]) -> None:
         if not len(rows):
@@ -145,6 +164,8 @@ class Ward:
         for row in rows_of(rows):
             at = self.beds.by_slot[row.slot].moment(out, row.elapsed_s)
             prediction = next(predictions) if row.what == MINUTE else None
+            if row.slot in self.beds.silent:
+                self._hear(at)  # first, or the row's own alarms would say that there is no signal
             if at.stay.care == "vacant" and row.what != SIGNAL_BACK:
                 continue
             if row.what == SECOND:
@@ -154,8 +175,8 @@ class Ward:
                 care_events.resume(at, None, None, care_events.PAUSE_OVER)
             if prediction:
                 self._minutes.close(at, row, *prediction)
-                _follow_conflict(at)
+                rivals.close_minute(at)
             else:
-                _follow_timer(at, row.what)
+                _follow_timer(at, row)
             if self.attend and at.stay.alarms:
                 self.attend(at)

@@ -22,7 +22,7 @@ for message in Subscriber(endpoints=Endpoints(**json.loads(sys.argv[1]))):
     board.apply(message)
     beds = {
         name: [bed.not_live or (bed.status and bed.status.level)]
-        + [f"{alarm.condition} {alarm.state}" for alarm in bed.alarms]
+        + [f"{alarm.condition} {alarm.state}" for alarm in bed.alarms if alarm.priority != "low"]
         for name, bed in board.beds.items()
     }
     print(json.dumps(None if board.trouble else beds), flush=True)
@@ -60,7 +60,7 @@ def test_its_display_shows_todays_alarms_through_a_pause_a_transfer_and_a_standb
     control.standby("B", "Nurse A")
     old_display({"B": ["feed ended"]})
     stream.send(minutes((1, 0), (2, 40)))
-    old_display({"B": ["maybe", "severe raised", "forecast raised"]})
+    old_display({"B": ["maybe", "severe raised"]})
 
 
 def test_its_commands_work_with_its_keys_configuration_and_model(site, release, tmp_path):

@@ -16,7 +16,7 @@ CHECK_VALUES = {
 
 
 def events_of(path, profile="bedside", seconds=False):
-    ward = offline_ward(settings(profile=profile), seconds)
+    ward = offline_ward(settings(profile=profile, quality={}), seconds)
     return [event for events in feed_ward(ward, open_recording(str(path), Choices())) for event in events]
 
 

@@ -26,15 +26,15 @@ def test_the_seed_and_the_bed_decide_the_samples():
     [
         ("stable", set()),
         ("artefacts", set()),
-        ("decline", {"maybe", "risk", "episode"}),
-        ("sudden", {"severe", "risk", "episode"}),
-        ("recovery", {"risk", "episode", "maybe"}),
+        ("decline", {"forecast", "risk", "episode"}),
+        ("sudden", {"forecast", "fall", "severe", "risk", "episode"}),
+        ("recovery", {"forecast", "risk", "episode"}),
         ("disconnect", {"signal-unusable"}),
     ],
 )
 def test_each_scenario_tells_its_story(scenario, conditions, kind):
     recording = simulate_bed(1, scenario, 0, kind, 100, 0)
-    events = [event for batch in feed_ward(offline_ward(settings()), recording) for event in batch]
+    events = [event for batch in feed_ward(offline_ward(settings(quality={})), recording) for event in batch]
     assert {alarm.condition for alarm in only(Alarm, events)} - {"maybe"} == conditions - {"maybe"}
     assert all(status.demo for status in only(Status, events))
     if (scenario, kind) == ("artefacts", "waveform"):
@@ -45,5 +45,5 @@ def test_it_writes_records_that_analyze_reads_and_never_overwrites(tmp_path):
     arguments = ("simulate", "--beds", 2, "--minutes", 5, "--write", tmp_path)
     assert run(*arguments).returncode == 0
     alarms = [(event["bed"], event["condition"]) for event in analyze(tmp_path) if event["type"] == "alarm"]
-    assert alarms == [("sim-1", "severe")]
+    assert alarms == [("sim-1", "severe"), ("sim-1", "forecast")]
     assert "File exists" in run(*arguments).stderr

@@ -15,6 +15,9 @@ DEAD_LINES = {
     "zeros": (minutes((5, 0)), 1, "mean"),
     "nothing": (minutes((5, NAN)), 1, "mean"),
     "numerics with no pulse": ([(20, 0, 0)] * 300, 1, "mean"),
+    "flat numerics": ([(18, 18, 18)] * 300, 1, "mean"),
+    "a stray among zeros": ([0, 0, 22, 0, 0], 1 / 60, "mean"),
+    "a mean that stands, with no pulse": ([(40, 0, 0)] * 300, 1, "mean"),
     "a wave open to air": (FLAT, 125, "waveform"),
     "a flat wave": (FLAT + 30, 125, "waveform"),
 }
@@ -171,18 +174,41 @@ def test_a_standby_closes_the_alarms_and_lasts_until_a_good_signal_is_back(line)
     closed = only(Alarm, rig.act("standby"))
     assert {(a.state, a.message) for a in closed} == {("cleared", "Put in standby by Nurse A: not monitored")}
     events = rig.send(*DEAD_LINES[line], start_s=300) + rig.timers.notice_silence(1e6, NOON)
-    assert {(type(e).__name__, e.level, e.care, e.map) for e in events} == {
-        ("Status", "unknown", "standby", None)
-    }
+    assert {(type(e).__name__, e.level, e.care) for e in events} == {("Status", "unknown", "standby")}
     rig.restart()
     events = rig.send(wave(60, 40), 125, "waveform", start_s=600)
     (care,) = only(Care, events)
-    assert (care.state, care.text, 630 <= care.elapsed_s < 635) == (
+    assert (care.state, care.text, 600 < care.elapsed_s < 615) == (
         "monitoring",
         "A good signal is back",
         True,
     )
     assert calls(events) == [(11, "severe")]
+
+
+@pytest.mark.parametrize("action", ["standby", "discharge"])
+def test_a_pulse_that_is_back_only_briefly_before_an_arrest_is_enough(action):
+    rig = Rig()
+    rig.send(wave(60), 125, "waveform")
+    rig.act(action)
+    events = rig.send([*np.zeros(125 * 12), *wave(20, 60), *FLAT[: 125 * 20] + 20], 125, "waveform")
+    assert calls(events) == [(1, "no-pulse")]
+
+
+def test_a_damped_line_with_a_patient_on_it_ends_a_standby_too():
+    rig = Rig()
+    rig.send([(80, 120, 60)] * 60)
+    rig.act("standby")
+    assert calls(rig.send([(42 + n % 2, 0, 0) for n in range(300)])) == [(6, "severe")]
+
+
+def test_the_last_patients_monitor_cannot_take_what_was_set_for_the_next():
+    rig = Rig()
+    rig.send(minutes((1, 80)), patient=1)
+    rig.act("admit")
+    rig.act("limits", low_mmhg=70)
+    rig.send(minutes((1, 0)), patient=1)
+    assert calls(rig.send(minutes((6, 65)), start_s=120, patient=2)) == [(6, "risk")]
 
 
 def test_a_standby_cannot_hide_a_patient_whose_line_stays_in():
@@ -228,6 +254,7 @@ def test_a_transfer_takes_the_window_alarms_limits_and_notes_along(old_token, ne
 def test_a_patient_who_does_not_arrive_is_silent():
     rig = Rig()
     rig.send([80])
+    rig.act("ack", id=rig.timers.notice_silence(90, NOON)[0].id)
     rig.act("transfer", to_bed="c", now=100)
     assert rig.timers.notice_silence(160, NOON) == []
     assert [(a.bed, a.condition) for a in rig.timers.notice_silence(164, NOON)] == [("c", "feed-silent")]
@@ -258,7 +285,6 @@ def test_a_discharge_sticks_until_there_is_a_patient(line, token):
     events = rig.send(wave(60, 40), 125, "waveform", start_s=600, patient=token)
     assert (events[0].state, [condition for _, condition in calls(events)]) == ("started", ["severe"])
     assert events[0].stay != rig.events[0].stay
-    assert rig.statuses[-1].valid_s <= 60
 
 
 def test_an_empty_bed_gives_up_its_room_to_a_patient():

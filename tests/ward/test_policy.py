@@ -38,6 +38,7 @@ def test_a_reminder_waits_for_a_pressure_that_is_measured_and_low():
         ([(30, 56), (3, 49)], (33, "episode")),
         ([(5, 44), (2, 33)], (7, "severe")),
         ([(5, 40), (8, 75), (2, 42)], (15, "severe")),
+        ([(5, 40), (2, 75), (2, 42)], (9, "severe")),
         ([(10, 48), (8, 75), (3, 48)], (21, "risk")),
     ],
 )
@@ -111,9 +112,25 @@ def test_a_line_shut_for_sampling_calls_nobody(begin_s, first, last):
     assert calls(Rig().send(samples, 125, "waveform")) == []
 
 
-def test_a_line_that_stays_shut_calls_after_a_minute():
-    (at_s,) = high_at_s(Rig().send([*wave(60), *np.full(125 * 100, 80)], 125, "waveform"))
-    assert 120 <= at_s <= 125
+def test_a_line_that_stays_shut_calls_after_a_minute_and_again_if_the_pressure_then_sinks():
+    samples = [*wave(60), *np.full(125 * 100, 80), *np.linspace(80, 25, 125 * 30)]
+    assert high_at_s(Rig(nurse=True).send(samples, 125, "waveform")) == pytest.approx([122, 165], abs=2)
+
+
+def test_an_acknowledgement_from_before_a_long_loss_of_signal_lapses_if_the_pressure_is_low():
+    assert calls(numerics((4, 48), (180, NAN), (1, 47)))[-1] == (185, "fall")
+    assert calls(numerics((4, 48), (180, NAN), (1, 75)))[-1] == (9, "signal-unusable")
+
+
+def test_a_signal_that_comes_and_goes_is_severe_and_calls_once():
+    assert calls(Rig().send([80] * 20 + [38, 0] * 10, 1 / 60)) == [(23, "severe")]
+
+
+def test_an_alarm_raised_as_the_feed_comes_back_does_not_say_that_there_is_no_signal():
+    rig = Rig()
+    rig.send([50], 1 / 60)
+    rig.timers.notice_silence(100, NOON)
+    assert only(Alarm, rig.send([40], 1 / 60, now=101))[-1].message.endswith("below 45")
 
 
 @pytest.mark.parametrize("floor", [3, 15, 25, 45])
@@ -138,7 +155,7 @@ def test_an_alarm_whose_signal_has_gone_says_what_was_last_measured_and_is_quiet
     last = [alarm for alarm in only(Alarm, rig.events) if alarm.condition == "severe"][-1]
     assert last == rig.shown()["severe"]
     assert (last.state, last.map, last.last_map) == ("acknowledged", None, 41)
-    assert last.message == "No signal. MAP was last measured as 41 mmHg, at 2030-01-01 12:10 UTC"
+    assert last.message.endswith("No signal now. MAP was last measured as 41 mmHg, at 2030-01-01 12:10 UTC")
     assert last.last_map_at == NOON.replace(minute=10)
 
     assert calls(rig.send([42], 1 / 60, start_s=NOON.timestamp())) == [(3011, "severe")]

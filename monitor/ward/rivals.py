@@ -1,0 +1,65 @@
+"""A second sender for one bed. Its packets are not used, so they must be listened to here.
+
+Resends and twin gateways agree with the window. Backlogs and strays do not keep the pace of real time.
+"""
+
+from kernels.layout import Record
+from monitor.ward import alarms
+from monitor.ward.bed import Moment
+from monitor.ward.stay import Unused
+
+BLOCK_S, BLOCK_SAMPLES = 20.0, 3  # long enough to average out beats, and stamps that differ a little
+PACE_S = 5.0
+APART_MMHG = 8.0
+FAR_APART_MMHG = 25.0  # for senders that win in turn, whose differences cancel in the mean
+LONGEST_QUIET_S = 600
+
+
+def contest(at: Moment, message: str, for_s: float = 60) -> None:
+    source = at.stay.source
+    source.contested_until_s = max(source.contested_until_s, at.elapsed_s + round(for_s))
+    alarms.begin(at, "feed-conflict", message)
+
+
+def close_minute(at: Moment) -> None:
+    source = at.stay.source
+    if at.elapsed_s >= source.contested_until_s and "feed-conflict" in at.stay.alarms:
+        settle(at)
+
+
+def settle(at: Moment) -> None:
+    source = at.stay.source
+    source.unused, source.rival_mmhg, source.contested_until_s = None, None, 0
+    alarms.clear(at, "feed-conflict", "One feed is left")
+
+
+def listen(at: Moment, packet: Record, now: float, is_other_patient: bool = False) -> None:
+    """Take note of a packet that was not used although the stay's own feed is live."""
+    source, valid_s = at.stay.source, float(packet["valid_s"])
+    has_own_time = bool(packet["is_compared"]) or is_other_patient
+    own = float(packet["own_mmhg"])
+    held = float(packet["held_mmhg"]) if packet["is_compared"] else at.stay.slot.recent_mmhg(valid_s)
+    if not valid_s or (held is None and not is_other_patient):
+        return
+    block = source.unused = source.unused or Unused(began=now, first_s=valid_s)
+    block.seconds += valid_s
+    block.samples += valid_s * float(packet["rate_hz"])
+    block.own_sum += own * valid_s
+    block.held_sum += (held or own) * valid_s
+    block.apart_sum += abs(own - (held or own)) * valid_s if valid_s > 0.9 else 0  # less is part of a beat
+    block.needs_pace |= not has_own_time
+    waited_s = now - block.began
+    if (
+        block.seconds < BLOCK_S
+        or block.samples < BLOCK_SAMPLES - 0.5
+        or (block.needs_pace and waited_s < PACE_S)
+    ):
+        return
+    source.unused = None
+    if block.needs_pace and not 0.5 <= (block.seconds - block.first_s) / waited_s <= 2:
+        return
+    own, held = block.own_sum / block.seconds, block.held_sum / block.seconds
+    if is_other_patient or abs(own - held) > APART_MMHG or block.apart_sum > FAR_APART_MMHG * block.seconds:
+        source.rival_mmhg = own
+        message = f"Two senders disagree: MAP {held:.0f} mmHg is shown, and the other sends {own:.0f}"
+        contest(at, message, min(60 + block.seconds, LONGEST_QUIET_S))
