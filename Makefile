@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench models
+.PHONY: demo test test-oldest lint bench soak models
 
 demo: .venv/installed
 	$(BIN)/ahe-monitor demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2
+
+# The same tests, with each dependency at the lowest version that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	sed -n 's/.*"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > build/oldest/constraints.txt
+	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/constraints.txt --editable '.[dev]'
+	build/oldest/bin/pytest -n 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -17,6 +24,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: .venv/installed-dev
+	$(BIN)/python -m benchmarks.soak $(or $(FAULTS),200) $(or $(SEED),0)
 
 models: .venv/installed
 	$(BIN)/ahe-monitor train "$${AHE_DATA:?set AHE_DATA}/challenge-train" --out monitor/forecast/model.json

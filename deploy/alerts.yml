@@ -13,7 +13,7 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "The daemon's main loop has stopped"}
       - alert: AheMonitorImpaired
-        expr: ahe_alarms{condition=~"not-storing|overload|journal-damaged|ward-full"} > 0
+        expr: ahe_alarms{condition=~"not-storing|overload|journal-damaged|journal-replaced|ward-full"} > 0
         labels: {severity: critical}
         annotations: {summary: "The daemon reports {{ $labels.condition }}"}
       - alert: AheFeedsSilent

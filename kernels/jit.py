@@ -1,13 +1,17 @@
 """How every kernel is compiled."""
 
 import hashlib
+import pickle
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -29,12 +33,40 @@ def kernel(function: F) -> F:
         compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable cache folder
         return cast(F, numba.njit(**_OPTIONS)(function))
+    _take_a_bad_cache_for_a_miss(compiled._cache)
+    return cast(F, compiled)
+
+
+def _take_a_bad_cache_for_a_miss(cache: Any) -> None:
+    """Numba raises on a file that is cut short or cannot be written, and would run damaged machine code."""
+    files = cache._cache_file
+    read, write, save = files.load, files.save, cache.save_overload
     # Before loading cached code, Numba imports all that it could compile with, SciPy included: 0.3 s.
     # Kernels without its runtime need none of that.
-    cache = compiled._cache
-    if hasattr(cache, "_load_overload"):
-        cache.load_overload = cache._load_overload
-    return cast(F, compiled)
+    load = getattr(cache, "_load_overload", cache.load_overload)
+
+    def read_checked(key: Any) -> Any:
+        checksum, code = read(key) or (None, b"")
+        return pickle.loads(code) if checksum == zlib.crc32(code) else None
+
+    def write_checked(key: Any, data: Any) -> None:
+        code = dumps(data)  # type: ignore[no-untyped-call]
+        write(key, (zlib.crc32(code), code))
+
+    def load_or_miss(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # noqa: BLE001 (unpickling damaged bytes can raise anything)
+            with suppress(OSError):
+                cache.flush()  # or saving would trip over the same index
+            return None
+
+    def save_if_possible(*arguments: Any) -> None:
+        with suppress(Exception):
+            save(*arguments)
+
+    files.load, files.save = read_checked, write_checked
+    cache.load_overload, cache.save_overload = load_or_miss, save_if_possible
 
 
 def helper(function: F) -> F:

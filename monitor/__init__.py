@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from monitor.clients.control import Control
     from monitor.clients.feed import Feed, FeedStream
     from monitor.clients.subscriber import Subscriber
-    from monitor.errors import DaemonUnavailableError, FeedFullError, MonitorError
+    from monitor.errors import DaemonUnavailableError, FeedFullError, MonitorError, OutcomeUnknownError
     from monitor.protocol.events import Alarm, Care, Link, Second, Status, Stream
     from monitor.settings.endpoints import Endpoints
 
@@ -22,6 +22,7 @@ __all__ = [
     "FeedStream",
     "Link",
     "MonitorError",
+    "OutcomeUnknownError",
     "Second",
     "Status",
     "Stream",

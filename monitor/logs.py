@@ -1,22 +1,70 @@
 """Logging: readable on a terminal, JSON otherwise, and never a flood."""
 
 import logging
+import os
 import sys
+import threading
 import time
+from collections import deque
+from contextlib import suppress
 from typing import Any
 
 import structlog
 
+MAX_WAITING_LINES = 10_000
+LAST_LINES_S = 1.0
+
+
+class _NeverWaits(logging.Handler):
+    """Writes on a thread of its own, and drops lines while standard error takes none."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lines: deque[bytes] = deque()
+        self._changed = threading.Condition()
+        self._dropped = 0
+        threading.Thread(target=self._work, name="ahe-log", daemon=True).start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with self._changed:
+            if len(self._lines) >= MAX_WAITING_LINES:
+                self._dropped += 1
+                return
+            notice = logging.LogRecord(
+                __name__, logging.WARNING, "", 0, "%d log lines were dropped", (self._dropped,), None
+            )
+            for one in (notice, record) if self._dropped else (record,):
+                self._lines.append(f"{self.format(one)}\n".encode(errors="backslashreplace"))
+            self._dropped = 0
+            self._changed.notify_all()
+
+    def flush(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not self._lines, LAST_LINES_S)
+
+    def _work(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._lines)
+                line = self._lines[0]
+            # Not through sys.stderr, whose lock a blocked write would hold against the rest of the process.
+            with suppress(OSError):
+                while line:
+                    line = line[os.write(2, line) :]
+            with self._changed:
+                self._lines.popleft()
+                self._changed.notify_all()
+
 
 def configure_logging() -> None:
-    """Send all logs to standard error. The standard handler survives a full disk or a closed pipe."""
+    """Send all logs to standard error. A full disk, or a full or closed pipe, holds nothing up."""
     shared: list[Any] = [structlog.stdlib.add_log_level, structlog.processors.TimeStamper(fmt="iso")]
     renderers: list[Any] = (
         [structlog.dev.ConsoleRenderer()]
         if sys.stderr.isatty()
         else [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
     )
-    handler = logging.StreamHandler(sys.stderr)
+    handler = _NeverWaits()
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
             foreign_pre_chain=shared,

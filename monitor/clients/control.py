@@ -1,13 +1,16 @@
 """Asking the daemon, and telling it."""
 
+import time
+import uuid
 from collections.abc import Callable, Iterator
 from typing import Self, TypeVar
 
 import msgspec
 import zmq
+from msgspec.structs import replace
 
 from monitor.clients.connecting import Dialler, KeyFile
-from monitor.errors import DaemonUnavailableError, MonitorError
+from monitor.errors import DaemonUnavailableError, MonitorError, OutcomeUnknownError
 from monitor.protocol import control as requests
 from monitor.protocol.control import (
     MAX_BED_FILTER,
@@ -20,6 +23,7 @@ from monitor.protocol.control import (
     Window,
 )
 from monitor.protocol.events import STORED_TYPES, Alarm, Care, Stored, encode
+from monitor.protocol.names import DAEMON
 from monitor.settings.endpoints import Endpoints
 
 T = TypeVar("T")
@@ -50,8 +54,10 @@ class Control:
         self._dialler = Dialler((endpoints or Endpoints()).control, key)
         self._timeout_s = timeout_s
         self._socket: zmq.Socket[bytes] | None = None
+        self._unanswered: requests.Action | None = None
+        self._next_request_id: str | None = None
 
-    def _ask(self, request: requests.Request, result: type[T]) -> T:
+    def _ask(self, request: requests.Request, result: type[T], extra_s: float = 0.0) -> T:
         try:
             body = encode(request)
         except UnicodeError as error:
@@ -59,7 +65,7 @@ class Control:
         socket = self._socket or self._dialler.connect(self._dialler.socket(zmq.REQ))
         self._socket = None  # a socket is kept only once it has had its answer
         try:
-            socket.sndtimeo = socket.rcvtimeo = int(self._timeout_s * 1000)
+            socket.sndtimeo = socket.rcvtimeo = int((self._timeout_s + extra_s) * 1000)
             socket.send(body)
             reply = msgspec.json.decode(socket.recv(), type=Reply)
             self._socket = socket
@@ -113,19 +119,37 @@ class Control:
         page = self._page(GetHistory(beds=wider, limit=limit, newest=True))
         return list(filter(belongs, events_of(page)))[-count:]
 
+    def _act(self, action: requests.Action) -> list[Stored]:
+        """An action expires when we stop waiting. Repeating one that got no answer does it only once."""
+        asked_at = time.monotonic()
+        clock = self.snapshot(DAEMON)
+        if clock.uptime_s is None:  # release 1.0.0
+            return _known(self._ask(action, list[msgspec.Raw]))
+        unanswered, asking_s = self._unanswered, time.monotonic() - asked_at
+        if unanswered and replace(unanswered, request_id=None) == action:
+            action = unanswered
+        else:
+            action = replace(action, request_id=self._next_request_id or uuid.uuid4().hex[:12])
+        deadline = requests.Deadline(clock.run, clock.uptime_s + asking_s + self._timeout_s)
+        self._unanswered = self._next_request_id = None
+        try:
+            return _known(self._ask(replace(action, deadline=deadline), list[msgspec.Raw], asking_s))
+        except DaemonUnavailableError:
+            self._unanswered = action
+            raise OutcomeUnknownError(str(action.request_id)) from None
+
     def _care(self, action: requests.Action) -> Care:
-        events = _known(self._ask(action, list[msgspec.Raw]))
-        return [event for event in events if isinstance(event, Care)][-1]
+        return [event for event in self._act(action) if isinstance(event, Care)][-1]
 
     def ack(self, alarm_id: str, by: str) -> Alarm:
-        return self._ask(requests.Acknowledge(id=alarm_id, by=by), list[Alarm])[0]
+        return next(e for e in self._act(requests.Acknowledge(id=alarm_id, by=by)) if isinstance(e, Alarm))
 
     def admit(self, bed: str, by: str | None = None) -> None:
         """A new patient is in the bed: clear its alarms and start an empty window."""
-        self._ask(requests.Admit(bed=bed, by=by), object)
+        self._act(requests.Admit(bed=bed, by=by))
 
     def discharge(self, bed: str, by: str | None = None) -> None:
-        self._ask(requests.Discharge(bed=bed, by=by), object)
+        self._act(requests.Discharge(bed=bed, by=by))
 
     def limits(
         self,

@@ -64,8 +64,7 @@ class Feed:
         buffer_bytes: int = 128_000_000,
         timeout_s: float = 30.0,
     ) -> None:
-        self._dialler = Dialler((endpoints or Endpoints()).ingest, key)
-        self._outbox = Outbox(self._dialler, buffer_bytes)
+        self._outbox = Outbox(Dialler((endpoints or Endpoints()).ingest, key), buffer_bytes)
         self._timeout_s = timeout_s
         self._open: set[FeedStream] = set()
 
@@ -109,7 +108,9 @@ class Feed:
         size = sum(map(len, waiting))
         with outbox.changed:
             if not (outbox.make_room(size) or self._wait(lambda: outbox.make_room(size), self._timeout_s)):
-                cause = "the daemon is not keeping up" if outbox.connected else self._dialler.no_answer()
+                cause = (
+                    "the daemon is not keeping up" if outbox.connected else self._outbox.why_not_connected()
+                )
                 raise FeedFullError(f"the feed's buffer is full with {len(outbox)} packets: {cause}")
             for packet in waiting:
                 outbox.put(packet)
@@ -118,7 +119,7 @@ class Feed:
         """Return once connected. Sending does not need this: samples wait in the buffer."""
         with self._outbox.changed:
             if not self._wait(lambda: self._outbox.connected, timeout_s):
-                raise DaemonUnavailableError(self._dialler.no_answer())
+                raise DaemonUnavailableError(self._outbox.why_not_connected())
 
     def flush(self, timeout_s: float | None = None) -> None:
         """Return once the daemon has stored everything sent so far. Raises if it refused any of it."""
@@ -132,7 +133,7 @@ class Feed:
                 )
             if outbox:
                 raise DaemonUnavailableError(
-                    f"{len(outbox)} packets are unconfirmed: {self._dialler.no_answer()}"
+                    f"{len(outbox)} packets are unconfirmed: {self._outbox.why_not_connected()}"
                 )
         if refusal:
             raise MonitorError(f"the daemon refused a packet: {refusal}")

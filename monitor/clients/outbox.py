@@ -17,6 +17,13 @@ TICK_S = 0.02
 RETRY_S = 0.2
 HANDSHAKE_S = 3.0
 UNANSWERED_S = 30.0  # three times the daemon's longest wait between confirmations
+WARN_EVERY_S = 10.0
+
+_HANDSHAKE_FAULTS = {
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it does not accept this key as a feed's",
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "only one side has keys on, or this is not its ingest port",
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: "it hung up; check that both sides use this daemon's keys",
+}
 
 _decode = msgspec.json.Decoder(Confirmed | Refused).decode
 log = logging.getLogger(__name__)
@@ -42,7 +49,9 @@ class Outbox:
         self._sent: deque[tuple[int, bytes]] = deque()
         self._seq = self._handled_seq = self._bytes = 0
         self._closed = self._resent = False
-        self._next_warning = 0.0
+        self._next_warnings: dict[str, float] = {}
+        self._handshake_fault: str | None = None
+        self._alone_since = time.monotonic()
         self._dial()
         self._thread = threading.Thread(target=self._work, name="ahe-feed", daemon=True)
         self._thread.start()
@@ -80,16 +89,22 @@ class Outbox:
         except zmq.Again:
             pass  # the daemon is pushing back
 
+    def why_not_connected(self) -> str:
+        if self._handshake_fault:
+            return f"the handshake with {self._dialler.address} failed: {self._handshake_fault}"
+        return self._dialler.no_answer()
+
     def _warn(self, message: str) -> None:
-        if time.monotonic() >= self._next_warning:
-            self._next_warning = time.monotonic() + 10
+        kind = message.partition(":")[0]
+        if time.monotonic() >= self._next_warnings.get(kind, 0.0):
+            self._next_warnings[kind] = time.monotonic() + WARN_EVERY_S
             log.warning("%s", message)
 
     def _dial(self) -> None:
         self._socket = self._dialler.socket(zmq.DEALER)
         self._socket.reconnect_ivl = -1
         self._monitor = self._socket.get_monitor_socket(
-            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
+            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED | sum(_HANDSHAKE_FAULTS)
         )
         self._dialler.connect(self._socket)
         self._redial_at = time.monotonic() + HANDSHAKE_S
@@ -131,14 +146,21 @@ class Outbox:
 
     def _follow_connection(self, now: float) -> None:
         while self._monitor.poll(0):
-            if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self.connected, self._answered = True, now
+            event = recv_monitor_message(self._monitor)["event"]
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self.connected, self._answered, self._handshake_fault = True, now, None
                 continue
+            if event != zmq.EVENT_DISCONNECTED:  # which follows a failed handshake
+                self._handshake_fault = _HANDSHAKE_FAULTS.get(zmq.Event(event))
             if self.connected:
                 self._warn("lost the daemon; keeping samples until it is back")
             self.connected, self._redial_at = False, now + RETRY_S
         if self.connected and self._bytes and now - self._answered > UNANSWERED_S:
             self.connected, self._redial_at = False, now
+        if self.connected:
+            self._alone_since = now
+        elif now - self._alone_since >= HANDSHAKE_S:
+            self._warn(f"not connected, so nothing sent is being monitored: {self.why_not_connected()}")
         if not self.connected and now >= self._redial_at:
             self._hang_up()
             self._resent |= bool(self._sent)

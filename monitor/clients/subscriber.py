@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from enum import Enum, auto
 from typing import Self
 
 import msgspec
@@ -17,8 +18,22 @@ from monitor.settings.endpoints import Endpoints
 
 Message = Event | Link
 MAX_POLL = 2000
+STALE_FOR_S = 0.4  # time to get through a queue that built up while the caller was not polling
+DRIFT = 0.0002  # between two machines' clocks
 
 _decode = msgspec.json.Decoder(Event | Heartbeat).decode
+
+
+class _Link(Enum):
+    """AWAITING or LOST -> CATCHING_UP at a heartbeat -> CONNECTED when nothing is missing or stale.
+
+    Any state -> LOST when the daemon is silent or stale, and -> AWAITING when it has restarted.
+    """
+
+    AWAITING = auto()
+    CATCHING_UP = auto()
+    CONNECTED = auto()
+    LOST = auto()
 
 
 class Subscriber:
@@ -45,7 +60,9 @@ class Subscriber:
         self._control = Control(endpoints, key=key, timeout_s=timeout_s)
         self._from_start, self._timeout_s = from_start, timeout_s
         self._created = self._heard = time.monotonic()
-        self._link: str | None = None
+        self._link, self._told_lost = _Link.AWAITING, False
+        self._booted: float | None = None  # when the daemon's uptime was 0, by our clock
+        self._stale_since: float | None = None
         self._heartbeat: Heartbeat | None = None
         self._seqs: dict[tuple[str, str], int] = {}
         self._cursor: int | None = None  # everything up to this position has been delivered
@@ -84,10 +101,24 @@ class Subscriber:
             self._lose(str(error), out)
         except MonitorError as error:
             self._reset(str(error), out)
-        if self._link == "catching up" and self._cursor is not None and not self._behind:
-            self._link = "connected"
-            out.append(Link(state="connected", message=f"connected to {self._dialler.address}"))
+        self._check_freshness(out)
         return out
+
+    def _check_freshness(self, out: list[Message]) -> None:
+        """A relay can deliver every heartbeat and still be half a minute behind, so go by their age."""
+        now, beat = time.monotonic(), self._heartbeat
+        is_fetching = self._behind and self._link != _Link.CONNECTED
+        if beat is None or self._booted is None or is_fetching:
+            self._stale_since = None
+        elif (age_s := now - self._booted - beat.uptime_s) > self._timeout_s:
+            self._stale_since = self._stale_since or now
+            if now - self._stale_since >= STALE_FOR_S:
+                self._lose(f"events from {self._dialler.address} are {age_s:.0f} s late", out)
+        else:
+            self._stale_since = None
+            if self._link == _Link.CATCHING_UP and self._cursor is not None:
+                self._link, self._told_lost = _Link.CONNECTED, False
+                out.append(Link(state="connected", message=f"connected to {self._dialler.address}"))
 
     def _listen(self, timeout_s: float, out: list[Message]) -> None:
         if not self._socket.poll(int(timeout_s * 1000)):
@@ -102,7 +133,7 @@ class Subscriber:
             message = _decode(self._socket.recv())
             if isinstance(message, Heartbeat):
                 self._on_heartbeat(message, out)
-            elif self._cursor is None or self._link == "lost":
+            elif self._cursor is None or self._link == _Link.LOST:
                 continue  # the snapshot or the journal will cover it
             elif isinstance(message, Second):
                 out.append(message)
@@ -127,17 +158,31 @@ class Subscriber:
             self._unstored = event.state != "cleared"
         out.append(event)
 
-    def _on_heartbeat(self, beat: Heartbeat, out: list[Message]) -> None:
-        last, counted = self._heartbeat, self._live_count
-        self._heartbeat, self._live_count = beat, 0
+    def _meet_run(self, beat: Heartbeat, out: list[Message]) -> bool:
+        """Read the daemon's clock, and check that a new run stored all that we have had from the last."""
+        asked_at, now, last = time.monotonic(), self._control.snapshot(DAEMON), self._heartbeat
+        if now.run != beat.run:
+            return False  # that heartbeat is from a run that is over
+        self._booted = asked_at - (beat.uptime_s if now.uptime_s is None else now.uptime_s)
         if last and self._cursor is not None and beat.run != last.run:
+            stored = beat.run_position if now.earlier_runs is None else now.earlier_runs.get(last.run, -1)
             if beat.journal != last.journal:
                 self._reset("the daemon has a different journal", out)
-            elif self._unstored or beat.run_position < max(self._cursor, last.position):
-                self._reset("the daemon restarted and had not stored its last events", out)
+            elif self._unstored or stored < max(self._cursor, last.position):
+                self._reset("the daemon restarted without the last events that it sent", out)
+        return True
+
+    def _on_heartbeat(self, beat: Heartbeat, out: list[Message]) -> None:
+        last, counted = self._heartbeat, self._live_count
+        if self._booted is not None and last and last.run == beat.run:
+            drifted = self._booted + DRIFT * (beat.uptime_s - last.uptime_s)
+            self._booted = min(drifted, time.monotonic() - beat.uptime_s)
+        elif not self._meet_run(beat, out):
+            return
+        self._heartbeat, self._live_count = beat, 0
         snapshot = self._control.snapshot(*self._beds) if self._cursor is None else None
-        if self._link != "connected":
-            self._link, last = "catching up", None
+        if self._link != _Link.CONNECTED:
+            self._link, last = _Link.CATCHING_UP, None
         if snapshot is not None:
             # Whoever was waiting before the daemon came up has missed nothing by joining late.
             early = beat.uptime_s < time.monotonic() - self._created
@@ -155,7 +200,7 @@ class Subscriber:
         page = self._control._page(GetHistory(beds=self._beds, after=self._cursor or 0, until=until))
         if self._heartbeat is None or page.run != self._heartbeat.run:
             # The daemon has restarted. Its heartbeat will say whether our position still means anything.
-            self._behind, self._link = False, "restarting"
+            self._behind, self._link = False, _Link.AWAITING
             if self._joining:
                 self._reset("the daemon restarted during the snapshot", out)
             return
@@ -184,14 +229,14 @@ class Subscriber:
     def _reset(self, why: str, out: list[Message]) -> None:
         self._seqs, self._cursor, self._behind, self._joining = {}, None, False, None
         self._from_start, self._unstored, self._created = False, False, time.monotonic()
-        if self._link == "connected":
-            self._link = "catching up"
+        if self._link == _Link.CONNECTED:
+            self._link = _Link.CATCHING_UP
         out.append(Link(state="reset", message=why))
 
     def _lose(self, why: str, out: list[Message]) -> None:
-        if self._link != "lost":
-            self._link = "lost"
+        if not self._told_lost:
             out.append(Link(state="lost", message=why))
+        self._link, self._told_lost, self._booted, self._stale_since = _Link.LOST, True, None, None
         # A new socket, because a connection to a machine that lost power never reports its end.
         self._socket.close()
         self._socket, self._heard, self._behind = self._subscribe(), time.monotonic(), False

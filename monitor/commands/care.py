@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from monitor.clients.control import Control
 from monitor.commands import options
-from monitor.commands.reaching import with_control
+from monitor.commands.reaching import acting
 from monitor.errors import MonitorError
 from monitor.offline.lines import event_line
 from monitor.protocol.events import Alarm, Care
@@ -31,7 +31,7 @@ def _show(event: Alarm | Care, json: bool) -> None:
         print(event_line(event))
 
 
-@with_control
+@acting
 def ack(
     control: Control,
     alarm_id: Annotated[str, Argument(help="As `watch` shows it.")],
@@ -44,21 +44,21 @@ def ack(
     _show(control.ack(alarm_id, by), json)
 
 
-@with_control
+@acting
 def admit(control: Control, bed: BedName, by: ByOrLogin = None) -> None:
     """Start a new patient in a bed: its alarms are cleared, its window is emptied, and a feed is expected."""
     control.admit(bed, by or _login())
     options.say(f"Admitted a new patient to {bed}.")
 
 
-@with_control
+@acting
 def discharge(control: Control, bed: BedName, by: ByOrLogin = None) -> None:
     """End a stay: its alarms are cleared, and the bed is empty until a good signal comes."""
     control.discharge(bed, by or _login())
     options.say(f"Discharged {bed}.")
 
 
-@with_control
+@acting
 def limits(
     control: Control,
     bed: BedName,
@@ -79,7 +79,7 @@ def limits(
     )
 
 
-@with_control
+@acting
 def pause(
     control: Control,
     bed: BedName,
@@ -91,19 +91,19 @@ def pause(
     _show(control.pause(bed, minutes, by), json)
 
 
-@with_control
+@acting
 def standby(control: Control, bed: BedName, by: By, json: options.Json = False) -> None:
     """Stop monitoring while the line is out or the patient is away. A good signal starts it again."""
     _show(control.standby(bed, by), json)
 
 
-@with_control
+@acting
 def resume(control: Control, bed: BedName, by: By, json: options.Json = False) -> None:
     """End a pause or a standby now."""
     _show(control.resume(bed, by), json)
 
 
-@with_control
+@acting
 def transfer(
     control: Control,
     bed: BedName,
@@ -115,7 +115,7 @@ def transfer(
     _show(control.transfer(bed, new_bed, by), json)
 
 
-@with_control
+@acting
 def note(
     control: Control,
     bed: BedName,

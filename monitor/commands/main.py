@@ -13,7 +13,7 @@ from monitor.text import printable
 
 # By panel of --help: each command, and the module that has it.
 _COMMANDS = {
-    "Run": {"demo": "demo", "serve": "serve", "keygen": "serve"},
+    "Run": {"demo": "demo"} | dict.fromkeys(("serve", "keygen", "backup", "restore"), "serve"),
     "Feed": {"replay": "feeds", "simulate": "feeds", "hl7": "hl7"},
     "Watch": {"watch": "watch", "dashboard": "dashboard", "history": "operate", "status": "operate"},
     "Act": dict.fromkeys(
@@ -68,8 +68,12 @@ def main() -> None:
         code = 1
     except OSError as error:
         code = _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         code = 130
+    except typer.Abort as error:
+        # Typer also takes any EOFError for the user's wish to stop.
+        cut_short = isinstance(error.__cause__, EOFError)
+        code = _fail(f"a file ended too soon: {error.__cause__}") if cut_short else 130
     except Exception as error:
         # Typer's usage errors have moved between its releases; this method has not.
         if not hasattr(error, "format_message"):

@@ -1,4 +1,4 @@
-"""`serve` and `keygen`."""
+"""`serve`, `backup`, `restore` and `keygen`."""
 
 import os
 from pathlib import Path
@@ -9,6 +9,15 @@ from typer import Argument, Option
 from monitor.commands import options
 from monitor.protocol.keys import make_key
 
+State = Annotated[
+    Path | None,
+    Option(
+        envvar="AHE_STATE",
+        metavar="DIR",
+        help="The journal's folder. Default: ahe-monitor in ~/.local/state or $XDG_STATE_HOME.",
+    ),
+]
+
 
 def _default_state() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "ahe-monitor"
@@ -16,14 +25,7 @@ def _default_state() -> Path:
 
 def serve(
     config: options.Config = None,
-    state: Annotated[
-        Path | None,
-        Option(
-            envvar="AHE_STATE",
-            metavar="DIR",
-            help="The journal's folder. Default: ahe-monitor in ~/.local/state or $XDG_STATE_HOME.",
-        ),
-    ] = None,
+    state: State = None,
     profile: options.ProfileName = None,
 ) -> None:
     """Run the daemon: samples in, statuses and alarms out."""
@@ -33,6 +35,35 @@ def serve(
 
     configure_logging()
     daemon.serve(settings, state or _default_state(), stop)
+
+
+def backup(
+    file: Annotated[Path, Argument(metavar="FILE", help="The copy to write.")],
+    state: State = None,
+    config: options.Config = None,
+) -> None:
+    """Write a checked copy of the journal. The daemon may be running."""
+    options.settings_from(config)
+    options.check_output(file)
+    from monitor.service.backup import back_up
+
+    contents = back_up(state or _default_state(), file)
+    options.say(f"Wrote {file}, with events up to number {contents.position:,}. It holds patient data.")
+
+
+def restore(
+    file: Annotated[Path, Argument(metavar="FILE", help="A copy from `backup`.")],
+    state: State = None,
+    config: options.Config = None,
+) -> None:
+    """Put a copy of the journal back. Stop the daemon first."""
+    options.settings_from(config)
+    from monitor.service.backup import restore
+
+    restore(file, state or _default_state(), options.say)
+    options.say(
+        "Restored. Start the daemon: it will raise `journal-replaced`, so that each patient is checked."
+    )
 
 
 def keygen(

@@ -10,7 +10,15 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from monitor import Alarm, Control, DaemonUnavailableError, Endpoints, MonitorError, Status
+from monitor import (
+    Alarm,
+    Control,
+    DaemonUnavailableError,
+    Endpoints,
+    MonitorError,
+    OutcomeUnknownError,
+    Status,
+)
 from monitor.clients.connecting import KeyFile
 from monitor.dashboard.access import Gate, add_headers
 from monitor.dashboard.follower import Follower, in_order
@@ -59,6 +67,8 @@ class _Routes:
             answer = await asyncio.get_running_loop().run_in_executor(
                 self._asker, question, self._control, *arguments
             )
+        except OutcomeUnknownError as error:
+            return _json({"error": str(error)})
         except DaemonUnavailableError:
             return _json({"error": "the daemon does not answer"})
         except MonitorError as error:

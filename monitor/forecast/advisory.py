@@ -37,6 +37,7 @@ class Situation(NamedTuple):
     measured_min: int
     episode_holds: bool
     episode_is_open: bool
+    is_doubtful: bool
 
 
 def outlooks_from(model: Logistic, table: Table, warn_mmhg: float) -> list[Outlook | None]:
@@ -64,9 +65,12 @@ def _course(now: Situation) -> str:
     return " and steady" if abs(change) <= STEADY_MMHG and abs(step) <= 2 * STEADY_MMHG else ""
 
 
-def advise(outlook: Outlook, now: Situation) -> Forecast:
+def advise(outlook: Outlook, now: Situation) -> Forecast | None:
     in_episode = now.episode_holds or now.episode_is_open
-    reasons = [f"MAP is {now.map:.0f} mmHg{_course(now)}"]
+    if now.is_doubtful and not (outlook.warning or in_episode):
+        return None  # doubtful data may warn, but not reassure
+    course = ", which may not be current" if now.is_doubtful else _course(now)
+    reasons = [f"MAP is {now.map:.0f} mmHg{course}"]
     if in_episode:
         reasons.insert(
             0, "An episode is under way" if now.episode_holds else "An episode has not yet cleared"

@@ -41,22 +41,35 @@ class GetWindow(_Request, tag="window"):
     bed: _Name
 
 
-class Acknowledge(_Request, tag="ack"):
+class Deadline(Struct, forbid_unknown_fields=True):
+    """By the daemon's own clock, as a snapshot gives it, so that no two machines need agree on the time."""
+
+    run: _Name
+    uptime_s: float
+
+
+class _Action(_Request, kw_only=True):
+    request_id: _Name | None = None
+    """An action that has been done under this id is not done again."""
+    deadline: Deadline | None = None
+
+
+class Acknowledge(_Action, tag="ack"):
     id: _Name
     by: _Name
 
 
-class Admit(_Request, tag="admit"):
+class Admit(_Action, tag="admit"):
     bed: _Name
     by: _Name | None = None
 
 
-class Discharge(_Request, tag="discharge"):
+class Discharge(_Action, tag="discharge"):
     bed: _Name
     by: _Name | None = None
 
 
-class SetLimits(_Request, tag="limits"):
+class SetLimits(_Action, tag="limits"):
     """What is left out stays as it is, or with `reset` goes back to the bed's."""
 
     bed: _Name
@@ -67,29 +80,29 @@ class SetLimits(_Request, tag="limits"):
     reset: bool = False
 
 
-class Pause(_Request, tag="pause"):
+class Pause(_Action, tag="pause"):
     bed: _Name
     by: _Name
     minutes: float
 
 
-class StandBy(_Request, tag="standby"):
+class StandBy(_Action, tag="standby"):
     bed: _Name
     by: _Name
 
 
-class Resume(_Request, tag="resume"):
+class Resume(_Action, tag="resume"):
     bed: _Name
     by: _Name
 
 
-class Transfer(_Request, tag="transfer"):
+class Transfer(_Action, tag="transfer"):
     bed: _Name
     by: _Name
     to_bed: _Name
 
 
-class AddNote(_Request, tag="note"):
+class AddNote(_Action, tag="note"):
     bed: _Name
     by: _Name
     text: str
@@ -142,6 +155,9 @@ class Snapshot(Struct):
     run: str
     position: int
     beds: list[BedState]
+    uptime_s: float | None = None
+    earlier_runs: dict[str, int] | None = None
+    """The last position that each earlier run of this journal stored."""
 
 
 class Page(Struct):

@@ -1,10 +1,10 @@
-"""The daemon's one loop. Nothing in it waits for a feed or a subscriber."""
+"""The daemon's one loop. Nothing in it waits for a feed, a subscriber or the disk."""
 
 import gc
 import logging
+import sys
 import threading
 import time
-import uuid
 from collections import Counter
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
@@ -14,20 +14,21 @@ from pathlib import Path
 
 import structlog
 import zmq
-from msgspec.structs import replace
 
+from monitor.errors import MonitorError
 from monitor.logs import LimitedLog
 from monitor.protocol import control as requests
 from monitor.protocol.events import Alarm, Care, Event, Heartbeat, Stream, encode, type_of
 from monitor.protocol.names import DAEMON
-from monitor.service import database, systemd
+from monitor.service import folder, systemd
 from monitor.service.checkpoints import Checkpoints
 from monitor.service.control import ControlSocket
 from monitor.service.ingest import Ingest
-from monitor.service.journal import Journal
+from monitor.service.journal import LAST_COMMIT_S, Journal
 from monitor.service.metrics import MetricsServer
 from monitor.service.publisher import Publisher
 from monitor.service.sockets import Sockets
+from monitor.service.writer import PATIENCE_S
 from monitor.settings.schema import Settings
 from monitor.ward import schema_1, views
 from monitor.ward.saving import restore_beds, save_beds
@@ -35,6 +36,7 @@ from monitor.ward.ward import Ward
 
 TICK_S = 0.1
 HEARTBEAT_S = 1.0
+STALL_S, WAKE_S = 1.0, 0.3
 BURST_S, BURST_EVENTS = 1.0, 50
 
 log = structlog.get_logger(__name__)
@@ -46,15 +48,15 @@ def _wall() -> datetime:
 
 class Daemon:
     def __init__(self, settings: Settings, state: Path, cleanup: ExitStack) -> None:
-        self._settings, self._release = settings, version("ahe-monitor")
+        self._settings, self._version = settings, version("ahe-monitor")
         self._state = str(state)
-        cleanup.enter_context(database.lock_folder(state))
+        cleanup.enter_context(folder.lock(state))
         sockets = cleanup.enter_context(closing(Sockets(settings)))
         self._ingest = Ingest(sockets)
         self._publisher = Publisher(sockets, settings.limits.subscriber_queue)
         self._control = ControlSocket(sockets, self._answer)
 
-        contents = database.read_contents(state)
+        contents = folder.read_contents(state)
         # Lowering the limit must not throw out a patient.
         self._ward = Ward(settings, max(settings.limits.max_beds, sum(bool(b.state) for b in contents.beds)))
         self._ward.beds.want_seconds(self._publisher.wants_seconds)
@@ -63,26 +65,34 @@ class Daemon:
             contents.beds = [schema_1.upgraded(b, settings.thresholds_for(b.name)) for b in contents.beds]
         restore_beds(self._ward, contents.beds, contents.layout)
         self._timers, self._saved_at = self._ward.timers, contents.saved_at
-        self._journal = cleanup.enter_context(
-            closing(Journal(state, contents, partial(save_beds, self._ward)))
-        )
+        retention_s, save = settings.journal.retention_days * 86_400, partial(save_beds, self._ward)
+        self._journal = cleanup.enter_context(closing(Journal(state, contents, retention_s, save)))
         self._checkpoints = Checkpoints(self._ward, self._journal, self._ingest)
 
-        self._run, self._run_position = uuid.uuid4().hex[:12], self._journal.position
         self._alarm_log = LimitedLog(__name__, lines=100)
         self._started = self._drained_at = time.monotonic()
-        self._next_tick = self._next_heartbeat = self._burst_at = 0.0
+        self._next_tick = self._next_heartbeat = self._burst_at = self._awake_at = 0.0
+        self._was_in_trouble = True  # the last run may have been
         self._metrics = None
         if settings.metrics.port:
             self._metrics = cleanup.enter_context(closing(MetricsServer(settings.metrics, self._health())))
-        self._journal.write(())
-        if contents.damage:
-            self._emit(self._timers.report("journal-damaged", contents.damage, _wall()))
+        for condition, problem in (
+            ("journal-damaged", contents.damage),
+            ("journal-replaced", contents.replaced),
+        ):
+            if problem:  # an earlier one may still be open, about another time
+                self._emit(
+                    self._timers.report(condition, None, _wall())
+                    + self._timers.report(condition, problem, _wall())
+                )
+        self._journal.writer.start()
+        self._journal.writer.wait(PATIENCE_S)
 
     def run(self, stop: threading.Event) -> None:
-        poller = zmq.Poller()
-        for part in (self._ingest, self._publisher, self._control):
-            poller.register(part.socket, zmq.POLLIN)
+        poller, bell = zmq.Poller(), self._journal.bell.fileno()
+        for socket in (self._ingest.socket, self._publisher.socket, self._control.socket, bell):
+            poller.register(socket, zmq.POLLIN)
+        sys.setswitchinterval(0.001)  # the journal's threads need the interpreter only for moments
         self._timers.resume(self._saved_at, time.monotonic(), _wall())
         gc.freeze()  # or each full collection would walk everything that the imports made
         systemd.notify("READY=1")
@@ -97,26 +107,34 @@ class Daemon:
             state=self._state,
             notice="research software, not a medical device",
         )
-        quiet_at = time.monotonic()
+        quiet_at = turned_at = time.monotonic()
         while not stop.is_set():
             ready = dict(poller.poll(1 if self._checkpoints.busy else int(TICK_S * 500)))
+            if bell in ready:
+                self._journal.hush()
+            self._release()
             if self._publisher.socket in ready:
                 self._note_subscribers()
             self._take_samples()
-            if self._control.socket in ready:
-                self._control.serve()
+            self._control.serve(self._journal)
             now = time.monotonic()
+            if now - turned_at > STALL_S:
+                self._awake_at = now + WAKE_S
+            turned_at = now
             # Housekeeping waits for a burst to pass, but not for an overload.
             if self._ingest.drained and now - self._burst_at > TICK_S:
                 quiet_at = now
             if not 0 < now - quiet_at < BURST_S:
                 self._checkpoints.step(now)
-                self._journal.settle()
             if now >= self._next_tick:
                 self._next_tick = now + TICK_S
                 self._tick(now)
         systemd.notify("STOPPING=1")
-        self._checkpoints.finish()
+        self._checkpoints.save_all()
+        self._journal.writer.wait(PATIENCE_S)
+        self._release()
+        self._journal.writer.wait(LAST_COMMIT_S)
+        self._release()
         log.info("stopped")
 
     def _note_subscribers(self) -> None:
@@ -133,17 +151,31 @@ class Daemon:
         if batch is not None:
             for events in self._ward.take(batch, now, time.time()):
                 self._emit(events)
+                self._release()
                 self._beat(time.monotonic())
             self._ingest.answer(batch)
 
-    def _emit(self, events: list[Event]) -> None:
-        """Store first, publish second."""
-        messages = [(event.bed, type_of(event), encode(event)) for event in events]
-        if stored := [message for message in messages if message[1] != "second"]:
-            self._journal.write(stored)
-        if len(stored) >= BURST_EVENTS:
+    def _release(self) -> None:
+        """Send out whatever need wait no longer for its commit."""
+        trouble = self._journal.writer.trouble()
+        if trouble or self._was_in_trouble:
+            # Ahead of the events that it is about, so that nobody takes those for stored.
+            problem = trouble and f"Events are not being stored: {trouble}"
+            self._emit(self._timers.report("not-storing", problem, _wall()), ahead=bool(trouble))
+        self._was_in_trouble = bool(trouble)
+        self._publisher.publish(self._journal.release(even_unstored=bool(trouble)))
+        self._control.send_replies(self._journal)
+        self._checkpoints.confirm(in_trouble=bool(trouble))
+
+    def _emit(self, events: list[Event], also_save: tuple[str, ...] = (), ahead: bool = False) -> None:
+        if not events:
+            return
+        before = self._journal.writer.position
+        self._journal.write(
+            [(event.bed, type_of(event), encode(event)) for event in events], also_save, ahead
+        )
+        if self._journal.writer.position - before >= BURST_EVENTS:
             self._burst_at = time.monotonic()
-        self._publisher.publish(messages)
         for event in events:
             if isinstance(event, Alarm):
                 self._alarm_log.write(
@@ -161,20 +193,17 @@ class Daemon:
                 self._alarm_log.write(logging.INFO, "stream", bed=event.bed, state=event.state)
 
     def _tick(self, now: float) -> None:
-        wall, failure = _wall(), self._journal.failure
+        wall = _wall()
         overloaded = now - self._drained_at > self._settings.alarms.overload_after_s
         behind = "Samples arrive faster than they can be handled: results are late" if overloaded else None
         events = self._timers.report("overload", behind, wall)
-        events += self._timers.report(
-            "not-storing", failure and f"Events are not being stored: {failure}", wall
-        )
         full = "A bed was refused and is not monitored: discharge some, or raise limits.max_beds"
         events += self._timers.report("ward-full", full if self._ward.beds.turned_away else None, wall)
-        # A bed whose packets are still queued is not silent.
-        events += self._timers.notice_silence(now if overloaded else self._drained_at, wall)
+        # A bed whose packets are still queued is not silent. After a stall, libzmq has yet to read them.
+        if overloaded or now >= self._awake_at:
+            events += self._timers.notice_silence(now if overloaded else self._drained_at, wall)
         events += self._timers.end_quiet(wall)
         self._emit(events)
-        self._journal.prune(wall.timestamp() - self._settings.journal.retention_days * 86_400)
         self._beat(now)
 
     def _beat(self, now: float) -> None:
@@ -185,13 +214,16 @@ class Daemon:
             if self._metrics:
                 self._metrics.update(self._health())
 
+    def _uptime_s(self) -> float:
+        return round(time.monotonic() - self._started, 3)
+
     def _send_heartbeat(self) -> None:
         heartbeat = Heartbeat(
             journal=self._journal.id,
-            run=self._run,
-            run_position=self._run_position,
-            position=self._journal.position,
-            uptime_s=round(time.monotonic() - self._started, 3),
+            run=self._journal.run,
+            run_position=self._journal.run_position,
+            position=self._journal.released_position,
+            uptime_s=self._uptime_s(),
         )
         self._publisher.heartbeat(heartbeat)
 
@@ -199,9 +231,9 @@ class Daemon:
         beds, ingest, levels = self._ward.beds, self._ingest, views.levels(self._ward)
         open_alarms = [a for bed in beds.by_name.values() if bed.stay for a in bed.stay.alarms.values()]
         return requests.Health(
-            release=self._release,
+            release=self._version,
             profile=self._settings.profile,
-            uptime_s=round(time.monotonic() - self._started, 1),
+            uptime_s=round(self._uptime_s(), 1),
             beds=sum(levels.values()),
             levels=levels,
             alarms=dict(Counter(alarm.condition for alarm in open_alarms if alarm.shown)),
@@ -210,8 +242,8 @@ class Daemon:
             refused_packets=ingest.refused,
             duplicate_samples=ingest.duplicates,
             wild_packets=self._ward.wild_packets,
-            events=self._journal.position - self._run_position,
-            journal_bytes=self._journal.size_bytes(),
+            events=self._journal.writer.position - self._journal.run_position,
+            journal_bytes=self._journal.writer.size_bytes,
         )
 
     def _answer(self, request: requests.Request) -> object:
@@ -220,14 +252,26 @@ class Daemon:
                 return self._health()
             case requests.GetSnapshot():
                 return requests.Snapshot(
-                    self._run, self._journal.position, views.states(self._ward, request.beds)
+                    run=self._journal.run,
+                    position=self._journal.writer.position,
+                    beds=views.states(self._ward, request.beds),
+                    uptime_s=self._uptime_s(),
+                    earlier_runs=self._journal.earlier_runs,
                 )
             case requests.GetHistory():
-                return replace(self._journal.history(request), run=self._run)
+                return self._journal.history.ask(request)
             case requests.GetWindow():
                 return views.window(self._ward, request.bed)
-        events = self._ward.care.act(request, time.monotonic(), _wall())
-        self._emit(events)
+        return self._act(request)
+
+    def _act(self, action: requests.Action) -> list[Event]:
+        if (events := self._ward.care.done_before(action)) is not None:
+            return events
+        deadline = action.deadline
+        if deadline and (deadline.run != self._journal.run or self._uptime_s() > deadline.uptime_s):
+            raise MonitorError("the request expired before the daemon read it; nothing was done")
+        events = self._ward.care.act(action, time.monotonic(), _wall())
+        self._emit(events, also_save=(DAEMON,))  # which remembers the request
         return events
 
 

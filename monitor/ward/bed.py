@@ -22,6 +22,13 @@ class EarlierStay(NamedTuple):
     until_us: int
 
 
+class Done(Struct):
+    """An action that was done under a request's id, and the events that it caused."""
+
+    digest: str
+    events: list[Event]
+
+
 class Bed(Struct, omit_defaults=True, eq=False):
     """The journal stores this as JSON: add fields with defaults, and never rename one."""
 
@@ -33,6 +40,8 @@ class Bed(Struct, omit_defaults=True, eq=False):
     """To tell a resend from a readmission."""
     came_from: dict[str, list[str]] = field(default_factory=dict)
     """For each recent stay that was transferred here, the beds that it was in before."""
+    done: dict[str, Done] = field(default_factory=dict)
+    """Only in the daemon's own bed: the latest actions, by request id."""
 
     def moment(self, out: list[Event], elapsed_s: int | None = None) -> "Moment":
         """A moment of the stay in it: by default, that of the newest whole second."""

@@ -6,17 +6,20 @@ from msgspec.structs import replace
 
 from monitor.errors import MonitorError
 from monitor.protocol import control as requests
-from monitor.protocol.events import Event
+from monitor.protocol.events import Event, encode
 from monitor.protocol.names import DAEMON, check_bed
 from monitor.protocol.packets import to_us
 from monitor.settings.schema import Settings
 from monitor.ward import alarms, care_events
-from monitor.ward.bed import Bed, Moment, short_hash
+from monitor.ward.bed import Bed, Done, Moment, short_hash
 from monitor.ward.beds import REMEMBERED_STAYS, Beds
 from monitor.ward.care_events import note_action
 from monitor.ward.policy import shown_story
 from monitor.ward.stay import OwnLimits, Pause, Source
 from monitor.ward.timers import Timers
+
+REMEMBERED_ACTIONS = 100
+_ENDED_BY_ACKNOWLEDGING = ("journal-damaged", "journal-replaced")  # they report the past
 
 
 def _one_line(text: str, what: str) -> str:
@@ -30,11 +33,30 @@ def _name(by: str) -> str:
     return _one_line(by, "the name of who does this")
 
 
+def _digest(action: requests.Action) -> str:
+    return short_hash(encode(replace(action, deadline=None)))
+
+
 class CareActions:
     def __init__(self, settings: Settings, beds: Beds, timers: Timers) -> None:
         self._settings, self._bounds, self._beds, self._timers = settings, settings.care, beds, timers
 
+    def done_before(self, action: requests.Action) -> list[Event] | None:
+        """The events of this same request, if it is a repeat."""
+        done = self._beds.by_name[DAEMON].done.get(action.request_id or "")
+        if done and done.digest != _digest(action):
+            raise MonitorError(f"request id {action.request_id!r} was used for another action")
+        return done.events if done else None
+
     def act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
+        events, done = self._act(action, now, wall), self._beds.by_name[DAEMON].done
+        if action.request_id:
+            done[action.request_id] = Done(_digest(action), events)
+            if len(done) > REMEMBERED_ACTIONS:
+                del done[next(iter(done))]
+        return events
+
+    def _act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
         match action:
             case requests.Acknowledge():
                 return self.acknowledge(action.id, action.by, wall)
@@ -71,7 +93,7 @@ class CareActions:
             raise MonitorError(f"that alarm has escalated to `{worse.condition}`; acknowledge {worse.id}")
         alarms.acknowledge(at, alarm, _name(by), wall)
         self._timers.watch(bed.name)
-        if alarm.condition == "journal-damaged":  # it reports the past, so nothing else would end it
+        if alarm.condition in _ENDED_BY_ACKNOWLEDGING:
             alarms.clear(at, alarm.condition, "Acknowledged")
         return at.out
 

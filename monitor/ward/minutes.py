@@ -62,6 +62,7 @@ class Minutes:
             low_fraction=fraction,
             measured_min=round(row.valid_s / 60),
             episode_holds=row.low_minutes >= self._settings.episode.low_min,
+            is_doubtful=is_doubtful(stay, row),
             episode_is_open="episode" in stay.alarms and "episode" not in findings.over,
         )
 
@@ -77,7 +78,7 @@ class Minutes:
         if "histogram" in self._settings.forecast.methods:
             methods["histogram"] = self._histogram_verdict(stay, row, fraction)
         forecast, can_be_clear = None, self._can_be_clear(stay, row)
-        if outlook and usable and stay.is_monitored and not is_doubtful(stay, row):
+        if outlook and usable and stay.is_monitored:
             forecast = advise(outlook, self._situation(stay, row, fraction, findings))
         stay.status = status = Status(
             **at.stamp("status"),

@@ -54,7 +54,7 @@ def test_a_shift_from_the_command_line_survives_a_crash_and_follows_the_patient(
     send(site, "B", 21, (6, 63))
     act("standby", "B")
     seen = listen(subscriber, having(action="standby"))
-    assert [(a.bed, a.condition) for a in only(Alarm, seen) if a.calls] == [("B", "risk"), ("B", "episode")]
+    assert {(a.bed, a.condition) for a in only(Alarm, seen) if a.calls} == {("B", "risk"), ("B", "episode")}
     history = json_lines(site.run("history", "--bed", "B", "--json").stdout)
     assert [e["elapsed_s"] // 60 for e in history if e["type"] == "status"] == list(range(1, 28))
     assert [s.bed for s in only(Status, control.recent("B", 30))][::-1][5:7] == ["B", "A"]

@@ -11,7 +11,7 @@ from monitor import Status
 from monitor.clients.control import events_of
 from monitor.protocol.control import GetHistory, Page
 from monitor.protocol.events import encode
-from monitor.service import database, journal
+from monitor.service import database, history
 from monitor.service.journal import Journal
 from tests.wards import NOON, Rig, only, wave
 
@@ -20,20 +20,26 @@ VERSION_1 = Path(__file__).with_name("journal-v1.sql")
 
 @pytest.mark.parametrize("beds", [(), ("1",), ("0", "rare"), ("absent",)])
 def test_pages_hold_each_event_once_across_parts_of_the_index_and_the_backlog(tmp_path, monkeypatch, beds):
-    monkeypatch.setattr(journal, "MAX_REACH", 50_000)
+    monkeypatch.setattr(history, "MAX_REACH", 50_000)
     events = [("rare" if n % 9973 == 0 else str(n % 7), "status", b"%d" % n) for n in range(80_000)]
-    with closing(Journal(tmp_path, database.Contents(), lambda _: [])) as stored:
+    with closing(Journal(tmp_path, database.Contents(), 1e6, lambda _: [])) as stored:
+        stored.writer.start()
         stored.write(events[:79_000])
+        stored.writer.wait(60)
         with closing(sqlite3.connect(tmp_path / database.FILE)) as other:
             other.execute("BEGIN IMMEDIATE")
             stored.write(events[79_000:])
-        assert "locked" in stored.failure
-        expected, read, page = [body for bed, _, body in events if bed in beds or not beds], [], None
-        while page is None or page.more:
-            page = stored.history(GetHistory(beds=beds, after=page.position if page else 0))
-            read += map(bytes, page.events)
-        assert read == expected
-        assert list(map(bytes, stored.history(GetHistory(beds=beds, newest=True)).events)) == expected[-2000:]
+            stored.writer.wait(60)
+            assert "locked" in stored.writer.trouble()
+            expected, read, page = [body for bed, _, body in events if bed in beds or not beds], [], None
+            while page is None or page.more:
+                page = stored.history.ask(GetHistory(beds=beds, after=page.position if page else 0)).result()
+                read += map(bytes, page.events)
+            assert read == expected
+            assert (
+                list(map(bytes, stored.history.ask(GetHistory(beds=beds, newest=True)).result().events))
+                == expected[-2000:]
+            )
 
 
 def test_a_client_passes_over_the_event_types_and_fields_of_a_later_release():

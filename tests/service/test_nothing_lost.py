@@ -1,5 +1,7 @@
 """Crashes, stalls and failing disks."""
 
+import itertools
+import json
 import random
 import resource
 import signal
@@ -13,6 +15,7 @@ import pytest
 
 from monitor import Alarm, FeedFullError, Link, MonitorError, Status
 from monitor.service import database
+from monitor.service.folder import read_contents
 from tests.harness import analyze, having, json_lines, listen, wait_for
 from tests.wards import NOON, minutes, only
 
@@ -94,7 +97,8 @@ def test_a_stalled_subscriber_delays_nobody_and_catches_up(site, beds):
     stalled.send_signal(signal.SIGCONT)
     stored = as_json(site.control().history(*beds))
     assert len(stored) > 10_000 * len(beds or "0123")
-    seen = json_lines(b"".join(stalled.stdout.readline() for _ in stored).decode())
+    events = (event for event in map(json.loads, stalled.stdout) if event["type"] != "link")
+    seen = list(itertools.islice(events, len(stored)))
     assert sorted(seen, key=lambda e: (e["bed"], e["type"])) == sorted(
         stored, key=lambda e: (e["bed"], e["type"])
     )
@@ -231,5 +235,5 @@ def test_no_single_damaged_byte_stops_the_start(site, tmp_path):
             [dice.randrange(64, 200), dice.randrange(3000, 8192), dice.randrange(64, len(whole))]
         )
         (folder / database.FILE).write_bytes(whole[:at] + bytes([whole[at] ^ 0x85]) + whole[at + 1 :])
-        damaged += database.read_contents(folder).damage is not None
+        damaged += read_contents(folder).damage is not None
     assert damaged > 20

@@ -12,7 +12,7 @@ async function acknowledge(id) {
     await ask("/api/ack", { method: "POST", headers: { "Content-Type": "application/json" }, body });
   } catch (error) {
     const problem = byId("problem");
-    problem.textContent = `Not acknowledged: ${error.message}`;
+    problem.textContent = `The acknowledgement was not confirmed: ${error.message}`;
     problem.hidden = false;
     clearTimeout(problemTimer);
     problemTimer = setTimeout(() => (problem.hidden = true), 6000);
