@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+JS := config/js/node_modules/.bin
 
 .PHONY: demo test test-oldest lint bench soak models
 
@@ -12,15 +13,17 @@ test: .venv/installed-dev
 # The same tests, with each dependency at the lowest version that pyproject.toml allows.
 test-oldest:
 	$(PYTHON) -m venv --clear build/oldest
-	sed -n 's/.*"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > build/oldest/constraints.txt
+	sed -n 's/.*"\([a-z][a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > build/oldest/constraints.txt
 	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/constraints.txt --editable '.[dev]'
 	build/oldest/bin/pytest -n 2
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev $(JS)/tsc
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(JS)/biome lint --error-on-warnings monitor/dashboard/static/*.js
+	$(JS)/tsc --project config/js
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -30,6 +33,10 @@ soak: .venv/installed-dev
 
 models: .venv/installed
 	$(BIN)/ahe-monitor train "$${AHE_DATA:?set AHE_DATA}/challenge-train" --out monitor/forecast/model.json
+
+$(JS)/tsc: config/js/package.json
+	cd config/js && npm install --no-package-lock --no-audit --no-fund
+	touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'

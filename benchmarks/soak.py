@@ -24,7 +24,7 @@ from monitor.protocol.events import encode
 from tests.faults import Machine, relayed
 from tests.harness import ROOT, Site, analyze, wait_for
 
-STAYS = ("a40439", "a40493", "a40834", "a41200", "a41835", "a42141")
+STAYS = ("a40225", "a40329", "a40374", "a40384", "a40928", "a41770")  # long, with many alarms
 SPEED = 300
 STALE_S = 5.0
 

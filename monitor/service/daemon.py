@@ -32,6 +32,7 @@ from monitor.service.writer import PATIENCE_S
 from monitor.settings.schema import Settings
 from monitor.ward import schema_1, views
 from monitor.ward.saving import restore_beds, save_beds
+from monitor.ward.timers import RECONNECT_S
 from monitor.ward.ward import Ward
 
 TICK_S = 0.1
@@ -218,6 +219,12 @@ class Daemon:
         return round(time.monotonic() - self._started, 3)
 
     def _send_heartbeat(self) -> None:
+        now = time.monotonic()
+        if self._uptime_s() < 2 * RECONNECT_S and not self._timers.all_accounted_for(now):
+            self._next_heartbeat = (
+                now  # or subscribers would take a status from before the outage for current
+            )
+            return
         heartbeat = Heartbeat(
             journal=self._journal.id,
             run=self._journal.run,

@@ -113,9 +113,9 @@ class Slot:
         self._state["late"] = False
         self._forget_pace()
 
-    def note_downtime(self, away_s: float, now: float) -> None:
-        """After a restart, a feed gets what is left of its interval, and then the usual patience."""
-        self._live["heard"] = now - min(away_s, float(self._state["interval_s"]))
+    def note_downtime(self, away_s: float, now: float, most_overdue_s: float) -> None:
+        """After a restart: its feed has been unheard since it was saved, but is no more overdue than this."""
+        self._live["heard"] = now - min(away_s, float(self._state["interval_s"]) + most_overdue_s)
         self._live["away_s"] = away_s
 
     def let_packets_through(self, steady: bool) -> None:

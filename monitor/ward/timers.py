@@ -6,9 +6,11 @@ from monitor.protocol.events import Event
 from monitor.protocol.names import DAEMON
 from monitor.settings.schema import Settings
 from monitor.ward import alarms, care_events
+from monitor.ward.bed import Bed
 from monitor.ward.beds import Beds
 from monitor.ward.engine import Engine
 
+RECONNECT_S = 1.5
 CLOCK_SLACK = timedelta(seconds=5)
 
 
@@ -16,15 +18,28 @@ class Timers:
     def __init__(self, settings: Settings, beds: Beds, engine: Engine) -> None:
         self._settings, self._beds, self._engine = settings.alarms, beds, engine
         self._quiet: set[str] = set()
+        self._unaccounted: list[Bed] = []
 
     def watch(self, bed: str) -> None:
         """The bed may have been made quiet for a time."""
         self._quiet.add(bed)
 
     def resume(self, saved_at: dict[str, float], now: float, wall: datetime) -> None:
-        """Take up the timing after a restart."""
+        """Take up the timing after a restart, leaving each feed time to reconnect."""
+        most_overdue_s = max(self._settings.silent_after_s - RECONNECT_S, 0)
         for bed, stay in self._beds.stays():
-            stay.slot.note_downtime(abs(wall.timestamp() - saved_at.get(bed.name, 0)), now)
+            stay.slot.note_downtime(abs(wall.timestamp() - saved_at.get(bed.name, 0)), now, most_overdue_s)
+            if stay.slot.overdue_s(now) > 0:
+                self._unaccounted.append(bed)
+
+    def all_accounted_for(self, now: float) -> bool:
+        """Whether each feed that was overdue at the restart has been heard again, or said to be silent."""
+        while self._unaccounted:
+            stay = self._unaccounted[-1].stay
+            if stay and stay.is_monitored and stay.has_signal and stay.slot.overdue_s(now) > 0:
+                return False
+            self._unaccounted.pop()
+        return True
 
     def notice_silence(self, now: float, wall: datetime) -> list[Event]:
         """Raise `feed-silent` on beds that have had no new sample for too long."""

@@ -169,6 +169,18 @@ def test_a_slow_relay_shows_as_lost(site, links):
         listen(subscriber, having(condition="severe"))
 
 
+def test_after_a_restart_nobody_is_connected_before_a_dead_feed_is_known_as_silent(site):
+    site.serve()
+    subscriber, feed = site.subscribe(), site.feed()
+    feed.stream("A", 1, kind="mean", interval_s=2).send(minutes((20, 80)))
+    feed.flush()
+    feed.close()
+    site.kill()
+    listen(subscriber, having(state="lost"))
+    site.serve()
+    assert any(map(having(condition="feed-silent"), listen(subscriber, having(state="connected"))))
+
+
 def test_a_subscriber_that_polls_seldom_is_not_lost(site):
     site.serve()
     subscriber, control = site.subscribe(timeout_s=1.5), site.control()

@@ -1,13 +1,13 @@
 // A list of alarms, each with its age and its acknowledge button.
 
 import { ask } from "./api.js";
-import { byId, el, setClass, setText } from "./dom.js";
+import { byId, el, nameField, setClass, setText } from "./dom.js";
 import { age, alarmName } from "./words.js";
 
 let problemTimer;
 
 async function acknowledge(id) {
-  const body = JSON.stringify({ id, by: byId("who").value.trim() || "dashboard" });
+  const body = JSON.stringify({ id, by: nameField.value.trim() || "dashboard" });
   try {
     await ask("/api/ack", { method: "POST", headers: { "Content-Type": "application/json" }, body });
   } catch (error) {
@@ -28,7 +28,7 @@ function makeRow(id) {
   return row;
 }
 
-export function showAlarms(list, alarms, { bed, elapsedS, now, stale, lastMap }) {
+export function showAlarms(list, alarms, { bed, now, stale, elapsedS = 0, lastMap = null }) {
   for (const row of [...list.children]) {
     if (!alarms.some((alarm) => alarm.id === row.dataset.id)) row.remove();
   }

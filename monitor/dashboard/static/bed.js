@@ -110,7 +110,7 @@ function showAdvice(status) {
 }
 
 function draw() {
-  RANGES_H.forEach((range, at) => (byId("ranges").children[at].ariaPressed = String(range === hours)));
+  for (const [at, range] of RANGES_H.entries()) byId("ranges").children[at].ariaPressed = String(range === hours);
   if (!open?.window || !open.history) return;
   drawHistogram(byId("histogram"), open.window);
   if (open.drawn?.[0] === open.history && open.drawn[1] === `${hours} ${innerWidth} ${innerHeight}`) return;

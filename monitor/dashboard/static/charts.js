@@ -29,7 +29,8 @@ export const box = (x1, x2, y1, y2, className) =>
   svg("rect", { x: x1, y: y1, width: Math.max(x2 - x1, 0.5), height: Math.max(y2 - y1, 0), class: className });
 
 // Clears a chart over time and gives back the means to draw on it.
-export function timeChart(root, [fromS, toS], [low, high], below = 7) {
+export function timeChart(root, span, range, below = 7) {
+  const [[fromS, toS], [low, high]] = [span, range];
   const { width, height } = root.getBoundingClientRect();
   const [top, bottom, right] = [6, height - below, width - RIGHT];
   const x = scale(fromS, toS, LEFT, right);

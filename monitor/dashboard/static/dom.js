@@ -2,6 +2,8 @@
 
 export const byId = (id) => document.getElementById(id);
 
+export const nameField = /** @type {HTMLInputElement} */ (byId("who"));
+
 export function el(tag, className = "", ...children) {
   const node = document.createElement(tag);
   if (className) node.className = className;

@@ -3,7 +3,7 @@
 import { showAlarms } from "./alarms.js";
 import { request } from "./api.js";
 import { showBed } from "./bed.js";
-import { byId, el, setText } from "./dom.js";
+import { byId, el, nameField, setText } from "./dom.js";
 import { sound } from "./sound.js";
 import { showWard } from "./ward.js";
 import { MARKS, calls, conditionName } from "./words.js";
@@ -76,9 +76,11 @@ async function follow() {
   }
 }
 
-byId("who").value = localStorage.getItem("who") ?? "";
-byId("who").addEventListener("input", () => localStorage.setItem("who", byId("who").value));
-addEventListener("keydown", (event) => event.key === "Escape" && (location.hash = ""));
+nameField.value = localStorage.getItem("who") ?? "";
+nameField.addEventListener("input", () => localStorage.setItem("who", nameField.value));
+addEventListener("keydown", (event) => {
+  if (event.key === "Escape") location.hash = "";
+});
 for (const event of ["hashchange", "resize", "visibilitychange"]) addEventListener(event, render);
 setInterval(() => (state.trouble || Math.abs(Date.now() - askedAt) > FRESH_MS) && render(), 250);
 follow();

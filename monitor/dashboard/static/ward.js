@@ -28,7 +28,7 @@ function fit(count, covered) {
     const size = Math.min(tileWidth / MIN_WIDTH, tileHeight / MIN_HEIGHT);
     if (tileHeight >= MIN_HEIGHT && size > best.size) best = { columns, tileHeight, size };
   }
-  grid.style.setProperty("--columns", best.columns);
+  grid.style.setProperty("--columns", String(best.columns));
   grid.style.setProperty("--tile-height", `${Math.floor(best.tileHeight)}px`);
 }
 
