@@ -12,7 +12,6 @@ from kernels.layout import (
     PENDING,
     PROBATION_PACKETS,
     REFERRED,
-    SECOND,
     WAITING,
     WAVEFORM,
     Bank,
@@ -23,10 +22,11 @@ from kernels.layout import (
 from kernels.minutes import pass_minutes
 from kernels.overlap import compare
 from kernels.seconds import close_means, close_wave, collect_means, collect_wave
-from kernels.window import push_second, run_paper, start_row
+from kernels.window import push_second, run_paper
 
 SLACK = 1e-6  # rounding must not move a sample that lies on a second's edge
 MAX_INTERVAL_S = 60.0
+MIN_OVERLAP_S = 1.0  # less of a wave is part of a beat, and says nothing of its mean
 
 
 def rows_needed(window_s: int) -> int:
@@ -162,23 +162,25 @@ def advance(
         if len(rows) - used < reserve:
             break
         if not packet.vetted and _needs_the_ward(rules, bank, packet, now):
-            compare(rules, bank, packet, samples)
+            compare(rules, bank, packet, samples, packet.count)
             packet.verdict, slot.blocked = REFERRED, True
             continue
         # A sample is new if most of its period is, which forgives senders that stamp each packet.
         seen = (bank.stays[packet.slot].until_us - packet.start_us) / 1e6 * packet.rate_hz
         packet.duplicates = min(max(math.ceil(seen - 0.5) - packet.index, 0), packet.count)
+        overlap = seen - packet.index
+        if packet.duplicates == packet.count:
+            compare(rules, bank, packet, samples, packet.count)
+        elif overlap >= max(0.25, MIN_OVERLAP_S * packet.rate_hz * (packet.kind == WAVEFORM)):
+            # Two senders whose packets overlap would otherwise take turns, and be averaged.
+            compare(rules, bank, packet, samples, max(packet.duplicates, 1))
+        else:
+            packet.valid_s = 0.0
         if packet.duplicates < packet.count:
             used = _walk(rules, bank, packet, samples, packet.index + packet.duplicates, rows, used)
-            stay = bank.stays[packet.slot]
-            if not (math.isnan(wall_s) or packet.replay or packet.demo or stay.standby_s):
-                change, late_s = time_lateness(rules, stay, slot, now, wall_s)
-                if change != SECOND:
-                    start_row(rows[used], change, packet.slot, stay, late_s)
-                    used += 1
+            if not math.isnan(wall_s):
+                time_lateness(rules, slot, packet, bank.stays[packet.slot].until_us / 1e6, now, wall_s)
             slot.heard, slot.away_s, slot.dirty = now, 0.0, True
-        else:
-            compare(rules, bank, packet, samples)
         packet.verdict = DONE
     for at in range(len(packets)):
         bank.slots[packets[at].slot].blocked = False

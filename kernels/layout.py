@@ -80,7 +80,6 @@ STAY = np.dtype(
         ("still_s", "<i4"),
         ("frozen_s", "<i4"),  # this minute's valid seconds that were frozen
         ("fillers", "<i4"),  # this second's numerics that were too low to be a pressure
-        ("late", "<i4"),
         ("second_count", "<i4", 3),
         ("minute_count", "<i4", 3),
         ("minute_quality", "<i4", QUALITIES),
@@ -122,6 +121,7 @@ SLOT = np.dtype(
         ("heard", "f8"),
         ("away_s", "f8"),  # how long the daemon was down before that: a gap so long is no surprise
         ("due", "f8"),  # see kernels.lateness; NaN unless its source is known to be live
+        ("late_s", "f8"),
         ("late_since", "f8"),
         ("paced_at", "f8"),
         ("paced_until_s", "f8"),
@@ -149,6 +149,7 @@ PACKET = np.dtype(
         ("end", "?"),
         ("demo", "?"),
         ("replay", "?"),
+        ("bedside", "?"),
         ("vetted", "?"),  # the ward has looked at it
         ("verdict", "u1"),
     ],
@@ -161,7 +162,7 @@ ROW = np.dtype(
         ("what", "i4"),
         ("slot", "i4"),
         ("elapsed_s", "i8"),
-        ("map", "f8"),  # or in a LATE row, the seconds by which it is
+        ("map", "f8"),
         ("systolic", "f8"),
         ("diastolic", "f8"),
         ("run_s", "i8"),
@@ -181,7 +182,7 @@ ROW = np.dtype(
     ],
     align=True,
 )
-SECOND, MINUTE, PULSE_LOST, PULSE_BACK, SIGNAL_BACK, LATE, ON_TIME = range(7)
+SECOND, MINUTE, PULSE_LOST, PULSE_BACK, SIGNAL_BACK = range(5)
 
 
 class Bank(NamedTuple):

@@ -29,16 +29,16 @@ def _share_valid_near(bank: Bank, slot: int, second: int) -> float:
 
 
 @helper
-def compare(rules: Record, bank: Bank, packet: Record, samples: Samples) -> None:
-    """Write the packet's mean; or if the window has values for its time, both means where those are clean."""
+def compare(rules: Record, bank: Bank, packet: Record, samples: Samples, n: int) -> None:
+    """Write the mean of its first n samples, or if the window has their time, both means where clean."""
     first_s = (packet.start_us - bank.stays[packet.slot].origin_us) / 1e6
     low = rules.paper_min_mmhg if rules.paper else rules.zero_mmhg
     high = rules.paper_max_mmhg if rules.paper else rules.sample_max_mmhg
     total = shared_total = held_total = share = 0.0
     count = shared = 0
     second, held, packet.is_compared = -(1 << 62), NO_VALUE, False
-    for at in range(packet.count):
-        own_second = math.floor(first_s + (packet.index + at + 0.5) / packet.rate_hz)
+    for at in range(n):
+        own_second = math.floor(first_s + (packet.index + at + 0.2) / packet.rate_hz)
         if own_second != second:
             second, held = own_second, _held(bank, packet.slot, own_second)
             share = _share_valid_near(bank, packet.slot, second)

@@ -23,7 +23,7 @@ from kernels.samples import filtered_sum, u64
 
 
 @helper
-def start_row(row: Record, what: int, slot: int, stay: Record, mean: float) -> None:
+def _start_row(row: Record, what: int, slot: int, stay: Record, mean: float) -> None:
     row.what, row.slot, row.elapsed_s, row.map = what, slot, stay.second, mean
 
 
@@ -105,7 +105,7 @@ def push_second(
     stay.second += 1
 
     if bank.slots[at].seconds:
-        start_row(rows[used], SECOND, slot, stay, mean)
+        _start_row(rows[used], SECOND, slot, stay, mean)
         rows[used].quality[0] = quality
         used += 1
     change = SECOND
@@ -114,10 +114,10 @@ def push_second(
     elif not stay.non_pulsatile:
         change = time_pulse(rules, stay, NO_PULSE if systolic == 0 else quality)
     if change != SECOND:
-        start_row(rows[used], change, slot, stay, mean)
+        _start_row(rows[used], change, slot, stay, mean)
         used += 1
     if u64(stay.second) % u64(60) == 0:
-        start_row(rows[used], MINUTE, slot, stay, mean)
+        _start_row(rows[used], MINUTE, slot, stay, mean)
         close_minute(rules, bank, slot, rows[used])
         used += 1
     return used

@@ -82,7 +82,9 @@ def test_the_alarm_table_is_the_codes():
 
 
 def test_the_time_table_is_the_state_machines():
-    rows = re.findall(r"^\| `([\w-]+)` \|", page("method.md").partition("## Time")[2], re.MULTILINE)
+    rows = re.findall(
+        r"^\| `([\w-]+)` \|", page("method.md").partition("## Time")[2].partition("\n## ")[0], re.MULTILINE
+    )
     assert sorted(rows) == sorted(case.name.lower().replace("_", "-") for case in Case)
 
 

@@ -40,6 +40,10 @@ class BedView:
         return own or (self.status.low_mmhg if self.status else None)
 
     @property
+    def is_late(self) -> bool:
+        return any(alarm.condition == "feed-late" for alarm in self.open_alarms.values())
+
+    @property
     def not_live(self) -> str | None:
         """Why its numbers are not current, if they are not."""
         if self.care_state == "standby":

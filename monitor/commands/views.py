@@ -33,6 +33,8 @@ def _level(bed: BedView, status: Status | None) -> str:
         return f"PAUSED {max(left_min, 1)} min"
     if status is None:
         return bed.not_live or "unknown"
+    if bed.is_late and status.level == "clear":
+        return "late"
     # The window may be clear while nothing is known of the present.
     return "no signal" if status.map is None and status.level == "clear" else status.level
 

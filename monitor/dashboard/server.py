@@ -94,7 +94,7 @@ class _Routes:
             raise web.HTTPUnsupportedMediaType(text="Send JSON.")
         try:
             ack = msgspec.json.decode(await request.read(), type=_Ack)
-        except (ValueError, RecursionError) as error:
+        except (msgspec.DecodeError, ValueError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         return await self._ask(Control.ack, ack.id, ack.by)
 

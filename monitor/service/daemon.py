@@ -203,6 +203,8 @@ class Daemon:
         # A bed whose packets are still queued is not silent. After a stall, libzmq has yet to read them.
         if overloaded or now >= self._awake_at:
             events += self._timers.notice_silence(now if overloaded else self._drained_at, wall)
+        if not overloaded:  # which says the same of every bed
+            events += self._timers.notice_lateness(now, wall)
         events += self._timers.end_quiet(wall)
         self._emit(events)
         self._beat(now)

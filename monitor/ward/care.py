@@ -191,7 +191,6 @@ class CareActions:
         stay = self._beds.take_out(old)
         stay.source, stay.status = Source(), None
         stay.slot.await_feed(now)
-        stay.slot.forget_lateness()
         self._beds.put(stay, new)
         new.came_from[stay.id] = list(dict.fromkeys([*old.came_from.get(stay.id, ()), old.name]))
         new.came_from = dict(list(new.came_from.items())[-REMEMBERED_STAYS:])

@@ -74,6 +74,7 @@ class Engine:
 
     def free_slot(self, slot: Slot) -> None:
         self._bank.slots["dirty"][slot.number] = False
+        slot.forget_pace()
         self._free.append(slot.number)
 
     def run(self, table: Table, samples: Samples, now: float, wall_s: float = math.nan) -> Table:
@@ -86,6 +87,10 @@ class Engine:
         used = slice(self._used)
         late_s = now - self._bank.slots["heard"][used] - self._bank.stays["interval_s"][used]
         return list(np.flatnonzero(late_s > patience_s).tolist())
+
+    def late_slots(self, since: float) -> list[int]:
+        """Those whose source has been too late ever since then."""
+        return list(np.flatnonzero(self._bank.slots["late_since"][1 : self._used] <= since) + 1)
 
     def unsaved_slots(self) -> list[int]:
         return list(np.flatnonzero(self._bank.slots["dirty"][: self._used]).tolist())

@@ -121,7 +121,7 @@ class Intake:
         if at.stay.source.held:
             self._release(at, now)
         at = at.bed.moment(at.out)
-        at.stay.slot.forget_lateness()
+        at.stay.slot.forget_pace()
         for condition in ("feed-silent", "feed-late"):
             alarms.clear(at, condition, "The feed ended on purpose")
         if at.stay.source.state != "ended":
@@ -129,12 +129,15 @@ class Intake:
             at.announce("ended")
 
     def review_resends(self, table: Table, now: float, out: list[Event]) -> None:
-        """Look at the packets of a finished batch that brought nothing new."""
+        """Look at the packets of a finished batch that were wholly or partly old."""
         old = (table["duplicates"] == table["count"]) & (table["duplicates"] > 0)
-        for index in np.flatnonzero(old | table["end"]).tolist():
+        overlaps = (table["valid_s"] > 0) & table["is_compared"] & ~table["vetted"]
+        for index in np.flatnonzero(old | overlaps | table["end"]).tolist():
             bed = self._beds.by_slot.get(int(table["slot"][index]))
             if bed and old[index]:
                 self._follow_resend(bed.moment(out), table[index], now)
+            elif bed and overlaps[index]:
+                rivals.listen(bed.moment(out), table[index], now)
             elif bed and bed.stay:
                 bed.stay.source.old_run = None
 

@@ -26,8 +26,8 @@ NOTHING_NEW = Findings()
 
 
 def is_doubtful(stay: Stay, row: Row) -> bool:
-    """Whether a minute may not be this patient's, now. It can raise an alarm, but cannot end one."""
-    return row.frozen_s > 0 or "feed-conflict" in stay.alarms or "feed-late" in stay.alarms
+    """Whether a minute may not be this patient's. It can raise an alarm, but cannot end one."""
+    return row.frozen_s > 0 or "feed-conflict" in stay.alarms
 
 
 def shown_story(stay: Stay) -> Alarm | None:

@@ -3,16 +3,20 @@
 Resends and twin gateways agree with the window. Backlogs and strays do not keep the pace of real time.
 """
 
-from kernels.layout import Record
+from kernels.layout import MEAN, Record
 from monitor.ward import alarms
 from monitor.ward.bed import Moment
 from monitor.ward.stay import Unused
 
 BLOCK_S, BLOCK_SAMPLES = 20.0, 3  # long enough to average out beats, and stamps that differ a little
 PACE_S = 5.0
-APART_MMHG = 8.0
-FAR_APART_MMHG = 25.0  # for senders that win in turn, whose differences cancel in the mean
+APART_MMHG, APART_SHARE = 8.0, 0.11
+FAR_APART_MMHG = 25.0  # for a second or two of wave
 LONGEST_QUIET_S = 600
+
+
+def _apart_mmhg(mmhg: float) -> float:
+    return min(max(APART_MMHG, APART_SHARE * mmhg), 2 * APART_MMHG)
 
 
 def contest(at: Moment, message: str, for_s: float = 60) -> None:
@@ -46,7 +50,11 @@ def listen(at: Moment, packet: Record, now: float, is_other_patient: bool = Fals
     block.samples += valid_s * float(packet["rate_hz"])
     block.own_sum += own * valid_s
     block.held_sum += (held or own) * valid_s
-    block.apart_sum += abs(own - (held or own)) * valid_s if valid_s > 0.9 else 0  # less is part of a beat
+    if packet["kind"] == MEAN or valid_s > 0.9:  # less of a wave is part of a beat
+        limit_mmhg = _apart_mmhg(own) if packet["kind"] == MEAN or valid_s >= 3 else FAR_APART_MMHG
+        block.apart_s += valid_s if abs(own - (held or own)) > limit_mmhg else 0
+    # One flush that a twin stamps a little later must not outweigh the rest.
+    block.above_sum += min(max(own - (held or own), -FAR_APART_MMHG), FAR_APART_MMHG) * valid_s
     block.needs_pace |= not has_own_time
     waited_s = now - block.began
     if (
@@ -58,8 +66,13 @@ def listen(at: Moment, packet: Record, now: float, is_other_patient: bool = Fals
     source.unused = None
     if block.needs_pace and not 0.5 <= (block.seconds - block.first_s) / waited_s <= 2:
         return
+    # Senders that win in turn cancel in the mean, so packets are also judged one by one.
     own, held = block.own_sum / block.seconds, block.held_sum / block.seconds
-    if is_other_patient or abs(own - held) > APART_MMHG or block.apart_sum > FAR_APART_MMHG * block.seconds:
+    if (
+        is_other_patient
+        or abs(block.above_sum) > _apart_mmhg(held) * block.seconds
+        or block.apart_s > block.seconds / 2
+    ):
         source.rival_mmhg = own
         message = f"Two senders disagree: MAP {held:.0f} mmHg is shown, and the other sends {own:.0f}"
         contest(at, message, min(60 + block.seconds, LONGEST_QUIET_S))

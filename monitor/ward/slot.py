@@ -10,7 +10,7 @@ from monitor.forecast.forecaster import Forecaster
 from monitor.ward.layouts import Layout, convert
 
 FIRST_PACKET_S = 60  # how long a stay waits for a feed that it has not had yet
-_OUTLASTS_A_WINDOW = ("low_mmhg", "non_pulsatile", "standby_s", "pulseless_s", "pulse_lost", "late")
+_OUTLASTS_A_WINDOW = ("low_mmhg", "non_pulsatile", "standby_s", "pulseless_s", "pulse_lost")
 
 
 class SavedSlot(NamedTuple):
@@ -70,6 +70,11 @@ class Slot:
         """When the last new sample came."""
         return float(self._live["heard"])
 
+    @property
+    def late_s(self) -> float:
+        """How late its newest sample came. NaN before the first of this run."""
+        return float(self._live["late_s"])
+
     def rested_s(self, now: float) -> float:
         """Real time since the last new sample, counting any for which the daemon was down."""
         return now - self.heard + float(self._live["away_s"])
@@ -90,7 +95,7 @@ class Slot:
     def wipe(self, origin_us: int = 0) -> None:
         """For a new stay."""
         open_stay(self._bank, self.number, 0, origin_us, origin_us)
-        self._forget_pace()
+        self.forget_pace()
 
     def start_window(self, patient: int, origin_us: int, first_us: int) -> None:
         kept = {name: self._state[name] for name in _OUTLASTS_A_WINDOW}
@@ -104,14 +109,14 @@ class Slot:
     def await_feed(self, now: float) -> None:
         self._state["interval_s"] = FIRST_PACKET_S
         self._live["heard"], self._live["away_s"], self._live["open"] = now, 0.0, False
-        self._forget_pace()
+        self.forget_pace()
 
-    def _forget_pace(self) -> None:
-        self._live["due"], self._live["late_since"], self._live["paced_until_s"] = np.nan, np.nan, 0.0
+    def forget_pace(self) -> None:
+        self._live["due"] = self._live["late_s"] = self._live["late_since"] = np.nan
+        self._live["paced_until_s"] = 0.0
 
-    def forget_lateness(self) -> None:
-        self._state["late"] = False
-        self._forget_pace()
+    def assume_live(self, now: float, wall_s: float) -> None:
+        self._live["due"] = now - wall_s
 
     def note_downtime(self, away_s: float, now: float, most_overdue_s: float) -> None:
         """After a restart: its feed has been unheard since it was saved, but is no more overdue than this."""
@@ -146,7 +151,7 @@ class Slot:
         """Wait for a good signal, and report it no sooner than this. 0 ends the wait."""
         self._state["standby_s"] = at_least_s
         if at_least_s:
-            self._state["late"] = self._state["good_run_s"] = self._state["out_s"] = 0
+            self._state["good_run_s"] = self._state["out_s"] = 0
             self._forget_pulse()
 
     def _forget_pulse(self) -> None:
@@ -169,7 +174,7 @@ class Slot:
         """The window's length may have changed since it was saved."""
         bank, number, first = self._bank, self.number, self.number * PENDING
         bank.stays[number] = convert(saved.state, layout.state, bank.stays.dtype)
-        self._forget_pace()
+        self.forget_pace()
         head = self._state["head"]
         fill_window(bank, number, np.frombuffer(saved.window[head:] + saved.window[:head], np.uint8))
         pending = np.frombuffer(saved.pending, "<f4")

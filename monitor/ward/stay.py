@@ -31,7 +31,8 @@ class Unused(Struct):
     samples: float = 0.0
     own_sum: float = 0.0
     held_sum: float = 0.0
-    apart_sum: float = 0.0
+    above_sum: float = 0.0
+    apart_s: float = 0.0
     needs_pace: bool = False
 
 

@@ -11,13 +11,22 @@ from monitor.ward.beds import Beds
 from monitor.ward.engine import Engine
 
 RECONNECT_S = 1.5
+BACKLOG_S = 2.0
 CLOCK_SLACK = timedelta(seconds=5)
+
+
+def _in_words(seconds: float) -> str:
+    for unit, length_s in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.0f} {unit}"
+    return f"{seconds:.0f} seconds"
 
 
 class Timers:
     def __init__(self, settings: Settings, beds: Beds, engine: Engine) -> None:
         self._settings, self._beds, self._engine = settings.alarms, beds, engine
         self._quiet: set[str] = set()
+        self._late: set[int] = set()
         self._unaccounted: list[Bed] = []
 
     def watch(self, bed: str) -> None:
@@ -29,6 +38,9 @@ class Timers:
         most_overdue_s = max(self._settings.silent_after_s - RECONNECT_S, 0)
         for bed, stay in self._beds.stays():
             stay.slot.note_downtime(abs(wall.timestamp() - saved_at.get(bed.name, 0)), now, most_overdue_s)
+            if "feed-late" in stay.alarms:
+                stay.slot.assume_live(now, wall.timestamp())
+                self._late.add(stay.slot.number)
             if stay.slot.overdue_s(now) > 0:
                 self._unaccounted.append(bed)
 
@@ -53,6 +65,21 @@ class Timers:
                 self._beds.silent.add(number)
                 message = f"No new samples: not monitored. {alarms.last_measured(stay)}"
                 alarms.begin(bed.moment(out), "feed-silent", message, raised_at=wall)
+        return out
+
+    def notice_lateness(self, now: float, wall: datetime) -> list[Event]:
+        """Raise `feed-late` where a backlog was not made up at once, and clear it where it now has been."""
+        out: list[Event] = []
+        late = set(self._engine.late_slots(now - BACKLOG_S))
+        for number in sorted(late | self._late):
+            bed = self._beds.by_slot.get(number)
+            stay = bed.stay if bed else None
+            if bed and stay and number in late and stay.is_monitored and "feed-late" not in stay.alarms:
+                message = f"The data is {_in_words(stay.slot.late_s)} old when it arrives: it is not current"
+                alarms.begin(bed.moment(out), "feed-late", message, raised_at=wall)
+            elif bed and stay and stay.slot.late_s <= self._settings.late_after_s / 2:
+                alarms.clear(bed.moment(out), "feed-late", "The feed has caught up")
+            (self._late.add if stay and "feed-late" in stay.alarms else self._late.discard)(number)
         return out
 
     def end_quiet(self, wall: datetime) -> list[Event]:

@@ -11,9 +11,9 @@ from monitor.ward.ward import Ward
 
 
 def _status(stay: Stay) -> Status | None:
-    """The last minute's. If the stay has been paused or put in standby since, it may not say `clear`."""
+    """The last minute's. If it is late, or the stay has since been paused or stood by, it is not `clear`."""
     status = stay.status
-    if status is None or status.care == stay.care or stay.care == "monitoring":
+    if status is None or (stay.care == "monitoring" and "feed-late" not in stay.alarms):
         return status
     keeps_level = stay.is_monitored and status.level != "clear"
     return replace(status, care=stay.care, level=status.level if keeps_level else "unknown")

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from kernels.layout import (
     DONE,
-    LATE,
     MINUTE,
-    ON_TIME,
     PULSE_BACK,
     PULSE_LOST,
     REFERRED,
@@ -54,12 +52,6 @@ def _follow_timer(at: Moment, row: Row) -> None:
         alarms.begin(at, "no-pulse", "No pulse: check the patient, then the line")
     elif row.what == PULSE_BACK:
         alarms.clear(at, "no-pulse", "The pulse is back")
-    elif row.what == LATE:
-        alarms.begin(
-            at, "feed-late", f"The data is {row.map:.0f} s old when it arrives: the numbers are not current"
-        )
-    elif row.what == ON_TIME:
-        alarms.clear(at, "feed-late", "The feed has caught up")
     elif at.stay.care == "vacant":
         at.stay.care = "monitoring"
         at.announce("started")

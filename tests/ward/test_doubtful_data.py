@@ -1,5 +1,7 @@
 """Data that only looks alive must not give `clear`, and real data must not be doubted."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 import wfdb
@@ -125,6 +127,15 @@ def test_two_senders_that_disagree_raise_a_conflict_and_the_low_one_counts(ahead
         (lambda mmhg: wave(300, mmhg), {"rate_hz": 125, "kind": "waveform", "packet_s": 0.2, "ahead_s": 2}),
         (lambda mmhg: varying((10, mmhg))[::60], {"rate_hz": 1 / 60, "packet_s": 60, "ahead_s": 2}),
         (lambda mmhg: varying((5, mmhg)), {"ahead_s": 0, "order": "racing"}),
+        (lambda mmhg: varying((5, 50 + mmhg / 3)), {"ahead_s": 2, "packet_s": 5, "order": "second leads"}),
+        (
+            lambda mmhg: wave(300, 30 + mmhg * 2 / 3),
+            {"rate_hz": 125, "kind": "waveform", "packet_s": 6, "ahead_s": 2, "order": "second leads"},
+        ),
+        (
+            lambda mmhg: varying((10, mmhg))[::20],
+            {"rate_hz": 1 / 20, "packet_s": 20, "ahead_s": 10, "order": "second leads"},
+        ),
     ],
 )
 def test_so_do_waves_slow_numerics_and_senders_that_win_in_turn(make, options):
@@ -137,9 +148,9 @@ def test_a_conflict_clears_when_one_sender_is_left():
     assert conditions(rig.send(varying((3, 90)), start_s=10_002, now=120), "cleared") == ["feed-conflict"]
 
 
-@pytest.mark.parametrize(("ahead_s", "packet_s"), [(0, 1), (0.3, 0.2), (2, 1), (2, 6)])
+@pytest.mark.parametrize(("ahead_s", "packet_s"), [(0, 1), (0.3, 0.2), (2, 1), (2, 6), (-2, 6)])
 def test_twin_gateways_stay_quiet_on_real_waves_with_their_artefacts(data, ahead_s, packet_s):
-    for record in sorted((data / "waveforms").glob("*.hea"))[:: 12 if packet_s < 1 else 4]:
+    for record in sorted((data / "waveforms").glob("*.hea"))[:: {0.2: 23, 1: 8, 6: 4}[packet_s]]:
         samples = wfdb.rdrecord(record.with_suffix("")).p_signal[:, 0]
         rig = two_senders(samples, samples, ahead_s, 250, "waveform", packet_s)
         assert "feed-conflict" not in conditions(rig.events), record.name
@@ -160,18 +171,17 @@ def paced(rig, length_s, pace=1.0, lag_s=0.0, step_s=lambda _: 0, first=0, begin
     for index in range(first, first + length_s):
         now = begin + (index - first + 1) / pace
         packets = stream.packets(index, np.array([mmhg + index % 2], np.float32))
-        seen += [
-            (round(now), a.condition, a.state)
-            for a in only(Alarm, rig.take(packets, now, WALL_S + now + step_s(now)))
-        ]
+        events = rig.take(packets, now, WALL_S + now + step_s(now)) + rig.timers.notice_lateness(now, NOON)
+        seen += [(round(now), alarm.condition, alarm.state) for alarm in only(Alarm, events)]
     return seen
 
 
-def test_a_live_feed_that_falls_behind_is_late_and_still_judged_and_not_clear():
+def test_a_live_feed_that_falls_behind_is_late_and_still_judged_and_not_shown_as_clear():
     rig = Rig()
     assert paced(rig, 1200, pace=0.5) == [(64, "feed-late", "raised")]
-    assert {status.level for status in rig.statuses} == {"unknown"}
+    assert (rig.statuses[-1].level, rig.state().status.level) == ("clear", "unknown")
     rig.restart()
+    rig.timers.resume({}, 2400, NOON + timedelta(seconds=2400))
     assert "severe" in [step[1] for step in paced(rig, 60, first=1200, begin=2400, mmhg=40)]
     assert ("feed-late", "cleared") in [step[1:] for step in paced(rig, 1300, 100, first=1260, begin=2460)]
 
@@ -202,7 +212,7 @@ def test_a_slow_crystal_is_not_late():
     for minute in range(5000):
         now = 60.024 * (minute + 1)
         rig.send([80 + minute % 2], 1 / 60, start_s=WALL_S, now=now, wall_s=WALL_S + now)
-    assert story(rig.events) == []
+        assert rig.timers.notice_lateness(now + 30, NOON) == []
 
 
 def test_a_backlog_that_is_made_up_at_once_is_not_late():

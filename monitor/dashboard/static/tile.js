@@ -57,12 +57,12 @@ function drawTrend(view, { trend, limits }) {
 
 // The last minute that was measured, and how long ago, counting the time for which the feed has been silent.
 function lastMeasured(tile, now) {
-  const noted = tile.alarms.find((alarm) => alarm.last_map != null);
-  const [mmhg, at] = noted ? [noted.last_map, noted.last_map_at] : [tile.status?.map, tile.status?.time];
-  if (mmhg == null || !tile.status) return null;
+  const last = tile.trend.findLast(([, mmhg]) => mmhg != null);
+  const noted = tile.alarms.find((alarm) => alarm.last_map != null); // it may be older than the trend
+  if (!last && !noted) return null;
+  const [endS, mmhg] = last ?? [noted.elapsed_s - (Date.parse(noted.time) - Date.parse(noted.last_map_at)) / 1000, noted.last_map];
   const silentAt = tile.alarms.find((alarm) => alarm.condition === "feed-silent")?.raised_at;
-  const silentS = silentAt ? now - Date.parse(silentAt) / 1000 : 0;
-  return { mmhg, ageS: (Date.parse(tile.status.time) - Date.parse(at)) / 1000 + tile.elapsed_s - tile.status.elapsed_s + silentS };
+  return { mmhg, ageS: tile.elapsed_s - endS + (silentAt ? now - Date.parse(silentAt) / 1000 : 0) };
 }
 
 function adviceText(forecast, lowNow) {
