@@ -6,7 +6,8 @@ RUN pip install --no-cache-dir --constraint /src/config/constraints.txt /src \
     && useradd --system --uid 10001 ahe-monitor \
     && install -d -o ahe-monitor -m 700 /var/lib/ahe-monitor
 USER 10001
-ENV AHE_STATE=/var/lib/ahe-monitor NUMBA_CACHE_DIR=/var/lib/ahe-monitor/kernels MPLCONFIGDIR=/tmp
+ENV AHE_STATE=/var/lib/ahe-monitor XDG_STATE_HOME=/var/lib/ahe-monitor \
+    NUMBA_CACHE_DIR=/var/lib/ahe-monitor/kernels MPLCONFIGDIR=/tmp
 VOLUME /var/lib/ahe-monitor
 HEALTHCHECK --interval=10s --timeout=8s --start-period=120s CMD ["ahe-monitor", "status"]
 ENTRYPOINT ["ahe-monitor"]

@@ -25,3 +25,8 @@ groups:
         expr: increase(ahe_refused_packets_total[5m]) + increase(ahe_wild_packets_total[5m]) > 0
         labels: {severity: warning}
         annotations: {summary: "A feed sends packets that cannot be used"}
+      - alert: AheListenerImpaired
+        expr: ahe_hl7_problems > 0
+        for: 15s
+        labels: {severity: critical}
+        annotations: {summary: "The HL7 listener cannot reach the daemon, or cannot write its spool"}

@@ -28,8 +28,12 @@ services:
   hl7:
     <<: *common
     command: [hl7]
+    volumes:
+      - ./site.toml:/etc/ahe-monitor/config.toml:ro
+      - spool:/var/lib/ahe-monitor
     healthcheck: {disable: true}
     stop_grace_period: 15s
 
 volumes:
   state:
+  spool:

@@ -9,9 +9,11 @@ from kernels.layout import (
     LANES,
     MAX_PACKET_S,
     MISSING,
+    NOTICE,
     PENDING,
     PROBATION_PACKETS,
     REFERRED,
+    SHARED,
     WAITING,
     WAVEFORM,
     Bank,
@@ -117,7 +119,10 @@ def _walk(
     stay.until_us = packet.start_us + round(stop * 1e6 / rate_hz)
     stay.packets += 1
     stay.demo = packet.demo
+    stay.sender, stay.no_line = packet.sender, packet.no_line
     stay.interval_s = packet.interval_s or min(packet.count / rate_hz, MAX_INTERVAL_S)
+    if not packet.interval_s and 1 / rate_hz > MAX_INTERVAL_S + 1:
+        stay.interval_s = 1.2 / rate_hz  # the header's field cannot say so much
     return used
 
 
@@ -126,6 +131,8 @@ def _needs_the_ward(rules: Record, bank: Bank, packet: Record, now: float) -> bo
     """Whether this is more than the next packet of a running stream."""
     stay, slot = bank.stays[packet.slot], bank.slots[packet.slot]
     if not slot.open or packet.end or (packet.patient != 0 and packet.patient != stay.patient):
+        return True
+    if packet.bedside and (packet.patient != stay.patient or packet.no_line != stay.no_line):
         return True
     if packet.demo and not stay.demo:
         return True
@@ -161,14 +168,25 @@ def advance(
             continue
         if len(rows) - used < reserve:
             break
+        if packet.kind == NOTICE:
+            packet.verdict = REFERRED
+            break
         if not packet.vetted and _needs_the_ward(rules, bank, packet, now):
             compare(rules, bank, packet, samples, packet.count)
             packet.verdict, slot.blocked = REFERRED, True
+            if packet.bedside:
+                break  # it may move a patient, so no bed may run ahead of it
             continue
         # A sample is new if most of its period is, which forgives senders that stamp each packet.
         seen = (bank.stays[packet.slot].until_us - packet.start_us) / 1e6 * packet.rate_hz
         packet.duplicates = min(max(math.ceil(seen - 0.5) - packet.index, 0), packet.count)
         overlap = seen - packet.index
+        if (
+            packet.bedside
+            and packet.sender != bank.stays[packet.slot].sender
+            and overlap > SHARED * packet.count
+        ):
+            packet.duplicates = packet.count  # one sender at a time
         if packet.duplicates == packet.count:
             compare(rules, bank, packet, samples, packet.count)
         elif overlap >= max(0.25, MIN_OVERLAP_S * packet.rate_hz * (packet.kind == WAVEFORM)):

@@ -9,12 +9,14 @@ Record: TypeAlias = Any  # one row of a structured array; Numba reads its fields
 Table: TypeAlias = NDArray[Any]
 Samples: TypeAlias = NDArray[np.float32]
 
-WAVEFORM, MEAN = 1, 2
+WAVEFORM, MEAN, NOTICE = 1, 2, 3
 GOOD, MISSING, FLUSH, ZEROING, NO_PULSE, IMPLAUSIBLE = range(6)
 QUALITIES = 6
 
 MAX_RATE_HZ = 2000
 MAX_PACKET_S = 3600
+MAX_PERIOD_S = 330  # five minutes, give or take
+SHARED = 0.1  # another sender's packet is not used if more of it than this is for time already passed
 PROBATION_PACKETS = 3  # a timeline this young may still turn out to be a wrong clock
 BINS = 256  # one for each mmHg; the last counts the seconds without a value
 NO_VALUE = BINS - 1
@@ -66,10 +68,13 @@ STAY = np.dtype(
         ("until_us", "<i8"),  # end of the newest sample
         ("first_s", "<i8"),
         ("second", "<i8"),  # the second being collected
+        ("first_valid_s", "<i8"),  # where the first valid second ended, and the last; 0 for none
+        ("last_valid_s", "<i8"),
         ("packets", "<i8"),  # since the timeline began
         ("second_sum", "<f8", 3),  # mean, systolic, diastolic
         ("minute_sum", "<f8", 3),
         ("last_map", "<f8"),
+        ("last_valid_mmhg", "<f8"),
         ("last_max", "<f8"),
         ("last_min", "<f8"),
         ("pulseless_mmhg", "<f8"),  # the mean of the last second that had no pulse
@@ -83,6 +88,8 @@ STAY = np.dtype(
         ("second_count", "<i4", 3),
         ("minute_count", "<i4", 3),
         ("minute_quality", "<i4", QUALITIES),
+        ("sender", "<u4"),
+        ("no_line", "<i4"),
         ("kind", "<i4"),
         ("pending", "<i4"),  # waveform samples kept until their second is whole
         ("expected", "<f4"),  # samples in a whole second
@@ -142,6 +149,10 @@ PACKET = np.dtype(
         ("valid_s", "f8"),  # out, for a packet that is not used: see kernels.overlap
         ("own_mmhg", "f8"),
         ("held_mmhg", "f8"),
+        ("mmhg", "f8"),  # the mean of all its plausible samples, or 0
+        ("sender", "u4"),
+        ("has_pulse", "?"),
+        ("no_line", "?"),
         ("is_compared", "?"),
         ("kind", "u1"),
         ("channels", "u1"),
@@ -151,6 +162,7 @@ PACKET = np.dtype(
         ("replay", "?"),
         ("bedside", "?"),
         ("vetted", "?"),  # the ward has looked at it
+        ("reviewed", "?"),
         ("verdict", "u1"),
     ],
     align=True,
@@ -172,6 +184,7 @@ ROW = np.dtype(
         ("held_s", "i4"),
         ("flat_s", "i4"),
         ("frozen_s", "i4"),
+        ("period_s", "f4"),  # between samples
         ("low_minutes", "i4"),  # in the episode's window
         ("high_minutes", "i4"),
         ("previous", "f8"),  # the last mean in the three minutes before; this and the next three may be NaN

@@ -67,6 +67,7 @@ def close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
     for quality in range(QUALITIES):
         row.quality[quality], stay.minute_quality[quality] = stay.minute_quality[quality], 0
     row.held_s, row.flat_s, stay.held_s, stay.flat_s = stay.held_s, stay.flat_s, 0, 0
+    row.period_s = 1 / stay.expected
     row.frozen_s, stay.frozen_s = stay.frozen_s, 0
     pass_minutes(stay, 1)
     stay.minutes[0] = 0 if np.isnan(row.map) else np.rint(row.map * CENTS)

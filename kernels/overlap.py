@@ -3,9 +3,10 @@
 import math
 
 from kernels.jit import helper
-from kernels.layout import NO_VALUE, Bank, Record, Samples
+from kernels.layout import MEAN, NO_VALUE, Bank, Record, Samples
 from kernels.samples import u64
 
+PULSE_MMHG = 10.0
 NEAR_S = 4  # twin gateways may stamp the same flush this far apart
 
 
@@ -36,6 +37,7 @@ def compare(rules: Record, bank: Bank, packet: Record, samples: Samples, n: int)
     high = rules.paper_max_mmhg if rules.paper else rules.sample_max_mmhg
     total = shared_total = held_total = share = 0.0
     count = shared = 0
+    lowest, highest = math.inf, -math.inf
     second, held, packet.is_compared = -(1 << 62), NO_VALUE, False
     for at in range(n):
         own_second = math.floor(first_s + (packet.index + at + 0.2) / packet.rate_hz)
@@ -46,8 +48,17 @@ def compare(rules: Record, bank: Bank, packet: Record, samples: Samples, n: int)
         value = float(samples[u64(packet.offset + at * packet.channels)])
         if low <= value <= high:
             total, count = total + value, count + 1
+            lowest, highest = min(lowest, value), max(highest, value)
             if share == 1:
                 shared_total, held_total, shared = shared_total + value, held_total + held, shared + 1
+    packet.mmhg, packet.has_pulse = total / max(count, 1), highest - lowest >= PULSE_MMHG
+    if packet.kind == MEAN:  # which has a pulse unless it says otherwise
+        swing = (
+            samples[packet.offset + 1] - samples[packet.offset + 2]
+            if packet.channels == 3 and n
+            else math.nan
+        )
+        packet.has_pulse = count > 0 and not swing < rules.min_pulse_mmhg
     if packet.is_compared:
         total, count = shared_total, shared
     packet.valid_s = count / packet.rate_hz

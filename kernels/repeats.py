@@ -69,4 +69,9 @@ def follow_stillness(stay: Record, is_same: bool) -> None:
 
 @helper
 def is_frozen(rules: Record, stay: Record) -> bool:
-    return bool(stay.repeat_s >= rules.frozen_wave_s or stay.still_s >= 60 * rules.frozen_value_min)
+    # Numerics that are slower than one a minute get as many readings.
+    stands = (
+        stay.still_s >= 60 * rules.frozen_value_min
+        and stay.still_s * stay.expected > rules.frozen_value_min - 0.5
+    )
+    return bool(stands or stay.repeat_s >= rules.frozen_wave_s)

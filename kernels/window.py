@@ -91,6 +91,9 @@ def push_second(
     newest = NO_VALUE
     if quality == GOOD:
         stay.frozen_s += frozen
+        if systolic != 0:
+            stay.first_valid_s = stay.first_valid_s or stay.second + 1
+            stay.last_valid_s, stay.last_valid_mmhg = stay.second + 1, mean
         newest = int(mean + 0.5)
         stay.minute_sum[0] += mean
         stay.minute_count[0] += 1

@@ -46,6 +46,11 @@ def certificate(tmp_path_factory):
     return f'tls_cert_file = "{cert}"\ntls_key_file = "{key}"\n', cert
 
 
+@pytest.fixture(autouse=True)
+def _own_state_home(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state-home"))
+
+
 @pytest.fixture
 def site(tmp_path):
     with Site(tmp_path) as site:

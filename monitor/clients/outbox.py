@@ -60,6 +60,12 @@ class Outbox:
         return len(self._unsent) + len(self._sent)
 
     @property
+    def released(self) -> int:
+        """How many packets, from the first, it no longer holds."""
+        with self.changed:
+            return self._seq - len(self)
+
+    @property
     def all_handled(self) -> bool:
         return self._handled_seq == self._seq
 

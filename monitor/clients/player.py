@@ -67,7 +67,10 @@ def play(
     step_s = min(max(speed / 10, 1), MAX_STEP_S)
     playing = {}
     for track in tracks:
-        interval_s = min(math.ceil(max(step_s, 1 / track.recording.rate_hz) / speed) or 1, 255)
+        period_s = 1 / track.recording.rate_hz
+        interval_s = math.ceil(max(step_s, period_s) / speed) or 1
+        if interval_s > 255:
+            interval_s = 0 if period_s > 255 else 255  # for so slow a signal, the daemon works it out
         playing[track] = FeedStream(feed, track.recording.header(track.bed, track.patient, interval_s))
     began, until_s = time.monotonic(), 0.0
     try:

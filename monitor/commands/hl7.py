@@ -1,86 +1,131 @@
 """`hl7`."""
 
 import asyncio
+import hashlib
+import os
 import threading
-from collections.abc import Callable
-from contextlib import closing
+import time
+import urllib.error
+import urllib.request
+from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Annotated
 
+import msgspec
 from msgspec.structs import replace
-from typer import Option
+from typer import Argument, Exit, Option
 
 from monitor.clients.connecting import Dialler
-from monitor.clients.outbox import Outbox
 from monitor.commands import options
 from monitor.errors import MonitorError
+from monitor.hl7.capture import read_capture
+from monitor.hl7.forwarding import Forwarder
+from monitor.hl7.health import Health, HealthServer
 from monitor.hl7.listener import Listener
 from monitor.hl7.survey import Survey
-from monitor.hl7.translator import Outcome
+from monitor.hl7.translator import Outcome, Translator
 from monitor.logs import configure_logging
-from monitor.settings.schema import Hl7
+from monitor.settings.schema import Hl7, Settings
+from monitor.text import printable
 
-FLUSH_S = 12.0  # longer than the daemon takes to confirm
 
-
-def _listen(
-    settings: Hl7,
-    stop: threading.Event,
-    has_room: Callable[[], bool],
-    deliver: Callable[[Outcome], None],
-    to: str,
-) -> None:
-    listener = Listener(settings, has_room, deliver)
+def _listen(listener: Listener, settings: Hl7, stop: threading.Event, to: str) -> None:
     asyncio.run(
         listener.serve(stop, lambda port: options.say(f"Listening for HL7 on {settings.host}:{port}, {to}."))
     )
 
 
-def _dry_run(settings: Hl7, stop: threading.Event) -> None:
+def _dry_run(settings: Hl7, capture: Path | None) -> None:
     def deliver(outcome: Outcome) -> None:
         for line in survey.add(outcome):
-            print(line, flush=True)
+            if capture is None:
+                print(line, flush=True)
 
-    survey = Survey()
-    _listen(settings, stop, lambda: True, deliver, "as a dry run: no bed is monitored")
+    survey, translator = Survey(), Translator(settings, lambda: True)
+    if capture:
+        for frame in read_capture(capture, settings.max_frame_bytes):
+            deliver(translator.take(frame, time.monotonic(), time.time_ns() // 1000))
+    else:
+        listener, stop = Listener(settings, translator, deliver), options.stop_on_signals()
+        _listen(listener, settings, stop, "as a dry run: no bed is monitored")
     print("\nIn all:", *survey.totals(), sep="\n")
+    for bed, why in translator.unmonitored(time.monotonic()).items():
+        print(printable(f"Would not be monitored: {bed}: {why}"))
+    print("\n# A profile to start from:", *survey.profiles(), sep="\n")
 
 
-def _forward(settings: Hl7, stop: threading.Event, dialler: Dialler) -> None:
-    def has_room() -> bool:
-        with outbox.changed:
-            return outbox.make_room(0)
+def _default_spool(config: Path | None, daemon: str) -> Path:
+    """One for each configuration and daemon, so that no packet can reach another ward."""
+    state = os.environ.get("STATE_DIRECTORY") or options.state_home() / "ahe-monitor-hl7"
+    return Path(
+        state, hashlib.sha256(repr((config and str(config.resolve()), daemon)).encode()).hexdigest()[:12]
+    )
 
-    def deliver(outcome: Outcome) -> None:
-        with outbox.changed:
-            for packet in outcome.packets:
-                outbox.put(packet)
 
-    with closing(Outbox(dialler, settings.buffer_bytes)) as outbox:
-        _listen(settings, stop, has_room, deliver, f"for the daemon at {dialler.address}")
-        # No stream is ended: these patients are no longer monitored, and `feed-silent` must say so.
-        with outbox.changed:
-            outbox.changed.wait_for(lambda: not (outbox and outbox.connected), FLUSH_S)
-            if outbox:
-                raise MonitorError(
-                    f"stopped with {len(outbox)} accepted packets that the daemon has not stored"
-                )
+def _forward(settings: Settings, dialler: Dialler, default_spool: Path) -> None:
+    own, stop = settings.hl7, options.stop_on_signals()
+    with ExitStack() as cleanup:
+        forwarder = cleanup.enter_context(closing(Forwarder(own, dialler, default_spool)))
+        listener = Listener(own, forwarder.translator, forwarder.deliver)
+        if own.health_port:
+            cleanup.enter_context(
+                closing(HealthServer(settings.metrics, own.health_port, listener, forwarder))
+            )
+        _listen(listener, own, stop, f"for the daemon at {dialler.address}")
+        forwarder.finish()
+
+
+def _show_status(settings: Settings) -> None:
+    if not settings.hl7.health_port:
+        raise MonitorError("set hl7.health_port, and restart the listener, to be able to ask it")
+    host = "127.0.0.1" if settings.metrics.host == "0.0.0.0" else settings.metrics.host
+    url = f"http://{host}:{settings.hl7.health_port}/health"
+    try:
+        body = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=5).read()
+    except urllib.error.HTTPError as unhealthy:
+        body = unhealthy.read()
+    except OSError:
+        raise MonitorError(f"no listener answers at {url}") from None
+    try:
+        health = msgspec.json.decode(body, type=Health)
+    except msgspec.DecodeError:
+        raise MonitorError(f"what answers at {url} is not a listener") from None
+    print("; ".join(health.problems) or "healthy")
+    print(f"connections: {health.connections}; waiting for the daemon: {health.waiting_packets:,} packets")
+    print(f"messages: {', '.join(f'{count:,} {code}' for code, count in health.messages.items())}")
+    print(f"beds: {health.monitored_beds} monitored, {len(health.unmonitored)} not")
+    for bed, why in health.unmonitored.items():
+        print(printable(f"  {bed}: {why}"))
+    raise Exit(1 if health.problems else 0)
 
 
 def hl7(
+    capture: Annotated[
+        Path | None, Argument(metavar="[CAPTURE]", help="With --dry-run: read this file, and do not listen.")
+    ] = None,
     port: Annotated[int | None, Option(min=0, max=65535, help="The MLLP port. Default: 2575.")] = None,
     dry_run: Annotated[
-        bool, Option("--dry-run", help="Show what each bed sends, and forward nothing.")
+        bool, Option("--dry-run", help="Show what each bed sends and a profile for it, and forward nothing.")
+    ] = False,
+    status: Annotated[
+        bool, Option("--status", help="Ask a running listener how it is, and which beds it does not monitor.")
     ] = False,
     config: options.Config = None,
     host: options.Host = None,
     key: options.Key = None,
 ) -> None:
-    """Take arterial pressure from monitor gateways, as HL7 ORU^R01 over MLLP."""
-    settings, stop = options.settings_from(config), options.stop_on_signals()
-    own = settings.hl7 if port is None else replace(settings.hl7, port=port)
+    """Take arterial pressure from monitor gateways, and ADT, as HL7 over MLLP."""
+    settings = options.settings_from(config)
+    if port is not None:
+        settings = replace(settings, hl7=replace(settings.hl7, port=port))
+    if capture and not dry_run:
+        raise MonitorError("a capture is only read with --dry-run: old data must not reach a ward")
     configure_logging()
-    if dry_run:
-        _dry_run(own, stop)
+    if status:
+        _show_status(settings)
+    elif dry_run:
+        _dry_run(settings.hl7, capture)
     else:
         endpoints, key_file = options.reach(settings, host, key)
-        _forward(own, stop, Dialler(endpoints.ingest, key_file))
+        dialler = Dialler(endpoints.ingest, key_file)
+        _forward(settings, dialler, _default_spool(config, dialler.address))

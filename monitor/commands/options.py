@@ -95,6 +95,10 @@ def check_output(path: Path, *suffixes: str) -> None:
         raise MonitorError(f"cannot write {path}: it is a folder, or its folder is absent or read-only")
 
 
+def state_home() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+
+
 def say(message: str) -> None:
     """A line for the person, apart from the command's output."""
     print(printable(message, 2000), file=sys.stderr, flush=True)

@@ -1,6 +1,5 @@
 """`serve`, `backup`, `restore` and `keygen`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -20,7 +19,7 @@ State = Annotated[
 
 
 def _default_state() -> Path:
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "ahe-monitor"
+    return options.state_home() / "ahe-monitor"
 
 
 def serve(

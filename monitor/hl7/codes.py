@@ -1,53 +1,117 @@
-"""Which observations are arterial: by code, because the pulmonary artery's name begins alike."""
+"""Which observations are arterial: by code and coding system, because names mislead."""
 
+import re
+import tomllib
+from pathlib import Path
 from typing import NamedTuple
 
 from monitor.errors import MonitorError
-from monitor.settings.schema import Hl7
+from monitor.hl7.message import Segment
+from monitor.settings.schema import Hl7, Hl7Code
 from monitor.sources.signals import MMHG_IN_KPA, mmhg_factor
 
 PARTS = ("mean", "systolic", "diastolic")
+VENDORS = tomllib.loads(Path(__file__).with_name("vendors.toml").read_text("utf-8"))
 
 
 class Meaning(NamedTuple):
     line: str
     part: str
+    is_own: bool = False
+    """From the site's configuration."""
 
 
-def _line(line: str, wave: str, systolic: str, diastolic: str, mean: str) -> dict[str, Meaning]:
-    codes = {wave: "wave", systolic: "systolic", diastolic: "diastolic", mean: "mean"}
-    return {code: Meaning(line, part) for code, part in codes.items() if code}
+class Unread(NamedTuple):
+    """Why a row is not an arterial pressure. `part` is set where it might be one."""
+
+    why: str
+    part: str | None = None
 
 
-ARTERIAL = (
-    _line("ART", "150032", "150033", "150034", "150035")
-    | _line("ABP", "150036", "150037", "150038", "150039")
-    | _line("ART", "", "0002-4a11", "0002-4a12", "0002-4a13")
-    | _line("ABP", "", "0002-4a15", "0002-4a16", "0002-4a17")
-    | _line("ART", "", "500", "502", "501")
-)
-ELSEWHERE = {
-    code: site
-    for site, codes in {
-        "cuff": "150020 150021 150022 150023 150300 150301 150302 150303 "
-        "0002-4a05 0002-4a06 0002-4a07 170 171 172",
-        "pulmonary": "150044 150045 150046 150047 0002-4a1d 0002-4a1e 0002-4a1f 503 504 505",
-        "venous": "150084 150085 150086 150087 0002-4a45 0002-4a46 0002-4a47 566",
-    }.items()
-    for code in codes.split()
+_SHIPPED = {
+    code.lower(): (vendor["system"].upper(), Meaning(site, part))
+    for vendor in VENDORS["lines"]
+    for site, codes in vendor["sites"].items()
+    for code, part in zip(codes, ("wave", "systolic", "diastolic", "mean"), strict=True)
+    if code
 }
-_UNIT_CODES = {"266016": 1.0, "0004-0f20": 1.0, "265987": MMHG_IN_KPA, "0004-0f03": MMHG_IN_KPA}
+_ELSEWHERE = {code.lower(): site for site, codes in VENDORS["elsewhere"].items() for code in codes}
+_AMBIGUOUS = {code: part for part, codes in VENDORS["ambiguous"].items() for code in codes}
+_OTHER_SITE = re.compile(r"\b(NI?BP|CUFF|NON.?INV|PAP\b|PULM|CVP\b|VENOUS|ICP\b|INTRACRAN)")
+_MDC = re.compile(r"MDC|11073|IEEE|2\.16\.840\.1\.113883\.6\.24")
+_PDS_NAME = re.compile(r"$|.*(SYS|DIA|MEAN|ART|MAP|IBP)")
+_UNIT_CODES = {
+    "266016": 1.0,
+    "0004-0f20": 1.0,
+    "mm(hg)": 1.0,
+    "265987": MMHG_IN_KPA,
+    "0004-0f03": MMHG_IN_KPA,
+}
 _NO_UNIT = ("262656", "0004-0200", "1", "{count}")
+_NOT_ARTERIAL = Unread("not arterial")
 
 
-def site_codes(settings: Hl7) -> dict[str, Meaning]:
-    codes = {}
-    for part in ("wave", *PARTS):
-        for code in getattr(settings, f"{part}_codes"):
-            if site := ELSEWHERE.get(code.lower()):
-                raise MonitorError(f"hl7.{part}_codes: {code} is a {site} pressure, not an arterial one")
-            codes[code.lower()] = Meaning("site", part)
+def own_codes(settings: Hl7, more: tuple[Hl7Code, ...]) -> list[Hl7Code]:
+    """A profile's codes, and then those that the site has for every sender."""
+    codes = [
+        *more,
+        *(Hl7Code(code=code, part="wave") for code in settings.wave_codes),
+        *(Hl7Code(code=code, part="mean") for code in settings.mean_codes),
+        *(Hl7Code(code=code, part="systolic") for code in settings.systolic_codes),
+        *(Hl7Code(code=code, part="diastolic") for code in settings.diastolic_codes),
+    ]
+    for own in codes:
+        # A short number is a vendor's own, and means something else in another system.
+        if (site := _ELSEWHERE.get(own.code.lower())) and not (len(own.code) == 3 and own.system):
+            raise MonitorError(f"hl7: code {own.code} is a {site} pressure, not an arterial one")
     return codes
+
+
+def _is_of(system: str, code: str, name: str, written: str) -> bool:
+    if system == "MDC":
+        return not written or bool(_MDC.search(written)) or name.startswith("MDC_")
+    if system == "MHC":
+        return (not written or written in ("MHC", "MINDRAY")) and bool(_PDS_NAME.match(name))
+    # Any system could have a number such as Nihon Kohden's.
+    return not code.isdecimal() or name.startswith("ART")
+
+
+def _selects(own: Hl7Code, row: Segment, system: str) -> bool:
+    sites = (row.text(20).lower(), row.text(20, 2).lower())
+    return (
+        own.system.upper() in ("", system)
+        and own.sub_id in ("", row.raw(4))
+        and own.site.lower() in ("", *sites)
+    )
+
+
+def meaning_of(row: Segment, own_codes: dict[str, list[Hl7Code]]) -> Meaning | Unread:
+    """By OBX-3's own code, or failing that its alternate one."""
+    parts, found = [*row.components(3), "", "", "", "", ""], _NOT_ARTERIAL
+    for first in (0, 3):
+        code = parts[first].strip().lower()
+        if not (code in own_codes or code in _SHIPPED or code in _ELSEWHERE or code in _AMBIGUOUS):
+            continue
+        name, system = (part.strip().upper() for part in parts[first + 1 : first + 3])
+        said = " ".join((row.raw(3), row.raw(4), row.raw(17), row.raw(20))).upper().replace("_", " ")
+        own = next((own for own in own_codes.get(code, ()) if _selects(own, row, system)), None)
+        if own and (own.sub_id or own.site):
+            return Meaning("site", own.part, is_own=True)
+        if code in _ELSEWHERE and not own:
+            return Unread(f"not arterial: {_ELSEWHERE[code]} pressure")
+        if _OTHER_SITE.search(said):
+            return Unread("not arterial: the row names another site")
+        if own:
+            return Meaning("site", own.part, is_own=True)
+        if code in own_codes:
+            return Unread("not arterial: the profile chooses other rows of this code")
+        if code in _AMBIGUOUS:
+            found = Unread("ambiguous: this code may be a cuff or another pressure", _AMBIGUOUS[code])
+        elif _is_of(_SHIPPED[code][0], code, name, system):
+            return _SHIPPED[code][1]
+        else:
+            found = Unread("not arterial: another coding system")
+    return found
 
 
 def unit_factor(components: list[str]) -> float | None:

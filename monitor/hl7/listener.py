@@ -2,6 +2,7 @@
 
 import asyncio
 import ipaddress
+import itertools
 import logging
 import threading
 import time
@@ -22,19 +23,22 @@ HANDSHAKE_S = 10.0
 class Listener:
     """`deliver` gets each message's outcome before its sender gets the acknowledgement."""
 
-    def __init__(
-        self, settings: Hl7, has_room: Callable[[], bool], deliver: Callable[[Outcome], None]
-    ) -> None:
+    def __init__(self, settings: Hl7, translator: Translator, deliver: Callable[[Outcome], None]) -> None:
+        self.answers = dict.fromkeys(("AA", "AE", "AR"), 0)
         if not is_loopback(settings.host) and not settings.allow:
             raise MonitorError("hl7.host is not loopback: list the senders' addresses in hl7.allow")
         try:
             self._allowed = [ipaddress.ip_network(entry) for entry in settings.allow]
         except ValueError as error:
             raise MonitorError(f"hl7.allow: {error}") from None
-        self._settings, self._translator, self._deliver = settings, Translator(settings, has_room), deliver
+        self._settings, self._translator, self._deliver = settings, translator, deliver
         self._tls = server_context(settings.tls_cert_file, settings.tls_key_file, "hl7")
         self._writers: set[asyncio.StreamWriter] = set()
-        self._log = LimitedLog(__name__, lines=30)
+        self._log, self._numbers = LimitedLog(__name__, lines=30), itertools.count(1)
+
+    @property
+    def connections(self) -> int:
+        return len(self._writers)
 
     async def serve(self, stop: threading.Event, announce: Callable[[int], None]) -> None:
         host, port = self._settings.host, self._settings.port
@@ -64,10 +68,11 @@ class Listener:
             writer.transport.abort()
             return
         self._writers.add(writer)
+        self._translator.open_connections.add(number := next(self._numbers))
         try:
             if self._tls:
                 await writer.start_tls(self._tls, ssl_handshake_timeout=HANDSHAKE_S)
-            await self._answer_all(reader, writer, sender)
+            await self._answer_all(reader, writer, sender, number)
         except OSError as error:
             idle = isinstance(error, TimeoutError)
             reason = "no whole MLLP frame within hl7.idle_s" if idle else type(error).__name__
@@ -75,24 +80,27 @@ class Listener:
             writer.transport.abort()
         finally:
             self._writers.discard(writer)
+            self._translator.open_connections.discard(number)
             writer.close()
 
     async def _answer_all(
-        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, sender: str
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, sender: str, number: int
     ) -> None:
         framer, loop = Framer(self._settings.max_frame_bytes), asyncio.get_running_loop()
         async with asyncio.timeout(self._settings.idle_s) as idle:
             while data := await reader.read(65_536):
                 for frame in framer.take(data):
                     idle.reschedule(loop.time() + self._settings.idle_s)
-                    writer.write(wrap(self._answer(frame, sender)))
+                    if answer := self._answer(frame, sender, number):
+                        writer.write(wrap(answer))
                     # A sender that has left without its answers may still have messages waiting here.
                     with suppress(ConnectionError):
                         await writer.drain()
                     await asyncio.sleep(0)  # the other senders' turn
 
-    def _answer(self, frame: Frame, sender: str) -> bytes:
-        outcome = self._translator.take(frame, time.monotonic(), time.time_ns() // 1000)
+    def _answer(self, frame: Frame, sender: str, number: int) -> bytes | None:
+        outcome = self._translator.take(frame, time.monotonic(), time.time_ns() // 1000, sender, number)
+        self.answers[outcome.code] += 1
         self._deliver(outcome)
         if outcome.reason:
             self._log.write(

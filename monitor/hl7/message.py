@@ -1,18 +1,26 @@
-"""Splitting a message into fields, and answering it.
+"""Splitting a message into fields.
 
 python-hl7 makes an object of every sample in every wave, which is too slow for a ward: see the benchmark.
 """
 
 import re
-import time
-import uuid
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 MAX_SEGMENTS = 5000
+ESCAPES = "FSRET"  # in the order of the delimiters in MSH
 
-_ESCAPES = "FSRET"  # in the order of the delimiters in MSH
-_TIME = re.compile(
-    r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(?:(\d\d)\.?(\d{1,9})?)?(?:([+-])(\d\d):?(\d\d)|(Z))?", re.ASCII
+# HL7's table 0211. ASCII and 8859/1 are left to the fallback, which also knows UTF-8 under those names.
+_CHARSETS = {
+    "UNICODE UTF-8": "utf-8",
+    "UTF-8": "utf-8",
+    "BIG-5": "cp950",
+    "GB 18030-2000": "gb18030",
+    "KS X 1001": "euc-kr",
+    "ISO IR14": "shift_jis",
+    "ISO IR87": "iso2022_jp_ext",
+    "ISO IR159": "iso2022_jp_ext",
+} | {f"8859/{number}": f"iso8859-{number}" for number in (*range(2, 10), 15)}
+_HEADER = re.compile(
+    rb"(?:\xef\xbb\xbf)?\s*MSH([!-/:-@\[-`{-~])([!-/:-@\[-`{-~]{3,5}?)(?:\1[^\r\n]*|(?=[\r\n]|$))"
 )
 
 
@@ -30,15 +38,21 @@ class Segment:
     def raw(self, number: int) -> str:
         return self._fields[number] if number < len(self._fields) else ""
 
-    def repeats(self, number: int) -> list[str]:
-        """The first component of each repetition."""
-        return [
-            part.split(self._delimiters[1])[0].strip() for part in self.raw(number).split(self._delimiters[2])
-        ]
+    def repetitions(self, number: int) -> list[list[str]]:
+        """Each one's components, as text."""
+        repeats = self.raw(number).split(self._delimiters[2], 100)
+        return [[self.unescape(part) for part in repeat.split(self._delimiters[1], 20)] for repeat in repeats]
 
     def components(self, number: int) -> list[str]:
         """Of the first repetition, as they are written."""
         return self.raw(number).split(self._delimiters[2])[0].split(self._delimiters[1])
+
+    def numbers(self, number: int) -> list[str]:
+        """An array's values, whichever of the two delimiters is between them."""
+        raw, component, repeat = self.raw(number), *self._delimiters[1:3]
+        if component in raw and repeat in raw.rstrip(repeat):
+            raise UnusableError("OBX-5 of the arterial wave has several rows or channels")
+        return raw.rstrip(repeat).split(component) if component in raw else raw.split(repeat)
 
     def text(self, number: int, component: int = 1) -> str:
         parts = self.components(number)
@@ -47,73 +61,56 @@ class Segment:
     def unescape(self, text: str) -> str:
         escape = self._delimiters[3]
         if escape in text:
-            pattern = f"{re.escape(escape)}([{_ESCAPES}]){re.escape(escape)}"
-            text = re.sub(pattern, lambda match: self._delimiters[_ESCAPES.index(match[1])], text)
+            pattern = f"{re.escape(escape)}([{ESCAPES}]){re.escape(escape)}"
+            text = re.sub(pattern, lambda match: self._delimiters[ESCAPES.index(match[1])], text)
         return "" if text == '""' else text.strip()
 
 
+def _utf8_or_latin1(field: bytes) -> str:
+    try:
+        return field.decode()
+    except UnicodeDecodeError:
+        return field.decode("latin-1")
+
+
 class Message:
-    def __init__(self, body: bytes) -> None:
-        try:
-            self._encoding, text = "utf-8", body.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            self._encoding, text = "latin-1", body.decode("latin-1")
-        text = text.lstrip()
-        self._delimiters = delimiters = text[3:8]
-        if (
-            not text.startswith("MSH")
-            or len(set(delimiters)) < 5
-            or not re.fullmatch(r"[!-/:-@\[-`{-~]+", delimiters)
-        ):
+    """`encoding` overrides MSH-18. With `header_only`, it is enough to choose a profile by."""
+
+    def __init__(self, body: bytes, encoding: str = "", header_only: bool = False) -> None:
+        found = _HEADER.match(body)
+        field, others = (found[1].decode(), found[2].decode()) if found else ("", "")
+        if len(others) == 3:  # a backslash is easily lost on the way through a template
+            others = f"{others[:2]}\\{others[2]}" if "\\" not in others else f"{others}&"
+        self.delimiters = field + others[:4]
+        if not found or len(set(self.delimiters)) < 5:
             raise UnusableError("the message does not start with an MSH segment and its delimiters")
+        # Sought among the later fields, as a byte of a character before them may look like a delimiter.
+        later = re.split(f"[{re.escape(field + others[1])}]", found[0].decode("latin-1").upper())[16:]
+        self.encoding = encoding or next((_CHARSETS[n] for n in map(str.strip, later) if n in _CHARSETS), "")
+        text = self._decode(found[0] if header_only else body).lstrip("\ufeff").lstrip()
         lines = text.replace("\n", "\r").split("\r", 2 * MAX_SEGMENTS)
-        self.segments = [Segment(line.lstrip(), delimiters) for line in lines if line]
+        self.segments = [Segment(line.lstrip(), self.delimiters) for line in lines if line]
         self.header = self.segments[0]
 
-    def ack(self, code: str, reason: str = "") -> bytes:
-        """The acknowledgement, in the sender's own delimiters and encoding."""
-        msh, delimiters = self.header, self._delimiters
-        field, component, escape = delimiters[0], delimiters[1], delimiters[3]
-        escapes = {
-            ord(c): f"{escape}{letter}{escape}" for c, letter in zip(delimiters, _ESCAPES, strict=True)
-        }
-        reason = reason.translate(escapes)
-        back = [msh.raw(number)[:200] for number in (5, 6, 3, 4)]
-        kind = f"ACK{component}{msh.components(9)[1][:3]}" if msh.text(9, 2) else "ACK"
-        segments = [
-            [
-                "MSH",
-                delimiters[1:],
-                back[0] or "ahe-monitor",
-                *back[1:],
-                time.strftime("%Y%m%d%H%M%S%z"),
-                "",
-                kind,
-                uuid.uuid4().hex[:20],
-                msh.raw(11)[:20] or "P",
-                msh.raw(12)[:60] or "2.6",
-            ],
-            ["MSA", code, msh.raw(10)[:200], *([reason] if reason else [])],
-        ]
-        return "".join(field.join(segment) + "\r" for segment in segments).encode(self._encoding, "replace")
+    def _decode(self, body: bytes) -> str:
+        """A bad byte in one field, such as a patient's name, must not change another, such as the bed."""
+        if self.encoding:
+            return body.decode(self.encoding, "replace")
+        try:
+            text = body.decode()
+        except UnicodeDecodeError:
+            parts = re.split(b"([\r\n" + re.escape(self.delimiters[0].encode()) + b"])", body)
+            self.encoding, text = "latin-1", "".join(map(_utf8_or_latin1, parts))
+        else:
+            self.encoding = "utf-8"
+        return text
+
+    def first(self, name: str) -> Segment | None:
+        return next((segment for segment in self.segments if segment.name == name), None)
+
+    @property
+    def is_for_testing(self) -> bool:
+        return self.header.text(11).upper() in ("D", "T")
 
 
 NO_MESSAGE = Message(b"MSH|^~\\&")  # for answering what could not be read at all
-
-
-def parse_time(text: str, zone: tzinfo | None) -> datetime:
-    """A time to the minute or finer. One with no zone is in `zone`, or with none the machine's."""
-    match = _TIME.fullmatch(text)
-    if not match or not "1900" <= match[1] <= "8000":
-        raise ValueError
-    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
-    if match[8] or match[11]:
-        zone = (
-            UTC
-            if match[11]
-            else timezone(timedelta(hours=int(match[8] + match[9]), minutes=int(match[8] + match[10])))
-        )
-    moment = datetime(
-        year, month, day, hour, minute, min(second, 59), int((match[7] or "").ljust(6, "0")[:6]), zone
-    )
-    return moment.astimezone(UTC)

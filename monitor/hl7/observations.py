@@ -1,46 +1,43 @@
-"""A message's segments to arterial readings, with a note on every observation."""
+"""A result message's segments to arterial readings, with a note on every observation."""
 
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from kernels.layout import MAX_RATE_HZ, Samples
+from kernels.layout import Samples
 from monitor.errors import MonitorError
-from monitor.hl7.codes import ARTERIAL, ELSEWHERE, PARTS, Meaning, site_codes, unit_factor
-from monitor.hl7.message import Message, Segment, UnusableError, parse_time
+from monitor.hl7 import values
+from monitor.hl7.codes import PARTS, Meaning, Unread, meaning_of
+from monitor.hl7.message import Message, Segment, UnusableError
+from monitor.hl7.profiles import Profile
+from monitor.hl7.stamps import SECOND, Stamp, read_stamp
 from monitor.protocol.names import check_bed
-from monitor.protocol.packets import MIN_WAVEFORM_HZ, to_us
-from monitor.settings.schema import Hl7
 
 ALARM_SNIPPET = "69122"
-_ATTRIBUTES = {
-    "68320": "rate", "MDC_ATTR_SAMP_RATE": "rate",
-    "67945": "scale", "MDC_ATTR_NU_MSMT_RES": "scale", "MDC_ATTR_SA_MSMT_RES": "scale",
-    "197376": "marker", "197378": "marker", "MDC_EVT_INOP": "marker",
-    "MDC_EVT_DATA_INVALID": "marker", "MDC_EVT_DATA_MISSING": "marker",
-}  # fmt: skip
-_NO_MEASUREMENT = {"INV", "NAV", "BUSY", "CAL"}
-_CALCULATION = re.compile(r"\d+\.6\.\d+\.\d{6}")  # Mindray's cardiac output copies the pressure it used
+TOGETHER_US = SECOND // 2  # rows of one measurement may each have their own stamp
+_NO_MEASUREMENT = {"INV", "NAV", "BUSY", "CAL", "OFF", "NI", "NA", "NAN", "OTH", "UNK", "PINF", "NINF"}
+_CHANNEL = re.compile(r"\d+\.(\d+)\.(\d+)(?=\.)")
 
 
-class Stamp(NamedTuple):
-    us: int
-    zoned: bool
-    fine: bool
+class Origin(NamedTuple):
+    """Whose a reading is, and all that tells its sender from another for the same bed."""
+
+    bed: str
+    patient: int
+    demo: bool
+    sender: str
 
 
 @dataclass
 class Reading:
     """A block of wave, or with no rate one set of mean, systolic and diastolic."""
 
-    bed: str
-    patient: str
-    demo: bool
+    origin: Origin
     line: str
     stamp: Stamp
     samples: Samples
@@ -57,195 +54,183 @@ class Note(NamedTuple):
 @dataclass
 class Findings:
     readings: list[Reading] = field(default_factory=list)
+    without_a_line: list[tuple[Origin, Stamp]] = field(default_factory=list)
+    """Beds that were heard, with nothing arterial in this message."""
     notes: list[Note] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    candidates: list[tuple[Segment, str]] = field(default_factory=list)
+    """Rows that a profile could make arterial, each with the part that it would be."""
 
 
 @dataclass
 class _Group:
     """An OBR's rows, and whose they are."""
 
-    bed: str
-    patient: str
-    request: Segment | None
+    patient: Segment | None = None
+    visit: Segment | None = None
+    request: Segment | None = None
     rows: list[Segment] = field(default_factory=list)
 
 
 def _groups(message: Message) -> Iterator[_Group]:
-    group, patients = _Group("", "", None), 0
+    group = _Group()
     for segment in message.segments:
         if segment.name == "OBX":
             group.rows.append(segment)
-        elif segment.name in ("PID", "PV1", "OBR"):
-            yield group
-            group = _Group(group.bed, group.patient, segment if segment.name == "OBR" else None)
-            if segment.name == "PID":
-                # A second patient in one message must not inherit the first one's bed.
-                group.bed, group.patient, patients = (
-                    "" if patients else group.bed,
-                    segment.text(3),
-                    patients + 1,
-                )
+        elif segment.name in ("MSH", "PID", "PV1", "OBR"):
+            if group.rows:
+                yield group
+            group = _Group(group.patient, group.visit)
+            if segment.name == "PID":  # a second patient in one message must not inherit the first one's bed
+                group = _Group(segment, None if group.patient else group.visit)
             elif segment.name == "PV1":
-                group.bed = "^".join(segment.text(3, part) for part in range(1, 5)).rstrip("^")
-    yield group
+                group.visit = segment
+            elif segment.name == "OBR":
+                group.request = segment
+            else:
+                group = _Group()
+    if group.rows:
+        yield group
 
 
-def _attribute(row: Segment) -> str | None:
-    return _ATTRIBUTES.get(row.text(3, 2).upper()) or _ATTRIBUTES.get(row.text(3))
-
-
-def _number(row: Segment, what: str) -> float:
-    text = row.text(5) or row.text(5, 2)  # a structured numeric leaves its comparator empty
-    try:
-        return float(text) if text.strip("-?*") else math.nan
-    except ValueError:
-        raise UnusableError(f"OBX-5 of the {what} is not a number") from None
-
-
-def _factor(row: Segment) -> float:
-    if (factor := unit_factor(row.components(6))) is None:
-        raise UnusableError("OBX-6 of an arterial pressure is neither mmHg nor kPa")
-    return factor
-
-
-def _attributes_of(row: Segment, rows: list[Segment]) -> list[tuple[str, Segment]]:
-    """The rows numbered under a wave, or failing that those that come straight after it."""
-    own = [other for other in rows if other.raw(4).startswith(row.raw(4) + ".")]
-    if not own:
-        for other in rows[rows.index(row) + 1 :]:
-            if other.raw(2) == "NA":
-                break
-            own.append(other)
-    return [(kind, other) for other in own if (kind := _attribute(other))]
+def _is_calculation(row: Segment, rows: list[Segment]) -> bool:
+    """Mindray's cardiac output, in its sixth device, copies the pressure that it used."""
+    channel = _CHANNEL.match(row.raw(4))
+    if not channel or channel[1] != "6":
+        return False
+    return channel[2] == "3" or any(
+        other.raw(3) == row.raw(3) and ".6." not in other.raw(4) for other in rows
+    )
 
 
 class Reader:
-    def __init__(self, settings: Hl7) -> None:
-        self._site = site_codes(settings)
-        try:
-            self._zone = ZoneInfo(settings.timezone) if settings.timezone else None
-        except (KeyError, ValueError, OSError):
-            raise MonitorError(
-                f"hl7.timezone: {settings.timezone!r} is not a zone such as Europe/Paris"
-            ) from None
+    """For one message."""
 
-    def read(self, message: Message, arrival_us: int) -> Findings:
-        found = Findings()
-        for group in _groups(message):
-            for row in group.rows:
-                code = row.text(3).lower()
-                label = " ".join(filter(None, (row.text(3), row.text(3, 2), row.raw(4))))
-                meaning = self._site.get(code) or ARTERIAL.get(code)
+    def __init__(self, message: Message, profile: Profile, address: str, arrival_us: int) -> None:
+        self._message, self._profile, self._address, self._arrival_us = message, profile, address, arrival_us
+        self._found = Findings()
+
+    def read(self) -> Findings:
+        found, ambiguous, heard = self._found, list[str](), dict[Origin, Stamp]()
+        for group in _groups(self._message):
+            bed, meanings = "", [meaning_of(row, self._profile.codes) for row in group.rows]
+            with suppress(UnusableError):
+                bed = self._profile.bed(group.visit)
+                if not any(isinstance(meaning, Meaning) for meaning in meanings):
+                    heard[self._origin(group, group.rows[0])] = self._stamp(group, None)
+            for row, meaning in zip(group.rows, meanings, strict=True):
+                label = " ".join(filter(None, (row.text(3) or row.text(3, 4), row.text(3, 2), row.raw(4))))
                 try:
-                    outcome = self._why_not(group, row, code, meaning)
-                    if meaning and not outcome:
-                        stamp = self._stamp(message, group, row, arrival_us)
-                        outcome = self._add(found.readings, group, row, meaning, stamp, label)
+                    outcome = self._take(group, row, meaning, meanings, label)
                 except UnusableError as error:
                     outcome = f"refused: {error}"
                     found.faults.append(str(error))
                 if outcome:
-                    found.notes.append(Note(group.bed, label, outcome))
+                    found.notes.append(Note(bed, label, outcome))
+                if isinstance(meaning, Unread) and meaning.part:
+                    ambiguous.append(bed)
+        has_line = {reading.origin.bed for reading in found.readings}
+        found.without_a_line = [
+            (origin, stamp) for origin, stamp in heard.items() if origin.bed not in has_line
+        ]
+        if any(bed not in has_line and f"{bed} (demo)" not in has_line for bed in ambiguous):
+            found.faults.append(
+                "OBX-3 is ambiguous: it may be a cuff or another pressure. A profile can choose"
+            )
         return found
 
-    def _why_not(self, group: _Group, row: Segment, code: str, meaning: Meaning | None) -> str | None:
-        if meaning is None:
-            site = ELSEWHERE.get(code)
-            return (
-                f"not arterial: {site} pressure"
-                if site
-                else "describes a wave"
-                if _attribute(row)
-                else "not arterial"
-            )
-        if len(code) == 3 and meaning.line != "site" and row.text(3, 3).upper() in ("MDC", "MDIL", "LN"):
-            return "not arterial: another coding system"
+    def _take(
+        self,
+        group: _Group,
+        row: Segment,
+        meaning: Meaning | Unread,
+        meanings: list[Meaning | Unread],
+        label: str,
+    ) -> str | None:
+        """Add the row to the readings, or say why not."""
+        if isinstance(meaning, Unread):
+            if meaning.part or (meaning.why == "not arterial" and values.looks_like_a_pressure(row)):
+                self._found.candidates.append(
+                    (row, meaning.part or ("wave" if row.raw(2) == "NA" else "mean"))
+                )
+            return "describes a wave" if values.attribute(row) else meaning.why
         if group.request and group.request.text(4) == ALARM_SNIPPET:
             return "not used: an alarm's snippet, not the stream"
-        if _CALCULATION.fullmatch(row.raw(4)):
+        if _is_calculation(row, group.rows):
             return "not used: belongs to a calculation"
         if meaning.part == "wave" and not (row.raw(5) and (row.raw(2) == "NA" or len(row.components(5)) > 1)):
             return "not used: a heading with no samples"
-        return None
-
-    def _stamp(self, message: Message, group: _Group, row: Segment, arrival_us: int) -> Stamp:
-        places = [("OBX-14", row.text(14)), ("OBR-7", group.request.text(7) if group.request else "")]
-        # A wave's start is its request's; a row's own time may be when it was sent.
-        for place, text in [*places[:: -1 if row.raw(2) == "NA" else 1], ("MSH-7", message.header.text(7))]:
-            if text:
-                try:
-                    clock, *zone = re.split("[-+Z]", text)
-                    return Stamp(to_us(parse_time(text, self._zone)), bool(zone), len(clock) > 14)
-                except (ValueError, OverflowError):
-                    raise UnusableError(f"{place} is not a time of the form YYYYMMDDHHMMSS") from None
-        return Stamp(arrival_us, zoned=True, fine=True)
-
-    def _add(
-        self, readings: list[Reading], group: _Group, row: Segment, meaning: Meaning, stamp: Stamp, label: str
-    ) -> str | None:
-        flags = {flag.upper() for flag in row.repeats(8)}
-        demo, valid = (
-            bool(flags & {"DEMO", "TEST"}),
-            not flags & _NO_MEASUREMENT and row.text(11) not in ("X", "D", "W"),
+        twins = (
+            other
+            for other, its in zip(group.rows, meanings, strict=True)
+            if its == meaning and other.raw(3) == row.raw(3)
         )
+        if meaning.is_own and any(
+            (other.raw(4), other.raw(20)) != (row.raw(4), row.raw(20)) and other.raw(14) == row.raw(14)
+            for other in twins
+        ):
+            self._found.candidates.append((row, meaning.part))
+            raise UnusableError("OBX-3 is ambiguous: several rows have it. Choose one by OBX-4 or OBX-20")
+        return self._add(group, row, meaning, label)
+
+    def _origin(self, group: _Group, row: Segment) -> Origin:
+        header, bed = self._message.header, self._profile.bed(group.visit)
+        demo = self._message.is_for_testing or bool(values.flags(row) & {"DEMO", "TEST"})
         try:
             # Demo data gets a bed of its own, so that it can never stand in for the patient's.
-            bed = check_bed(check_bed(group.bed) + " (demo)" * demo)
+            name = check_bed(f"{check_bed(bed)} (demo)" if demo else bed)
         except MonitorError:
             raise UnusableError("PV1-3 must name the bed, in at most 64 bytes of printable text") from None
-        line = " ".join([meaning.line, *re.findall(r"^\d+\.\d+\.\d+(?=\.)", row.raw(4))])
+        sender = (self._address, header.raw(3), header.raw(4), group.visit.raw(3) if group.visit else "")
+        patient = 0 if demo else self._profile.patient(group.patient, bed=bed)
+        return Origin(name, patient, demo, "|".join(part[:200] for part in sender))
+
+    def _read_stamp(self, text: str, place: str) -> Stamp:
+        return read_stamp(text, place, self._message, self._profile, self._arrival_us)
+
+    def _stamp(self, group: _Group, row: Segment | None) -> Stamp:
+        places = [
+            ("OBX-14", row.text(14) if row else ""),
+            ("OBR-7", group.request.text(7) if group.request else ""),
+        ]
+        if row and row.raw(2) == "NA":
+            places.reverse()  # a wave's start is its request's; a row's own time may be when it was sent
+        for place, text in [*places, ("MSH-7", self._message.header.text(7))]:
+            if text:
+                return self._read_stamp(text, place)
+        return Stamp(self._arrival_us, zoned=True, fine=True)
+
+    def _duration_us(self, group: _Group, stamp: Stamp) -> int | None:
+        end = group.request.text(8) if group.request else ""
+        return self._read_stamp(end, "OBR-8").us - stamp.us if end else None
+
+    def _add(self, group: _Group, row: Segment, meaning: Meaning, label: str) -> str | None:
+        origin, stamp, readings = self._origin(group, row), self._stamp(group, row), self._found.readings
+        valid = not values.flags(row) & _NO_MEASUREMENT and row.text(11) not in ("X", "D", "W")
+        channel = _CHANNEL.match(row.raw(4))
+        line = f"{meaning.line} {channel[0]}" if channel else meaning.line
         if meaning.part == "wave":
-            samples, rate_hz = self._wave(group, row, stamp)
-            reading = Reading(bed, group.patient, demo, line, stamp, samples, rate_hz)
-            samples[:] = samples if valid else np.nan
+            stated_hz = self._profile.settings.wave_rate_hz
+            samples, rate_hz = values.wave(
+                row, group.rows, stated_hz, lambda: self._duration_us(group, stamp)
+            )
+            reading = Reading(origin, line, stamp, samples if valid else samples * np.float32("nan"), rate_hz)
             readings.append(reading)
         else:
-            value = _number(row, "arterial pressure") * _factor(row) if valid else math.nan
-            key = (bed, line, stamp, None)
-            same = next((r for r in readings if (r.bed, r.line, r.stamp, r.rate_hz) == key), None)
-            reading = same or Reading(bed, group.patient, demo, line, stamp, np.full(3, np.nan, np.float32))
+            value, part = values.pressure(row) if valid else math.nan, PARTS.index(meaning.part)
+            numerics = (
+                r for r in reversed(readings[-8:]) if (r.origin, r.line, r.rate_hz) == (origin, line, None)
+            )
+            same = next((r for r in numerics if abs(r.stamp.us - stamp.us) <= 4 * TOGETHER_US), None)
+            if same and not math.isnan(same.samples[part]):
+                if abs(same.stamp.us - stamp.us) <= TOGETHER_US:
+                    return "not used: given twice"
+                same = None
+            reading = same or Reading(origin, line, stamp, np.full(3, np.nan, np.float32))
             if same is None:
                 readings.append(reading)
-            if not np.isnan(reading.samples[PARTS.index(meaning.part)]):
-                return "not used: given twice"
-            valid = -100 < value < 1000  # -100 is Mindray's marker
-            reading.samples[PARTS.index(meaning.part)] = value if valid else np.nan
+            reading.samples[part], valid = value, not math.isnan(value)
         if not valid:
             return "no measurement: flagged, empty or marked invalid"
         reading.labels.append(label)
         return None
-
-    def _wave(self, group: _Group, row: Segment, stamp: Stamp) -> tuple[Samples, float]:
-        try:
-            counts = np.array([part or "nan" for part in row.components(5)], np.float64)
-        except ValueError:
-            raise UnusableError("OBX-5 of the arterial wave holds something that is not a number") from None
-        rate_hz, scale = None, None
-        for kind, other in _attributes_of(row, group.rows):
-            if kind == "rate":
-                rate_hz = _number(other, "sample rate")
-            elif kind == "scale":
-                scale = _number(other, "wave's scale") * _factor(other if other.raw(6) else row)
-            elif other.text(5).lstrip("-").isdecimal():
-                counts[counts == _number(other, "invalid marker")] = np.nan
-        if rate_hz is None and group.request:
-            try:
-                rate_hz = (
-                    len(counts) * 1e6 / (to_us(parse_time(group.request.text(8), self._zone)) - stamp.us)
-                )
-            except (ValueError, ArithmeticError):
-                raise UnusableError(
-                    "the arterial wave has no sample rate, and no end time in OBR-8"
-                ) from None
-        if not (rate_hz and MIN_WAVEFORM_HZ <= rate_hz <= MAX_RATE_HZ):
-            raise UnusableError(
-                f"the arterial wave's rate is not within {MIN_WAVEFORM_HZ} to {MAX_RATE_HZ} Hz"
-            )
-        counts[~(np.abs(counts) < 32_760)] = np.nan  # the usual markers, declared or not
-        if scale is None and (counts > 400).mean() > 0.9:
-            raise UnusableError("the arterial wave has no scale, and its values are too high for mmHg")
-        scale = _factor(row) if scale is None else scale
-        if not 0 < scale <= 100:
-            raise UnusableError("the arterial wave's scale is not within 0 to 100 mmHg")
-        return (counts * scale).astype(np.float32), rate_hz

@@ -36,6 +36,8 @@ def event_line(message: Event | Link) -> str:
         return f"daemon {message.state}: {message.message}"
     if isinstance(message, Status):
         text = f"{message.level}, MAP {figure(message.map, '.0f')}, low {figure(message.low_fraction, '.1%')}"
+        if message.resolution_s > 60:
+            text += f", from one value in {message.resolution_s / 60:.0f} minutes"
         if message.care != "monitoring":
             text = f"{message.care.upper()}, {text}"
         if message.forecast and message.forecast.in_episode:

@@ -63,6 +63,8 @@ class Status(_BedEvent, kw_only=True, frozen=True):
     care: str = "monitoring"
     low_mmhg: int | None = None
     """The target that it was judged by."""
+    resolution_s: int = 60
+    """More than a minute where one numeric stands for several."""
 
 
 class Alarm(_BedEvent, kw_only=True, frozen=True):

@@ -10,17 +10,26 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kernels.layout import MAX_PACKET_S, MAX_RATE_HZ, MEAN, WAVEFORM, Record, Samples, Table
+from kernels.layout import (
+    MAX_PACKET_S,
+    MAX_PERIOD_S,
+    MAX_RATE_HZ,
+    MEAN,
+    NOTICE,
+    WAVEFORM,
+    Record,
+    Samples,
+    Table,
+)
 from monitor.errors import MonitorError
 from monitor.protocol.names import MAX_BED_BYTES, check_bed
 
 Kind = Literal["waveform", "mean"]
 
 MAGIC, VERSION = b"AHE", 1
-END, DEMO, REPLAY = 1, 2, 4
+END, DEMO, REPLAY, BEDSIDE, NO_LINE = 1, 2, 4, 8, 16
 MAX_VALUES = 16_384
 MIN_WAVEFORM_HZ = 20
-MAX_PERIOD_S = 60
 
 HEADER = np.dtype(
     [
@@ -36,7 +45,7 @@ HEADER = np.dtype(
         ("rate_hz", "<f8"),
         ("patient", "<u8"),
         ("count", "<u4"),
-        ("reserved", "<u4"),
+        ("sender", "<u4"),
         ("bed", f"S{MAX_BED_BYTES}"),
     ]
 )
@@ -87,6 +96,9 @@ class StreamHeader:
     demo: bool = False
     interval_s: int = 0
     replay: bool = False
+    sender: int = 0
+    """Not 0 for a bedside monitor's feed, and different for each that sends for one bed."""
+    no_line: bool = False
 
     def __post_init__(self) -> None:
         check_bed(self.bed)
@@ -94,6 +106,8 @@ class StreamHeader:
             raise MonitorError(f"kind must be 'waveform' or 'mean', not {self.kind!r}")
         if not 0 <= self.interval_s <= 255:
             raise MonitorError(f"interval_s must be 0 to 255, not {self.interval_s}")
+        if self.sender:
+            return  # the listener makes one for each reading, and has checked its rate and time
         batch = decode([self.end(0)])
         if batch.refusals:
             raise MonitorError(batch.refusals[0])
@@ -101,6 +115,7 @@ class StreamHeader:
 
     def _pack(self, flags: int, channels: int, index: int, count: int) -> bytes:
         flags |= (DEMO if self.demo else 0) | (REPLAY if self.replay else 0)
+        flags |= (BEDSIDE if self.sender else 0) | (NO_LINE if self.no_line else 0)
         return _HEADER.pack(
             MAGIC,
             VERSION,
@@ -114,7 +129,7 @@ class StreamHeader:
             self.rate_hz,
             self.patient,
             count,
-            0,
+            self.sender,
             self.bed.encode(),
         )
 
@@ -129,6 +144,14 @@ class StreamHeader:
     def end(self, index: int) -> bytes:
         """The packet that says that the stream stops, on purpose, before sample `index`."""
         return self._pack(END, 1, index, 0)
+
+
+def notice_packet(body: bytes) -> bytes:
+    """A notice's JSON takes the place of samples."""
+    body += b" " * (-len(body) % 4)
+    return (
+        _HEADER.pack(MAGIC, VERSION, NOTICE, 1, 0, 0, 0, 0, 0, MAX_RATE_HZ, 0, len(body) // 4, 0, b"") + body
+    )
 
 
 def header_of(packet: bytes) -> Record:
@@ -170,18 +193,21 @@ def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.b
             headers["version"] != VERSION,
             f"packet version {{version}} is unknown; this daemon reads {VERSION}",
         ),
-        (~wave & (kind != MEAN), "kind {kind} is unknown; 1 is waveform and 2 is mean"),
+        (
+            ~wave & (kind != MEAN) & (kind != NOTICE),
+            "kind {kind} is unknown; 1 is waveform, 2 mean and 3 a notice",
+        ),
         ((channels != 1) & (wave | (channels != 3)), "{channels} channels; a waveform has 1, a mean 1 or 3"),
         (
-            (flags > END | DEMO | REPLAY) | (headers["reserved"] != 0),
-            "unknown flags are set, or reserved is not 0",
+            (flags >= 2 * NO_LINE) | ((headers["sender"] != 0) != (flags & BEDSIDE != 0)),
+            "unknown flags are set; or `sender`, which is reserved for a bedside feed, does not go with them",
         ),
         (values > MAX_VALUES, f"{{count}} samples are over the limit of {MAX_VALUES} values a packet"),
         (sizes != _SIZE + 4 * values, "{size} bytes do not fit {count} samples in {channels} channel(s)"),
         (end != (count == 0), "an end packet has no samples, and any other has at least one"),
         (
             ~((rate_hz >= 1 / MAX_PERIOD_S) & (rate_hz <= MAX_RATE_HZ)),
-            f"a rate of {{rate_hz:g}} Hz is outside one a minute to {MAX_RATE_HZ} Hz",
+            f"a rate of {{rate_hz:g}} Hz is outside one in five minutes to {MAX_RATE_HZ} Hz",
         ),
         (
             wave & (rate_hz < MIN_WAVEFORM_HZ),

@@ -168,13 +168,11 @@ class Daemon:
         self._control.send_replies(self._journal)
         self._checkpoints.confirm(in_trouble=bool(trouble))
 
-    def _emit(self, events: list[Event], also_save: tuple[str, ...] = (), ahead: bool = False) -> None:
+    def _emit(self, events: list[Event], ahead: bool = False) -> None:
         if not events:
             return
         before = self._journal.writer.position
-        self._journal.write(
-            [(event.bed, type_of(event), encode(event)) for event in events], also_save, ahead
-        )
+        self._journal.write([(event.bed, type_of(event), encode(event)) for event in events], ahead)
         if self._journal.writer.position - before >= BURST_EVENTS:
             self._burst_at = time.monotonic()
         for event in events:
@@ -202,6 +200,7 @@ class Daemon:
         events += self._timers.report("ward-full", full if self._ward.beds.turned_away else None, wall)
         # A bed whose packets are still queued is not silent. After a stall, libzmq has yet to read them.
         if overloaded or now >= self._awake_at:
+            events += self._ward.adt.follow_up(now if overloaded else self._drained_at, wall)
             events += self._timers.notice_silence(now if overloaded else self._drained_at, wall)
         if not overloaded:  # which says the same of every bed
             events += self._timers.notice_lateness(now, wall)
@@ -280,7 +279,7 @@ class Daemon:
         if deadline and (deadline.run != self._journal.run or self._uptime_s() > deadline.uptime_s):
             raise MonitorError("the request expired before the daemon read it; nothing was done")
         events = self._ward.care.act(action, time.monotonic(), _wall())
-        self._emit(events, also_save=(DAEMON,))  # which remembers the request
+        self._emit(events)
         return events
 
 

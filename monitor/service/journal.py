@@ -58,11 +58,11 @@ class Journal:
     def save_beds(self, names: Iterable[str]) -> None:
         self.writer.submit((), self._save(set(names)))
 
-    def write(self, messages: list[Message], also_save: Iterable[str] = (), ahead: bool = False) -> None:
+    def write(self, messages: list[Message], ahead: bool = False) -> None:
         """Hold messages until `release` gives them back: in order, unless these are to go `ahead`."""
         writer, ticket = self.writer, self._held[-1].ticket if self._held else 0
         if stored := [message for message in messages if message[1] != "second"]:
-            ticket = writer.submit(stored, self._save({*also_save, *(bed for bed, _, _ in stored)}))
+            ticket = writer.submit(stored, self._save({bed for bed, _, _ in stored}))
         if ahead and self._held:
             self._held.appendleft(_Held(0, self.released_position, messages))
             messages = []

@@ -161,6 +161,36 @@ class Dashboard(_Section, frozen=True):
     behind_proxy: bool = False
 
 
+class Hl7Code(_Section, frozen=True):
+    code: Annotated[str, Meta(min_length=1)]
+    part: Literal["wave", "mean", "systolic", "diastolic"]
+    system: str = ""
+    sub_id: str = ""
+    site: str = ""
+
+
+class Hl7Sender(_Section, frozen=True):
+    """docs/hl7.md explains each."""
+
+    name: str = ""
+    address: str = ""
+    application: str = ""
+    facility: str = ""
+    bed: str = ""
+    beds: dict[str, str] = field(default_factory=dict)
+    units: tuple[str, ...] = ()
+    patient_authority: str = ""
+    patient_type: str = ""
+    placeholders: tuple[str, ...] = ()
+    codes: tuple[Hl7Code, ...] = ()
+    wave_rate_hz: Annotated[float, Meta(ge=0, le=2000)] = 0.0
+    interval_s: Annotated[int, Meta(ge=0, le=300)] = 0
+    timezone: str = ""
+    clock_ahead_s: Annotated[float, Meta(ge=-4e9, le=4e9)] = 0.0
+    encoding: str = ""
+    obey_ack_modes: bool = False
+
+
 class Hl7(_Section, frozen=True):
     host: str = "127.0.0.1"
     port: _Port = 2575
@@ -178,6 +208,9 @@ class Hl7(_Section, frozen=True):
     max_beds: Annotated[int, Meta(ge=1, le=100_000)] = 2000
     idle_s: _Wait = 300.0
     buffer_bytes: Annotated[int, Meta(ge=1000)] = 128_000_000
+    spool_dir: str = ""
+    health_port: _Port = 0
+    senders: tuple[Hl7Sender, ...] = ()
 
 
 class Settings(_Section, frozen=True):

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from kernels.layout import Samples
 from monitor.errors import MonitorError
-from monitor.protocol.packets import MAX_PERIOD_S
 from monitor.sources.recording import Block
 
 Seconds = NDArray[np.float64]
@@ -54,7 +53,7 @@ def find_grid(stamps: Seconds, rate_hz: float | None = None) -> Grid:
             raise MonitorError(
                 f"it has a value every {usual:g} s, and at least one a minute is needed (see --time-unit)"
             )
-        source_hz = rate_hz or max(measured, 1 / MAX_PERIOD_S)
+        source_hz = rate_hz or max(measured, 1 / 60)
         return Grid("hold", source_hz, min(1.5 / source_hz if regular else 3 * float(long) + 5, MAX_HOLD_S))
     exact = regular and not blocks
     nearest = float(_USUAL_HZ[np.abs(_USUAL_HZ - measured).argmin()])

@@ -20,15 +20,18 @@ PRIORITY = {
     "no-pulse": "high",
     "feed-silent": "medium",
     "signal-unusable": "medium",
+    "no-line": "medium",
     "frozen": "medium",
     "feed-conflict": "medium",
     "feed-late": "medium",
+    "patient-doubt": "medium",
     "not-storing": "medium",
     "journal-damaged": "medium",
     "journal-replaced": "medium",
     "overload": "medium",
     "ward-full": "medium",
 }
+OF_A_FEED = ("feed-silent", "no-line", "feed-conflict", "feed-late")
 KIND = dict.fromkeys(PRIORITY, "technical") | dict.fromkeys(STORY, "physiological") | {"forecast": "advisory"}
 _UNACKNOWLEDGED: dict[str, Any] = {"acknowledged_by": None, "acknowledged_at": None, "paused": False}
 

@@ -9,6 +9,7 @@ from msgspec import Struct, field
 
 from monitor.protocol.events import Event, Stream
 from monitor.protocol.packets import from_us
+from monitor.ward.slot import SavedSlot
 from monitor.ward.stay import Stay
 
 
@@ -20,6 +21,8 @@ class EarlierStay(NamedTuple):
     patient: int
     first_us: int
     until_us: int
+    known_as: int = 0
+    """Its identifier, also where the monitor gave none."""
 
 
 class Done(Struct):
@@ -27,6 +30,17 @@ class Done(Struct):
 
     digest: str
     events: list[Event]
+
+
+class Departed(Struct):
+    """A stay that ended on a machine's word, as it was then."""
+
+    known_as: list[int]
+    valid_until_us: int
+    route: list[str]
+    stay: bytes
+    slot: SavedSlot
+    layout: int
 
 
 class Bed(Struct, omit_defaults=True, eq=False):
@@ -40,8 +54,12 @@ class Bed(Struct, omit_defaults=True, eq=False):
     """To tell a resend from a readmission."""
     came_from: dict[str, list[str]] = field(default_factory=dict)
     """For each recent stay that was transferred here, the beds that it was in before."""
+
+    # Only in the daemon's own bed:
     done: dict[str, Done] = field(default_factory=dict)
-    """Only in the daemon's own bed: the latest actions, by request id."""
+    """The latest actions, by request id."""
+    notices: list[str] = field(default_factory=list)
+    departed: list[Departed] = field(default_factory=list)
 
     def moment(self, out: list[Event], elapsed_s: int | None = None) -> "Moment":
         """A moment of the stay in it: by default, that of the newest whole second."""

@@ -23,6 +23,11 @@ class Beds:
         """Empty beds stay here, so that their sequence numbers go on."""
         self.by_slot: dict[int, Bed] = {}
         self.slots_by_wire_name: dict[bytes, int] = {}
+        self.moves = 0
+        """Counts each change to those two."""
+        self.changed: set[str] = set()
+        """Beds to be saved with the next events, although they have made none."""
+        self._by_patient: dict[int, set[str]] = {}
         self.silent: set[int] = set()
         """Slots with a `feed-silent` alarm, which their next new sample clears."""
         self.turned_away = False
@@ -42,6 +47,29 @@ class Beds:
         if bed.stay is None or bed.stay.care == "vacant":
             raise MonitorError(f"there is no bed named {name!r} with a patient in it")
         return bed.moment(out)
+
+    def known_as(self, patient: int) -> list[Bed]:
+        beds = filter(None, map(self.by_name.get, sorted(self._by_patient.get(patient, ()))))
+        return [
+            bed for bed in beds if bed.stay and bed.stay.care != "vacant" and patient in bed.stay.known_as
+        ]
+
+    def index(self, bed: Bed) -> None:
+        """Its stay has a new identifier."""
+        self.changed.add(bed.name)
+        for patient in bed.stay.known_as if bed.stay else ():
+            self._by_patient.setdefault(patient, set()).add(bed.name)
+
+    def _unindex(self, stay: Stay, bed: Bed) -> None:
+        for patient in stay.known_as:
+            self._by_patient.get(patient, set()).discard(bed.name)
+            if not self._by_patient.get(patient):
+                self._by_patient.pop(patient, None)
+
+    def forget_identifiers(self, bed: Bed) -> None:
+        if bed.stay:
+            self._unindex(bed.stay, bed)
+            bed.stay.known_as = []
 
     def daemon(self, wall: datetime, out: list[Event]) -> Moment:
         """The daemon's own alarms are those of a bed with no samples, so their time is the clock's."""
@@ -85,6 +113,9 @@ class Beds:
         bed.stay, number = stay, stay.slot.number
         self.by_name[bed.name] = self.by_slot[number] = bed
         self.slots_by_wire_name[bed.name.encode()] = number
+        self.moves += 1
+        if stay.known_as:
+            self.index(bed)
         self.apply_limits(stay, bed)
         stay.slot.report_seconds(self._wants_seconds(bed.name))
 
@@ -108,8 +139,12 @@ class Beds:
         stay, bed.stay = bed.stay, None
         assert stay is not None
         del self.by_slot[stay.slot.number], self.slots_by_wire_name[bed.name.encode()]
+        self.moves += 1
+        self._unindex(stay, bed)
         if stay.has_samples and stay.care != "vacant":
-            earlier = EarlierStay(stay.slot.patient, stay.slot.first_us, stay.slot.until_us)
+            earlier = EarlierStay(
+                stay.slot.patient, stay.slot.first_us, stay.slot.until_us, *stay.known_as[:1]
+            )
             bed.earlier_stays = [*bed.earlier_stays, earlier][-REMEMBERED_STAYS:]
         return stay
 

@@ -7,19 +7,21 @@ from msgspec.structs import replace
 from monitor.errors import MonitorError
 from monitor.protocol import control as requests
 from monitor.protocol.events import Event, encode
-from monitor.protocol.names import DAEMON, check_bed
+from monitor.protocol.names import DAEMON
 from monitor.protocol.packets import to_us
 from monitor.settings.schema import Settings
 from monitor.ward import alarms, care_events
-from monitor.ward.bed import Bed, Done, Moment, short_hash
-from monitor.ward.beds import REMEMBERED_STAYS, Beds
+from monitor.ward.bed import Done, Moment, short_hash
+from monitor.ward.beds import Beds
 from monitor.ward.care_events import note_action
+from monitor.ward.moves import Cause, Moves
 from monitor.ward.policy import shown_story
-from monitor.ward.stay import OwnLimits, Pause, Source
+from monitor.ward.stay import OwnLimits, Pause
 from monitor.ward.timers import Timers
 
 REMEMBERED_ACTIONS = 100
-_ENDED_BY_ACKNOWLEDGING = ("journal-damaged", "journal-replaced")  # they report the past
+# Only a person can settle these.
+_ENDED_BY_ACKNOWLEDGING = ("journal-damaged", "journal-replaced", "patient-doubt")
 
 
 def _one_line(text: str, what: str) -> str:
@@ -38,7 +40,8 @@ def _digest(action: requests.Action) -> str:
 
 
 class CareActions:
-    def __init__(self, settings: Settings, beds: Beds, timers: Timers) -> None:
+    def __init__(self, settings: Settings, beds: Beds, timers: Timers, moves: Moves) -> None:
+        self._moves = moves
         self._settings, self._bounds, self._beds, self._timers = settings, settings.care, beds, timers
 
     def done_before(self, action: requests.Action) -> list[Event] | None:
@@ -51,6 +54,7 @@ class CareActions:
     def act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
         events, done = self._act(action, now, wall), self._beds.by_name[DAEMON].done
         if action.request_id:
+            self._beds.changed.add(DAEMON)
             done[action.request_id] = Done(_digest(action), events)
             if len(done) > REMEMBERED_ACTIONS:
                 del done[next(iter(done))]
@@ -76,7 +80,7 @@ class CareActions:
                 at.stay.slot.stand_by(0)
                 care_events.resume(at, by, wall)
             case requests.Transfer():
-                self._transfer(at, action.to_bed, by, now, wall)
+                self._moves.transfer(at, action.to_bed, Cause(by, wall), now)
             case requests.AddNote():
                 self._add_note(at, action.text, by, wall)
         return at.out
@@ -166,40 +170,6 @@ class CareActions:
         alarms.clear_all(at, f"Put in standby by {by}: not monitored")
         if stay.source.state == "running":
             at.announce("ended", by=by, at=wall)  # so that a display that knows no standby stops its numbers
-
-    def _transfer(self, at: Moment, name: str, by: str, now: float, wall: datetime) -> None:
-        old, new = at.bed, self._beds.by_name.get(check_bed(name)) or Bed(name)
-        if new is old:
-            raise MonitorError(f"the patient is in bed {name!r} already")
-        if new.stay and new.stay.care != "vacant":
-            raise MonitorError(
-                f"bed {name!r} is occupied. Move or discharge its patient first, "
-                "also if it is this same patient, whose new monitor has begun to send"
-            )
-        if new.stay:
-            self._beds.empty(new)
-        for condition in ("feed-silent", "feed-late", "feed-conflict"):  # the new feed is judged afresh
-            alarms.clear(at, condition, f"Moved to bed {name}")
-        # To a display of one bed, the patient leaves. The alarms are not over, so they are not cleared.
-        open_alarms = list(at.stay.alarms.values())
-        note_action(at, "transfer", by, wall, from_bed=old.name, to_bed=name)
-        for alarm in open_alarms:
-            if alarm.shown:
-                alarms.supersede(at, replace(alarm, message=f"Moved to bed {name}"))
-        at.announce("discharged", by=by, at=wall)
-
-        stay = self._beds.take_out(old)
-        stay.source, stay.status = Source(), None
-        stay.slot.await_feed(now)
-        self._beds.put(stay, new)
-        new.came_from[stay.id] = list(dict.fromkeys([*old.came_from.get(stay.id, ()), old.name]))
-        new.came_from = dict(list(new.came_from.items())[-REMEMBERED_STAYS:])
-        at = new.moment(at.out)
-        at.announce("admitted", by=by, at=wall)
-        note_action(at, "transfer", by, wall, from_bed=old.name, to_bed=name)
-        for alarm in open_alarms:
-            alarms.record(at, alarm)
-        self._timers.watch(name)
 
     def _add_note(self, at: Moment, text: str, by: str, wall: datetime) -> None:
         text = _one_line(text, "a note")

@@ -4,12 +4,11 @@ import math
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from kernels.advance import advance, rows_needed
 from kernels.layout import DONE, PACKET, ROW, RULES, Samples, Table, new_bank
 from monitor.forecast.forecaster import Forecaster
-from monitor.protocol.packets import DEMO, END, REPLAY, Batch
+from monitor.protocol.packets import BEDSIDE, DEMO, END, NO_LINE, REPLAY, Batch
 from monitor.settings.schema import Settings
 from monitor.ward.slot import Slot
 
@@ -37,15 +36,32 @@ def rules_of(settings: Settings) -> Table:
     return rules
 
 
-def packet_table(batch: Batch, slots: NDArray[np.int64]) -> Table:
-    """A batch as the kernels take it. Refused packets count as done."""
+def packet_table(batch: Batch) -> Table:
+    """A batch as the kernels take it, but for its slots. Refused packets count as done."""
     headers = batch.headers
     table = np.zeros(len(headers), PACKET)
-    for name in ("count", "index", "start_us", "patient", "rate_hz", "kind", "channels", "interval_s"):
+    for name in (
+        "count",
+        "index",
+        "start_us",
+        "patient",
+        "rate_hz",
+        "kind",
+        "channels",
+        "interval_s",
+        "sender",
+    ):
         table[name] = headers[name]
-    table["end"], table["demo"] = headers["flags"] & END, headers["flags"] & DEMO
-    table["replay"] = headers["flags"] & REPLAY
-    table["slot"], table["offset"] = np.maximum(slots, 0), batch.offsets
+    if (flags := headers["flags"]).any():
+        for name, bit in (
+            ("end", END),
+            ("demo", DEMO),
+            ("replay", REPLAY),
+            ("bedside", BEDSIDE),
+            ("no_line", NO_LINE),
+        ):
+            table[name] = flags & bit
+    table["offset"] = batch.offsets
     if batch.refusals:
         table["verdict"][list(batch.refusals)] = DONE
     return table

@@ -93,6 +93,7 @@ class Minutes:
             forecast=forecast,
             methods=methods,
             care=stay.care,
+            resolution_s=max(round(row.period_s), 60),
             low_mmhg=stay.limits.low_mmhg,
         )
         at.out.append(status)

@@ -27,7 +27,8 @@ NOTHING_NEW = Findings()
 
 def is_doubtful(stay: Stay, row: Row) -> bool:
     """Whether a minute may not be this patient's. It can raise an alarm, but cannot end one."""
-    return row.frozen_s > 0 or "feed-conflict" in stay.alarms
+    may_be_backfill = stay.source.went_back and "feed-late" in stay.alarms
+    return row.frozen_s > 0 or "feed-conflict" in stay.alarms or may_be_backfill
 
 
 def shown_story(stay: Stay) -> Alarm | None:
@@ -202,7 +203,9 @@ class Policy:
             return
         stay, rules, lost = at.stay, self._rules, at.stay.alarms.get("signal-unusable")
         stay.unusable_s += sum(row.quality) - row.quality[GOOD]
-        priority = "medium" if stay.unusable_s >= rules.unusable_call_after_s else "low"
+        # `no-line` has called for it already.
+        calls = stay.unusable_s >= rules.unusable_call_after_s and "no-line" not in stay.alarms
+        priority = "medium" if calls else "low"
         if stay.unusable_s < rules.unusable_after_s or (lost and priority in ("low", lost.priority)):
             return
         cause = max(status.quality, key=lambda name: status.quality[name] * (name != "good"))

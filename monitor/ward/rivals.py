@@ -43,6 +43,9 @@ def listen(at: Moment, packet: Record, now: float, is_other_patient: bool = Fals
     has_own_time = bool(packet["is_compared"]) or is_other_patient
     own = float(packet["own_mmhg"])
     held = float(packet["held_mmhg"]) if packet["is_compared"] else at.stay.slot.recent_mmhg(valid_s)
+    # A second monitor with a pulse, where the one in use has long had none, is no twin of it.
+    is_unheard = packet["sender"] != at.stay.slot.sender and packet["has_pulse"] and at.stay.unusable_s >= 60
+    is_other_patient |= bool(is_unheard and held is None)
     if not valid_s or (held is None and not is_other_patient):
         return
     block = source.unused = source.unused or Unused(began=now, first_s=valid_s)

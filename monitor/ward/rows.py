@@ -20,6 +20,7 @@ class Row(NamedTuple):
     held_s: int
     flat_s: int
     frozen_s: int
+    period_s: float
     low_minutes: int
     high_minutes: int
     previous: float

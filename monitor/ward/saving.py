@@ -8,10 +8,8 @@ import msgspec
 from monitor.ward.bed import Bed
 from monitor.ward.layouts import Layout
 from monitor.ward.slot import SavedSlot, Slot
+from monitor.ward.stay import encode_stay
 from monitor.ward.ward import Ward
-
-# In a bed's story, a slot is only whether it is a patient's. Its contents are stored beside the story.
-_encode = msgspec.json.Encoder(enc_hook=lambda slot: slot.number != 0).encode
 
 
 class SavedBed(NamedTuple):
@@ -40,14 +38,15 @@ def is_intact(saved: SavedBed) -> bool:
 
 def dirty_beds(ward: Ward) -> list[str]:
     """The beds that have changed since they were last saved."""
-    return [ward.beds.by_slot[number].name for number in ward.engine.unsaved_slots()]
+    return [*ward.beds.changed, *(ward.beds.by_slot[number].name for number in ward.engine.unsaved_slots())]
 
 
 def save_beds(ward: Ward, names: set[str]) -> list[SavedBed]:
-    saved = []
+    """These, and any that changed with them but made no event."""
+    saved, names, ward.beds.changed = [], names | ward.beds.changed, set()
     for bed in filter(None, map(ward.beds.by_name.get, names)):
         slot = bed.stay.slot.save() if bed.stay and bed.stay.slot.number else SavedSlot()
-        saved.append(sealed(bed.name, _encode(bed), slot))
+        saved.append(sealed(bed.name, encode_stay(bed), slot))
     return saved
 
 

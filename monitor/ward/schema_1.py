@@ -75,6 +75,9 @@ def _slot(saved: SavedSlot, story: dict[str, Any], limits: Thresholds) -> SavedS
         return saved._replace(state=state.tobytes(), window=b"", pending=b"")
     means = _minutes(old, saved.window, limits.low_mmhg)[: len(state["minutes"])]
     state["minutes"][: len(means)] = means
+    if measured := [age for age, mean in enumerate(means) if mean]:
+        state["first_valid_s"], state["last_valid_mmhg"] = old["first_s"] + 1, means[measured[0]] / CENTS
+        state["last_valid_s"] = old["second"] - 60 * measured[0]
     state["pulse_lost"] *= 2  # it has called already, whatever the pressure
     state["low_mmhg"] = FITTED_TARGET_MMHG  # as its forecast had it, whatever the bed's target
     return saved._replace(state=state.tobytes())

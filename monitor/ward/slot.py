@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.layout import CENTS, NO_VALUE, PENDING, PROBATION_PACKETS, Bank, fill_window, open_stay
 from monitor.forecast.forecaster import Forecaster
@@ -53,6 +54,28 @@ class Slot:
         return int(self._state["until_us"])
 
     @property
+    def first_valid_us(self) -> int:
+        return self.origin_us + (int(self._state["first_valid_s"]) - 1) * 1_000_000
+
+    @property
+    def valid_until_us(self) -> int | None:
+        """The end of the newest second that had a pressure, if one has."""
+        last_s = int(self._state["last_valid_s"])
+        return self.origin_us + last_s * 1_000_000 if last_s else None
+
+    @property
+    def last_valid_mmhg(self) -> float:
+        return float(self._state["last_valid_mmhg"])
+
+    @property
+    def sender(self) -> int:
+        return int(self._state["sender"])
+
+    @property
+    def interval_s(self) -> float:
+        return float(self._state["interval_s"])
+
+    @property
     def elapsed_s(self) -> int:
         return int(self._state["second"])
 
@@ -80,14 +103,17 @@ class Slot:
         return now - self.heard + float(self._live["away_s"])
 
     def overdue_s(self, now: float) -> float:
-        return now - self.heard - float(self._state["interval_s"])
+        return now - self.heard - self.interval_s
+
+    def window_mmhg(self) -> NDArray[np.float64]:
+        """Its seconds, rounded, the newest last."""
+        seconds = np.roll(self._bank.rings[self.number], -self._state["head"])
+        return np.where(seconds == NO_VALUE, np.nan, seconds)
 
     def recent_mmhg(self, seconds: float) -> float | None:
         """The mean of the window's newest seconds, if any of them has a value."""
-        ages = np.arange(1, math.ceil(seconds) + 1)
-        values = self._bank.rings[self.number].take(self._state["head"] - ages, mode="wrap")
-        valid = values[values != NO_VALUE]
-        return float(valid.mean()) if len(valid) else None
+        values = self.window_mmhg()[-math.ceil(seconds) :]
+        return None if np.isnan(values).all() else float(np.nanmean(values))
 
     def histogram(self) -> list[int]:
         return list(self._bank.histograms[self.number, :NO_VALUE].tolist())
@@ -102,6 +128,12 @@ class Slot:
         open_stay(self._bank, self.number, patient, origin_us, first_us)
         for name, value in kept.items():
             self._state[name] = value
+
+    def empty_window(self) -> None:
+        """Forget all that was measured. Its time goes on."""
+        fill_window(self._bank, self.number, np.empty(0, np.uint8))
+        self._state["minutes"] = self._state["minute_sum"] = self._state["minute_count"] = 0
+        self._forecaster.start_over(self.number, np.empty(0), 0, 0)
 
     def name_patient(self, patient: int) -> None:
         self._state["patient"] = patient
@@ -120,7 +152,7 @@ class Slot:
 
     def note_downtime(self, away_s: float, now: float, most_overdue_s: float) -> None:
         """After a restart: its feed has been unheard since it was saved, but is no more overdue than this."""
-        self._live["heard"] = now - min(away_s, float(self._state["interval_s"]) + most_overdue_s)
+        self._live["heard"] = now - min(away_s, self.interval_s + most_overdue_s)
         self._live["away_s"] = away_s
 
     def let_packets_through(self, steady: bool) -> None:
@@ -140,7 +172,7 @@ class Slot:
         """From the next minute on, and over all that it holds."""
         state = self._state
         if non_pulsatile:
-            self._forget_pulse()
+            self.forget_pulse()
         if state["low_mmhg"] != low_mmhg and self.until_us > self.origin_us:
             run_s = self.elapsed_s // 60 * 60 - int(state["first_s"])
             means = np.where(state["minutes"], state["minutes"] / CENTS, np.nan)[::-1]
@@ -152,9 +184,9 @@ class Slot:
         self._state["standby_s"] = at_least_s
         if at_least_s:
             self._state["good_run_s"] = self._state["out_s"] = 0
-            self._forget_pulse()
+            self.forget_pulse()
 
-    def _forget_pulse(self) -> None:
+    def forget_pulse(self) -> None:
         self._state["pulseless_s"] = self._state["pulse_lost"] = self._state["collapse_s"] = 0
 
     def report_seconds(self, wanted: bool) -> None:

@@ -6,7 +6,7 @@ The journal stores these as JSON: add fields with defaults, and never rename one
 from datetime import datetime
 from typing import Literal
 
-from msgspec import Struct, field
+from msgspec import Struct, field, json
 
 from monitor.protocol.events import Alarm, Care, Status
 from monitor.settings.schema import Thresholds
@@ -44,6 +44,12 @@ class Source(Struct, omit_defaults=True):
     """Packets whose jump in time the next packet has yet to confirm."""
     skipped_us: tuple[int | None, int] | None = None
     """The time that its clock last leapt over."""
+    arriving: list[bytes] = field(default_factory=list)
+    """Packets that wait to show whether their patient has come from another bed."""
+    also_in: str | None = None
+    """Another bed with this source's patient identifier, until that has been said."""
+    went_back: bool = False
+    """Whether a bedside monitor's clock was set back. It may be a slow backfill instead."""
     old_run: OldRun | None = None
     unused: Unused | None = None
     contested_until_s: int = 0
@@ -79,6 +85,10 @@ class Stay(Struct, omit_defaults=True, eq=False):
     source: Source = field(default_factory=Source)
     has_samples: bool = False
     was_admitted: bool = False
+    known_as: list[int] = field(default_factory=list)
+    """The patient's identifiers, from bedside monitors and ADT, the newest first."""
+    discharge_due_s: int | None = None
+    """When ADT reported a discharge that waits for the signal to end."""
 
     care: Literal["monitoring", "paused", "standby", "vacant"] = "monitoring"
     """`vacant` is no patient's stay: it listens to an empty bed, and makes no event."""
@@ -114,5 +124,9 @@ class Stay(Struct, omit_defaults=True, eq=False):
 
     @property
     def has_signal(self) -> bool:
-        lost = "signal-unusable" in self.alarms or "feed-silent" in self.alarms
+        lost = "signal-unusable" in self.alarms or "feed-silent" in self.alarms or "no-line" in self.alarms
         return not lost and self.source.state == "running"
+
+
+# In JSON, a slot is only whether it is a patient's. Its contents are stored beside that.
+encode_stay = json.Encoder(enc_hook=lambda slot: slot.number != 0).encode

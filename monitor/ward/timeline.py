@@ -80,7 +80,7 @@ class Timeline:
     def start(self, stay: Stay, patient: int, origin_us: int, first_us: int) -> None:
         """Begin an empty window at a first packet."""
         stay.slot.start_window(patient, origin_us, first_us)
-        stay.source = Source(stay.source.state, skipped_us=(None, first_us))
+        stay.source = Source(stay.source.state, also_in=stay.source.also_in, skipped_us=(None, first_us))
         stay.has_samples, stay.risk_s = True, None
 
     def follow(self, stay: Stay, case: Case, span: Span, frame: bytes) -> None:
@@ -134,8 +134,16 @@ class Timeline:
         stay.slot.set_clock(span.end_us - round(now - stay.slot.heard) * 1_000_000)
         stay.source.held, stay.source.skipped_us = [], None
 
+    def is_in_a_gap(self, stay: Stay, span: Span) -> bool:
+        """For old samples that the window has no values for: whether the stay went without them."""
+        since_us, until_us = stay.source.skipped_us or (None, 0)
+        if since_us is not None and since_us < span.end_us <= until_us + span.slack_us:
+            return True
+        return span.end_us > max(stay.slot.first_us, stay.slot.until_us - self._window_us)
+
     def _was_leapt_over(self, stay: Stay, span: Span) -> bool:
-        if stay.source.skipped_us is None or not stay.slot.on_probation:
+        # A bedside monitor's backlog would look the same. A clock that went back shows by its pace.
+        if stay.source.skipped_us is None or not stay.slot.on_probation or stay.slot.sender:
             return False
         since_us, until_us = stay.source.skipped_us
         unseen = since_us is None or span.end_us - span.slack_us > since_us

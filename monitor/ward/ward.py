@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kernels.layout import (
     DONE,
     MINUTE,
+    NOTICE,
     PULSE_BACK,
     PULSE_LOST,
     REFERRED,
@@ -19,15 +19,19 @@ from kernels.layout import (
 )
 from monitor.errors import MonitorError
 from monitor.protocol.events import QUALITY_NAMES, Event, Second
-from monitor.protocol.packets import Batch, decode, trusted
+from monitor.protocol.notices import read_notice
+from monitor.protocol.packets import Batch, decode, from_us, trusted
 from monitor.settings.schema import Settings
 from monitor.ward import alarms, care_events, rivals
+from monitor.ward.adt import Adt
 from monitor.ward.bed import Bed, Moment
 from monitor.ward.beds import Beds
 from monitor.ward.care import CareActions
 from monitor.ward.engine import Engine, packet_table
+from monitor.ward.identity import Identities, say_if_in_two_places
 from monitor.ward.intake import Intake
 from monitor.ward.minutes import Minutes
+from monitor.ward.moves import Moves
 from monitor.ward.rows import Row, mmhg, rows_of
 from monitor.ward.stay import Stay
 from monitor.ward.timers import Timers
@@ -55,6 +59,7 @@ def _follow_timer(at: Moment, row: Row) -> None:
     elif at.stay.care == "vacant":
         at.stay.care = "monitoring"
         at.announce("started")
+        say_if_in_two_places(at)
     else:
         care_events.resume(at, None, None, "A good signal is back")
 
@@ -65,8 +70,11 @@ class Ward:
         self.engine = Engine(settings, capacity)
         self.beds = Beds(settings, self.engine)
         self.timers = Timers(settings, self.beds, self.engine)
-        self.care = CareActions(settings, self.beds, self.timers)
-        self._intake = Intake(settings, self.beds, self._run_held)
+        moves = Moves(self.beds, self.timers)
+        identities = Identities(self.beds, moves, self._run_held)
+        self.care = CareActions(settings, self.beds, self.timers, moves)
+        self.adt = Adt(settings, self.beds, moves, identities)
+        self._intake = Intake(settings, self.beds, identities, self._run_held)
         self._minutes = Minutes(settings)
         self.attend: Callable[[Moment], None] | None = None
         """Offline: someone who acts at once on what the samples cause, in the middle of a batch."""
@@ -78,7 +86,7 @@ class Ward:
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, before the first packet needs them."""
         batch = decode([b""])
-        rows = self.engine.run(packet_table(batch, np.zeros(1, np.int64)), batch.samples, 0.0)
+        rows = self.engine.run(packet_table(batch), batch.samples, 0.0)
         self.engine.forecaster.step(rows)
 
     def take(self, batch: Batch, now: float = 0.0, wall_s: float = math.nan) -> Iterator[list[Event]]:
@@ -87,18 +95,19 @@ class Ward:
         Refusals and duplicates are written to the batch. `now` is any steady clock's reading, and
         `wall_s` the time since 1970, without which no source is late.
         """
-        slots, opened = self._find_slots(batch, now)
-        table = packet_table(batch, slots)
+        table, opened = packet_table(batch), list[Bed]()
         verdicts = table["verdict"]
+        self._find_slots(batch, table, opened, now)
         while True:
             events: list[Event] = []
             self._interpret(self.engine.run(table, batch.samples, now, wall_s), events)
             for at in np.flatnonzero(verdicts == REFERRED).tolist():
-                try:
-                    taken = self._intake.vet(table[at], batch.frames[at], now, events)
-                except MonitorError as error:
-                    taken, batch.refusals[at] = False, str(error)
-                verdicts[at], table["vetted"][at] = WAITING if taken else DONE, True
+                may_move, moves = table["bedside"][at] or table["kind"][at] == NOTICE, self.beds.moves
+                if may_move:  # while the slots still mean what they did
+                    self._intake.review_resends(table, now, events)
+                self._refer(batch, table, at, now, wall_s, events)
+                if may_move and moves != self.beds.moves:
+                    self._find_slots(batch, table, opened, now)
             if self.beds.silent:
                 self._clear_silence(table, now, events)
             if done := (verdicts == DONE).all():
@@ -109,30 +118,46 @@ class Ward:
                 break
         batch.duplicates = table["duplicates"]
         for bed in opened:
-            if not bed.seqs:  # an end packet is no reason to open a bed
+            if bed.stay and not (bed.seqs or bed.stay.source.arriving):  # an end is no reason to open a bed
                 self.beds.empty(bed)
 
-    def _find_slots(self, batch: Batch, now: float) -> tuple[NDArray[np.int64], list[Bed]]:
+    def _refer(
+        self, batch: Batch, table: Table, at: int, now: float, wall_s: float, out: list[Event]
+    ) -> None:
+        taken = False
+        try:
+            if table["kind"][at] == NOTICE:
+                notice = read_notice(batch.frames[at])
+                self.adt.take(
+                    notice, now, from_us(notice.at_us if math.isnan(wall_s) else round(wall_s * 1e6)), out
+                )
+            else:
+                taken = self._intake.vet(table[at], batch.frames[at], now, out)
+        except MonitorError as error:
+            batch.refusals[at] = str(error)
+        table["verdict"][at], table["vetted"][at] = WAITING if taken else DONE, True
+
+    def _find_slots(self, batch: Batch, table: Table, opened: list[Bed], now: float) -> None:
+        """For the packets that are still to be run."""
         names, known = batch.headers["bed"].tolist(), self.beds.slots_by_wire_name
-        slots = np.array([known.get(name, -1) for name in names], np.int64)
-        opened = []
-        for at in np.flatnonzero(slots < 0).tolist():
-            if at in batch.refusals:
-                continue
+        slots = np.array([known.get(name, 0) for name in names], np.int64)
+        to_run = (table["verdict"] != DONE) & (table["kind"] != NOTICE)
+        for at in np.flatnonzero(to_run & (slots == 0)).tolist():
             try:
                 if names[at] not in known:
                     opened.append(self.beds.listen_to(names[at].decode(), now, in_use=slots))
                 slots[at] = known[names[at]]
-            except UnicodeDecodeError:
-                batch.refusals[at] = "the bed name is not UTF-8"
-            except MonitorError as error:
-                batch.refusals[at] = str(error)
-        return slots, opened
+            except (UnicodeDecodeError, MonitorError) as error:
+                batch.refusals[at] = (
+                    str(error) if isinstance(error, MonitorError) else "the bed name is not UTF-8"
+                )
+                table["verdict"][at] = DONE
+        table["slot"][to_run] = slots[to_run]
 
     def _run_held(self, stay: Stay, frame: bytes, now: float, out: list[Event]) -> None:
         batch = trusted(frame)
-        table = packet_table(batch, np.array([stay.slot.number]))
-        table["vetted"] = True
+        table = packet_table(batch)
+        table["slot"], table["vetted"] = stay.slot.number, True
         self._interpret(self.engine.run(table, batch.samples, now), out)
 
     def _clear_silence(self, table: Table, now: float, out: list[Event]) -> None:

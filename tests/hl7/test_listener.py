@@ -136,7 +136,9 @@ def test_limits_on_senders_connections_and_idle_time(site):
     assert exchange(first, mean(0, 70))[0].startswith("MSA|AA")
     assert is_closed(from_allowed())
     assert is_closed(first)
-    assert all(reason in site.log("hl7") for reason in ("hl7.allow", "hl7.max_connections", "hl7.idle_s"))
+    wait_for(
+        lambda: all(why in site.log("hl7") for why in ("hl7.allow", "hl7.max_connections", "hl7.idle_s"))
+    )
     site.configure('[hl7]\nhost = "0.0.0.0"')
     assert "list the senders' addresses in hl7.allow" in site.run("hl7").stderr
 

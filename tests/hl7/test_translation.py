@@ -119,10 +119,15 @@ def test_jitter_is_not_a_gap():
 
 
 @pytest.mark.parametrize("back_s", [3600, 45, 10 * 365 * 86_400])
-def test_a_clock_set_back_loses_nothing(back_s):
-    waves = Site().hear(*(mindray_wave(s - back_s * (s >= 100), BEAT - 20 * (s >= 100)) for s in range(200)))
-    numerics = Site().hear(*(mean(s - back_s * (s >= 100), 80 - 20 * (s >= 100)) for s in range(0, 200, 5)))
-    assert waves.maps == numerics.maps == [80] * 100 + [60] * 100
+@pytest.mark.parametrize("every_s", [1, 5])
+def test_a_clock_set_back_costs_only_the_time_that_it_takes_to_tell_it_from_a_backlog(back_s, every_s):
+    site = Site()
+    for s in range(0, 200, every_s):
+        at, drop = s - back_s * (s >= 100), 20 * (s >= 100)
+        site.hear(mindray_wave(at, BEAT - drop) if every_s == 1 else mean(at, 80 - drop), now=s)
+    lost = site.maps.count(None)
+    assert site.maps == [80] * 100 + [None] * lost + [60] * (100 - lost)
+    assert lost <= 20
 
 
 def test_summer_time_in_a_known_zone_is_no_gap_either_way():
@@ -182,8 +187,8 @@ def test_numerics_take_over_whatever_has_happened_to_the_clocks(wave_back_s, num
         site.hear(mindray_wave(s - wave_back_s * (s >= 30), BEAT), now=s + 1)
     for s in range(65, 185, 5):
         site.hear(ge(s - numerics_back_s, [50, 70, 40]), now=s)
-    assert site.maps[:60] == [80] * 60
-    assert 110 <= site.maps.count(50) <= 120
+    assert site.maps[:30] == [80] * 30
+    assert 100 <= site.maps.count(50) <= 120
 
 
 def test_an_open_transducer_does_not_block_a_good_line():
@@ -208,7 +213,7 @@ def test_repeated_gaps_and_a_gap_that_hides_a_clock_change_stay_gaps():
     site = Site()
     for s in (*range(0, 100, 5), *range(1300, 1400, 5)):
         site.hear(mean(s - 3600 * (s > 100), 70), now=s)
-    assert site.maps == [70] * 100 + [None] * 1200 + [70] * 100
+    assert site.maps == [70] * 100 + [None] * 1215 + [70] * 85
 
 
 def test_a_frozen_clock_is_reported_to_its_sender():
@@ -219,8 +224,9 @@ def test_a_frozen_clock_is_reported_to_its_sender():
 
 
 def test_a_new_patient_starts_a_new_window_and_demo_data_keeps_apart():
-    site = Site().hear(*(mindray_wave(s, BEAT, patient=f"MRN-{s // 90}") for s in range(150)))
-    site.hear(*(mindray_wave(s, BEAT, flag="DEMO", patient="MRN-1") for s in range(150, 210)))
+    site = Site().hear(*(mindray_wave(s, BEAT, patient="MRN-0") for s in range(90)))
+    site.hear(*(mindray_wave(s, BEAT, patient="MRN-1") for s in range(200, 260)))
+    site.hear(*(mindray_wave(s, BEAT, flag="DEMO", patient="MRN-1") for s in range(260, 320)))
     assert [(s.bed, s.valid_s, s.demo) for s in site.statuses] == [
         ("ICU^1^A", 60, False),
         ("ICU^1^A", 60, False),
@@ -234,7 +240,8 @@ def test_a_new_patient_starts_a_new_window_and_demo_data_keeps_apart():
     [
         (numeric(0, obx("147842^MDC_ECG_HEART_RATE", 60)), "AA", ""),
         (b"hello", "AR", "MSH"),
-        (numeric(0).replace(b"ORU^R01", b"ADT^A01"), "AR", "MSH-9"),
+        (numeric(0).replace(b"ORU^R01", b"QRY^R02"), "AR", "MSH-9"),
+        (numeric(0).replace(b"ORU^R01", b"ORU^R40"), "AA", ""),
         (numeric(0, obx("150035", 72, "cm[H2O]")), "AE", "OBX-6"),
         (numeric(0, obx("150035", "Doe")), "AE", "OBX-5"),
         (numeric(0, obx("150035", 72), bed="^^"), "AE", "PV1-3"),

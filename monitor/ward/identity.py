@@ -1,0 +1,211 @@
+"""Who is in the bed, where the feed is a bedside monitor's.
+
+There an identifier is typed in by a person: late, wrongly, or not at all. So the signal decides. While it
+runs on, the patient is the same, and a patient is where their signal is. docs/identity.md gives the rules.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kernels.layout import Record
+from monitor.protocol.events import Event
+from monitor.protocol.packets import StreamHeader, header_of
+from monitor.ward import alarms
+from monitor.ward.bed import Departed, Moment
+from monitor.ward.beds import Beds
+from monitor.ward.care_events import note_action
+from monitor.ward.moves import AWAY_US, Cause, Moves
+from monitor.ward.policy import shown_story
+from monitor.ward.stay import OwnLimits, Stay
+from monitor.ward.timeline import Span, span_of
+
+SECOND_US = 1_000_000
+RUNS_ON_US = 75 * SECOND_US  # a zeroing, or one lost numeric
+IN_DOUBT_US = 300 * SECOND_US  # after a longer break, another identifier is another patient
+ARREST_S = 1800  # but not during what may be a resuscitation
+STEP_MMHG = 25
+MOVED_US = 10 * SECOND_US
+MAX_ARRIVING = 200
+KEPT_IDENTIFIERS = 8
+FOLLOWED = Cause(why="Followed by the patient's identifier")
+
+RunHeld = Callable[[Stay, bytes, float, list[Event]], None]
+
+
+def _valid_until_us(where: Moment | Departed) -> int:
+    return where.valid_until_us if isinstance(where, Departed) else where.stay.slot.valid_until_us or 0
+
+
+class Identities:
+    def __init__(self, beds: Beds, moves: Moves, run_held: RunHeld) -> None:
+        self._beds, self._moves, self._run_held = beds, moves, run_held
+
+    def find(self, patient: int, out: list[Event], apart_from: Stay | None = None) -> Moment | None:
+        """The stay that is known by this identifier, or of several the one measured last."""
+        found = [bed.moment(out) for bed in self._beds.known_as(patient) if bed.stay is not apart_from]
+        return max(found, key=_valid_until_us, default=None)
+
+    def _elsewhere(self, at: Moment, patient: int) -> Moment | Departed | None:
+        found = self.find(patient, at.out, apart_from=at.stay)
+        return (
+            found if found and found.stay.slot.valid_until_us is not None else self._moves.departed(patient)
+        )
+
+    def name(self, at: Moment, patient: int) -> None:
+        """Know the stay by this identifier first."""
+        stay = at.stay
+        if patient:
+            stay.known_as = [patient, *(known for known in stay.known_as if known != patient)][
+                :KEPT_IDENTIFIERS
+            ]
+            self._beds.index(at.bed)
+
+    def judge_change(self, at: Moment, packet: Record, span: Span, now: float) -> None:
+        """A new sample has another identifier than the last, or none. The bed may be empty afterwards."""
+        stay, patient, valid_until_us = at.stay, int(packet["patient"]), at.stay.slot.valid_until_us
+        if valid_until_us is None:
+            return  # nothing has been measured, so there is nothing to inherit
+        break_us, has_value = span.begin_us - valid_until_us, packet["mmhg"] >= 10
+        has_left = any(patient in (earlier.patient, earlier.known_as) for earlier in at.bed.earlier_stays)
+        if patient in stay.known_as[:1] or (patient in stay.known_as and break_us <= IN_DOUBT_US):
+            stay.slot.name_patient(patient)
+        elif not has_value and (break_us <= IN_DOUBT_US or not patient or has_left):
+            return  # wait for a pressure
+        elif stay.source.state == "awaited":
+            self._judge_first_after_a_move(at, patient)
+        elif break_us <= RUNS_ON_US and abs(packet["mmhg"] - stay.slot.last_valid_mmhg) <= STEP_MMHG:
+            self.identify(at, patient, now)
+        elif self._is_in_doubt(at, break_us):
+            self._keep_in_doubt(at, patient)
+        else:
+            self._moves.end_but_keep(at, Cause(why="A new patient is in the bed"))
+
+    def _judge_first_after_a_move(self, at: Moment, patient: int) -> None:
+        if patient and (at.stay.known_as or self._elsewhere(at, patient)):
+            self._moves.end_but_keep(at, Cause(why="Another patient is in the bed"))
+        else:
+            at.stay.slot.name_patient(patient)
+            self.name(at, patient)
+
+    def _is_in_doubt(self, at: Moment, break_us: int) -> bool:
+        """Whether this may be the same patient, with something that a new stay would lose."""
+        no_pulse = at.stay.alarms.get("no-pulse")
+        if no_pulse and at.elapsed_s - no_pulse.raised_s <= ARREST_S and "no-line" not in at.stay.alarms:
+            return True
+        return break_us <= IN_DOUBT_US and bool(
+            shown_story(at.stay) or no_pulse or at.stay.own_limits != OwnLimits()
+        )
+
+    def _keep_in_doubt(self, at: Moment, patient: int) -> None:
+        stay = at.stay
+        stay.slot.name_patient(patient)
+        stay.slot.empty_window()
+        self.name(at, patient)
+        message = (
+            "The identifier has changed. If this is a new patient, admit them: alarms and limits were kept"
+        )
+        alarms.begin(at, "patient-doubt", message)
+
+    def identify(self, at: Moment, patient: int, now: float, cause: Cause | None = None) -> None:
+        """An identifier appears or is corrected while the signal runs on."""
+        stay, was_known = at.stay, bool(at.stay.known_as)
+        if cause is None:
+            stay.slot.name_patient(patient)
+        if not patient:
+            return
+        other = self._elsewhere(at, patient)
+        if (
+            other
+            and not was_known
+            and -MOVED_US <= stay.slot.first_valid_us - _valid_until_us(other) <= AWAY_US
+        ):
+            self._absorb(at, other, cause or FOLLOWED, now)
+            return
+        self.name(at, patient)
+        cause = cause or Cause()
+        text = "The patient's identifier was changed" if was_known else "The patient was identified"
+        note_action(at, "identify", cause.by, cause.wall, text=text)
+        if isinstance(other, Moment):
+            _doubt_two_places(at, other)
+
+    def _absorb(self, at: Moment, earlier: Moment | Departed, cause: Cause, now: float) -> None:
+        """She came from another bed before anyone knew who she was. That stay goes on, with these seconds."""
+        slot, own_limits, patient = at.stay.slot, at.stay.own_limits, at.stay.slot.patient
+        seconds = slot.window_mmhg()[-max((slot.until_us - slot.first_valid_us) // SECOND_US, 1) :]
+        header = StreamHeader(at.bed.name, "mean", 1, slot.until_us - len(seconds) * SECOND_US, patient)
+        self._moves.end_but_keep(at, Cause(cause.by, cause.wall, "This is a patient from another bed"))
+        at = self._move_here(at, earlier, cause, now)
+        if own_limits != OwnLimits():
+            at.stay.own_limits = own_limits
+            self._beds.apply_limits(at.stay, at.bed)
+            note_action(
+                at, "limits", cause.by, cause.wall, text="Kept from before the patient was identified"
+            )
+        self._resume(at, patient, list(header.packets(0, seconds.astype(np.float32))), now)
+
+    def _move_here(self, at: Moment, earlier: Moment | Departed, cause: Cause, now: float) -> Moment:
+        if isinstance(earlier, Departed):
+            return self._moves.bring_back(earlier, at.bed.name, cause, now, at.out)
+        return self._moves.transfer(earlier, at.bed.name, cause, now)
+
+    def _resume(self, at: Moment, patient: int, frames: list[bytes], now: float) -> None:
+        at.stay.slot.name_patient(patient)
+        at.stay.source.state = "running"
+        at.announce("resumed")
+        for frame in frames:
+            self._run_held(at.stay, frame, now, at.out)
+
+    def may_arrive(self, at: Moment, patient: int) -> bool:
+        """Whether the bed has had no pressure yet, and its feed names a patient who is known elsewhere."""
+        return at.stay.slot.valid_until_us is None and self._elsewhere(at, patient) is not None
+
+    def watch_arrival(self, at: Moment, packet: Record, frame: bytes, now: float) -> list[bytes] | None:
+        """Follow the patient here once their signal is here, and no longer there.
+
+        Returns None if the packet waits or is dropped, and otherwise the waiting ones still to be run.
+        """
+        source, span, patient = at.stay.source, span_of(packet), int(packet["patient"])
+        if (
+            not patient
+            and at.bed.earlier_stays
+            and span.begin_us - at.bed.earlier_stays[-1].until_us <= RUNS_ON_US
+        ):
+            patient = at.bed.earlier_stays[-1].known_as  # whoever was said to have left is still here
+        waiting, source.arriving = source.arriving, []
+        other = self._elsewhere(at, patient) if at.stay.slot.valid_until_us is None else None
+        is_flat = isinstance(other, Moment) and other.stay.own_limits.non_pulsatile
+        if other is None or packet["mmhg"] < 10 or not (packet["has_pulse"] or is_flat or waiting):
+            return waiting
+        since_us, needed_us = span.end_us - _valid_until_us(other), max(MOVED_US, 3 * span.slack_us)
+        if since_us < -2 * needed_us and any(one.known_as == patient for one in at.bed.earlier_stays):
+            packet["duplicates"], packet["valid_s"] = (
+                packet["count"],
+                0,
+            )  # a backlog from the bed that she left
+            return None
+        first = span_of(header_of(waiting[0])) if waiting else span
+        if first.end_us <= _valid_until_us(other) or since_us > AWAY_US or len(waiting) >= MAX_ARRIVING:
+            if isinstance(other, Moment) and since_us <= AWAY_US:
+                source.also_in = other.bed.name
+            return waiting
+        if since_us < needed_us:
+            source.arriving = [*waiting, frame]
+            at.stay.slot.await_feed(now)
+            return None
+        if at.stay.care != "vacant":
+            self._moves.end_but_keep(at, Cause(why="This is a patient from another bed"))
+        self._resume(self._move_here(at, other, FOLLOWED, now), int(packet["patient"]), waiting, now)
+        return []
+
+
+def _doubt_two_places(at: Moment, other: Moment) -> None:
+    at.stay.source.also_in = other.bed.name
+    say_if_in_two_places(at)
+
+
+def say_if_in_two_places(at: Moment) -> None:
+    if (name := at.stay.source.also_in) and at.stay.is_monitored:
+        at.stay.source.also_in = None
+        message = f"Bed {name} has had the same patient identifier. Both are monitored: check who is here"
+        alarms.begin(at, "patient-doubt", message, priority="low")

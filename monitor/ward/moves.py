@@ -1,0 +1,125 @@
+"""Moving a stay between beds, and keeping one that has left, in case it turns up again."""
+
+import zlib
+from datetime import datetime
+from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
+
+from monitor.errors import MonitorError
+from monitor.protocol.events import Alarm, Event
+from monitor.protocol.names import DAEMON, check_bed
+from monitor.ward import alarms
+from monitor.ward.bed import Bed, Departed, Moment
+from monitor.ward.beds import REMEMBERED_STAYS, Beds
+from monitor.ward.care_events import note_action
+from monitor.ward.layouts import Layout
+from monitor.ward.stay import Source, Stay, encode_stay
+from monitor.ward.timers import Timers
+
+AWAY_US = 4 * 3600 * 1_000_000  # a patient who turns up later than this begins a new stay
+MAX_DEPARTED = 50
+_LAYOUT = zlib.crc32(Layout.current().as_json())
+
+
+class Cause(NamedTuple):
+    """Who moved a patient, and when. Where the samples showed it, `why` says so instead."""
+
+    by: str | None = None
+    wall: datetime | None = None
+    why: str | None = None
+
+
+class _Traveller(NamedTuple):
+    stay: Stay
+    alarms: list[Alarm]
+    route: list[str]
+
+
+def _route(bed: Bed, stay: Stay) -> list[str]:
+    return [*(name for name in bed.came_from.get(stay.id, ()) if name != bed.name), bed.name]
+
+
+class Moves:
+    def __init__(self, beds: Beds, timers: Timers) -> None:
+        self._beds, self._timers = beds, timers
+
+    def transfer(self, at: Moment, name: str, cause: Cause, now: float) -> Moment:
+        """To an empty bed. Returns the stay's first moment there."""
+        new = self._beds.by_name.get(check_bed(name)) or Bed(name)
+        if new is at.bed:
+            raise MonitorError(f"the patient is in bed {name!r} already")
+        if new.stay and new.stay.care != "vacant":
+            raise MonitorError(
+                f"bed {name!r} is occupied. Move or discharge its patient first, "
+                "also if it is this same patient, whose new monitor has begun to send"
+            )
+        if new.stay:
+            self._beds.empty(new)
+        return self._arrive(self._leave(at, name, cause), new, cause, now, at.out)
+
+    def swap(self, one: Moment, other: Moment, cause: Cause, now: float) -> None:
+        first, second = self._leave(one, other.bed.name, cause), self._leave(other, one.bed.name, cause)
+        self._arrive(first, other.bed, cause, now, one.out)
+        self._arrive(second, one.bed, cause, now, one.out)
+
+    def _leave(self, at: Moment, to_bed: str, cause: Cause) -> _Traveller:
+        """To a display of one bed, the patient leaves. Their alarms are not over, and so are not cleared."""
+        for condition in alarms.OF_A_FEED:  # the new one is judged afresh
+            alarms.clear(at, condition, f"Moved to bed {to_bed}")
+        open_alarms = list(at.stay.alarms.values())
+        note_action(at, "transfer", cause.by, cause.wall, text=cause.why, from_bed=at.bed.name, to_bed=to_bed)
+        for alarm in open_alarms:
+            if alarm.shown:
+                alarms.supersede(at, replace(alarm, message=f"Moved to bed {to_bed}"))
+        at.announce("discharged", by=cause.by, at=cause.wall)
+        return _Traveller(self._beds.take_out(at.bed), open_alarms, _route(at.bed, at.stay))
+
+    def _arrive(self, who: _Traveller, bed: Bed, cause: Cause, now: float, out: list[Event]) -> Moment:
+        stay = who.stay
+        stay.source, stay.status, stay.discharge_due_s = Source(), None, None
+        stay.slot.await_feed(now)
+        self._beds.put(stay, bed)
+        bed.came_from = dict([*bed.came_from.items(), (stay.id, who.route)][-REMEMBERED_STAYS:])
+        at = bed.moment(out)
+        at.announce("admitted", by=cause.by, at=cause.wall)
+        note_action(
+            at, "transfer", cause.by, cause.wall, text=cause.why, from_bed=who.route[-1], to_bed=bed.name
+        )
+        for alarm in who.alarms:
+            alarms.record(at, alarm)
+        self._timers.watch(bed.name)
+        return at
+
+    def end_but_keep(self, at: Moment, cause: Cause) -> None:
+        """End a stay on a machine's word. That may be wrong, or the patient may be on the way to a bed."""
+        stay, daemon = at.stay, self._beds.by_name[DAEMON]
+        alarms.clear_all(at, cause.why or "The patient has left")
+        at.announce("discharged", by=cause.by, at=cause.wall)
+        if stay.care != "vacant" and stay.known_as and stay.slot.valid_until_us is not None:
+            stay.slot.forget_pulse()
+            if stay.pause:
+                stay.care, stay.pause = "monitoring", None
+            until_us = stay.slot.valid_until_us
+            kept = Departed(
+                stay.known_as, until_us, _route(at.bed, stay), encode_stay(stay), stay.slot.save(), _LAYOUT
+            )
+            recent = [one for one in daemon.departed if abs(until_us - one.valid_until_us) <= 6 * AWAY_US]
+            daemon.departed = [*recent, kept][-MAX_DEPARTED:]
+            self._beds.changed.add(DAEMON)
+        self._beds.empty(at.bed)
+
+    def departed(self, patient: int) -> Departed | None:
+        kept = reversed(self._beds.by_name[DAEMON].departed)
+        return next((one for one in kept if patient in one.known_as and one.layout == _LAYOUT), None)
+
+    def bring_back(self, kept: Departed, name: str, cause: Cause, now: float, out: list[Event]) -> Moment:
+        """Into an empty bed. Its alarms were cleared, and are raised again if they still hold."""
+        bed = self._beds.listen_to(name, now)
+        slot = self._beds.take_out(bed).slot
+        stay = msgspec.json.decode(kept.stay, type=Stay, dec_hook=lambda *_: slot)
+        slot.restore(kept.slot, Layout.current())
+        self._beds.by_name[DAEMON].departed.remove(kept)
+        self._beds.changed.add(DAEMON)
+        return self._arrive(_Traveller(stay, [], kept.route), bed, cause, now, out)
