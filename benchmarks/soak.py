@@ -20,6 +20,7 @@ from benchmarks.measuring import new_site, report
 from monitor import Alarm, Link, MonitorError, Status, Subscriber
 from monitor.clients.board import Board
 from monitor.clients.subscriber import Message
+from monitor.offline.lines import event_line
 from monitor.protocol.events import encode
 from tests.faults import Machine, relayed
 from tests.harness import ROOT, Site, analyze, wait_for
@@ -59,7 +60,11 @@ class Watcher:
     def look(self) -> None:
         for bed in [] if self.board.trouble else list(self.board.beds.values()):
             if (status := bed.status) and status.level == "clear" and not bed.not_live:
-                self.worst_s = max(self.worst_s, time.monotonic() - self._made[bed.name, status.elapsed_s])
+                age_s = time.monotonic() - self._made[bed.name, status.elapsed_s]
+                if age_s > STALE_S >= self.worst_s:
+                    heard = [m for m in self.messages[-200:] if getattr(m, "bed", "*") in ("*", bed.name)]
+                    print(f"{age_s:.1f} s after", *map(event_line, heard[-4:]), sep="\n  ", file=sys.stderr)
+                self.worst_s = max(self.worst_s, age_s)
 
     def is_at(self, elapsed_s: dict[str, int]) -> bool:
         beds = self.board.beds

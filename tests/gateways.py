@@ -1,7 +1,7 @@
 """HL7 messages in each vendor's layout, made from the facts in their public documents."""
 
 import itertools
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -90,3 +90,33 @@ def ge(seconds, values, **who):
 
 def numeric(seconds, *rows, **who):
     return message(f"OBR|1||||||{stamp(seconds)}", *rows, **who)
+
+
+def utc(at_s, zone="+0000"):
+    return datetime.fromtimestamp(at_s, UTC).strftime("%Y%m%d%H%M%S") + zone
+
+
+def _header(kind, sent, app, processing="P", tail=""):
+    return f"MSH|^~\\&|{app}|H|||{sent}||{kind}|{next(_ids)}|{processing}|2.6{tail}"
+
+
+def result(at_s, *rows, bed, patient="", app="GW", processing="P", tail="", encoding="utf-8", zone="+0000"):
+    """For a time in seconds since 1970. A row that is a number is an arterial mean."""
+    rows = [row if isinstance(row, str) else obx("150039^^MDC", row, MMHG, "1.1.1.1") for row in rows]
+    segments = [_header("ORU^R01^ORU_R01", utc(at_s, zone), app, processing, tail), f"PID|||{patient}"]
+    segments += [f"PV1||I|{bed}"] * (bed is not None) + [f"OBR|1||||||{utc(at_s, zone)}", *rows, ""]
+    return "\r".join(segments).encode(encoding)
+
+
+def wave_rows(samples, rate_hz, code="150036^^MDC", sub="1.1.1.1", between="^", site=""):
+    values = between.join(f"{value:.1f}" for value in samples)
+    rate = [obx("68320^MDC_ATTR_SAMP_RATE^MDC", rate_hz, sub=f"{sub}.1")] if rate_hz else []
+    return [obx(code, values, MMHG, sub, kind="NA") + "|" * 9 + site, *rate]
+
+
+def adt(trigger, at_s, *places, retired=None, app="HIS"):
+    """Each place is a patient, their bed and maybe the one before."""
+    segments = [_header(f"ADT^{trigger}", utc(at_s), app), f"EVN|{trigger}|{utc(at_s)}"]
+    for patient, bed, *before in places:
+        segments += [f"PID|||{patient}", f"PV1||I|{bed}|||{''.join(before)}"]
+    return "\r".join([*segments, *[f"MRG|{retired}"] * bool(retired), ""]).encode()
