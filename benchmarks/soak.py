@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeGuard
 
 import msgspec
 
@@ -30,7 +31,12 @@ SPEED = 300
 STALE_S = 5.0
 
 _decode = msgspec.json.Decoder(Message).decode
-Made = dict[tuple[str, int], float]  # when each minute's status was first seen by anyone
+Made = dict[tuple[str, int], float]  # when each sign of life was first seen by anyone
+
+
+def _is_sign_of_life(message: Message) -> TypeGuard[Status | Alarm]:
+    is_back = isinstance(message, Alarm) and (message.condition, message.state) == ("feed-silent", "cleared")
+    return is_back or isinstance(message, Status)
 
 
 class Watcher:
@@ -39,7 +45,7 @@ class Watcher:
     def __init__(self, start: Callable[..., subprocess.Popen[bytes]], made: Made) -> None:
         self._start, self._made = start, made
         self.messages: list[Message] = []
-        self.worst_s = 0.0
+        self.worst_s, self._alive = 0.0, dict[str, float]()
         self.restart()
 
     def restart(self) -> None:
@@ -51,16 +57,17 @@ class Watcher:
     def _read(self, process: subprocess.Popen[bytes], board: Board) -> None:
         with suppress(ValueError, msgspec.DecodeError):  # killed in the middle of a line
             for message in map(_decode, process.stdout or ()):
-                if isinstance(message, Status):
-                    self._made.setdefault((message.bed, message.elapsed_s), time.monotonic())
+                if _is_sign_of_life(message):
+                    made = self._made.setdefault((message.bed, message.elapsed_s), time.monotonic())
+                    self._alive[message.bed] = made
                 self.messages.append(message)
                 board.apply(message)
         board.trouble = "killed"
 
     def look(self) -> None:
         for bed in [] if self.board.trouble else list(self.board.beds.values()):
-            if (status := bed.status) and status.level == "clear" and not bed.not_live:
-                age_s = time.monotonic() - self._made[bed.name, status.elapsed_s]
+            if bed.status and bed.status.level == "clear" and not bed.not_live:
+                age_s = time.monotonic() - self._alive[bed.name]
                 if age_s > STALE_S >= self.worst_s:
                     heard = [m for m in self.messages[-200:] if getattr(m, "bed", "*") in ("*", bed.name)]
                     print(f"{age_s:.1f} s after", *map(event_line, heard[-4:]), sep="\n  ", file=sys.stderr)
@@ -99,8 +106,8 @@ class Soak:
     def _time_statuses(self) -> None:
         with Subscriber(endpoints=self.site.endpoints) as direct:
             while not self.done.is_set():
-                for status in (message for message in direct.poll(0.1) if isinstance(message, Status)):
-                    self.made.setdefault((status.bed, status.elapsed_s), time.monotonic())
+                for sign in filter(_is_sign_of_life, direct.poll(0.1)):
+                    self.made.setdefault((sign.bed, sign.elapsed_s), time.monotonic())
 
     def _look(self) -> None:
         while not self.done.wait(0.02):

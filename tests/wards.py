@@ -96,7 +96,7 @@ class Rig:
     def restart(self, **sections):
         """Go on with what a journal would have kept, under the same settings or these."""
         old = self.ward
-        self.ward = Ward(settings(**sections) if sections else old.settings, 8)
+        self.ward = Ward(settings(**sections) if sections else old.settings, 32)
         self.ward.attend, self.care, self.timers = old.attend, self.ward.care, self.ward.timers
         restore_beds(self.ward, save_beds(old, set(old.beds.by_name)))
 

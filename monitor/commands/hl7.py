@@ -51,6 +51,12 @@ def _dry_run(settings: Hl7, capture: Path | None) -> None:
     print("\nIn all:", *survey.totals(), sep="\n")
     for bed, why in translator.unmonitored(time.monotonic()).items():
         print(printable(f"Would not be monitored: {bed}: {why}"))
+    for bed in translator.shared():
+        print(printable(f"Has several senders, which must all be for one patient: {bed}"))
+    for number, profile in enumerate(settings.senders, 1):
+        if profile not in survey.matched:
+            why = ". A capture has no addresses" if capture and profile.address else ""
+            print(printable(f"Matched no message: profile {profile.name or number}{why}"))
     print("\n# A profile to start from:", *survey.profiles(), sep="\n")
 
 

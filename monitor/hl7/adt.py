@@ -66,10 +66,8 @@ def read_adt(message: Message, profile: Profile, arrival_us: int) -> list[Notice
     event, patients = EVENTS[trigger], _patients(message)[:16]
     if len(patients) < (2 if event == "swap" else 1):
         raise UnusableError("a PID segment is missing")
-    at_us, placements = (
-        _time_us(message, trigger, profile, arrival_us),
-        [_placement(p, profile) for p in patients],
-    )
+    at_us = _time_us(message, trigger, profile, arrival_us)
+    placements = [_placement(segments, profile) for segments in patients]
     parts: list[tuple[NoticeEvent, list[Placement]]] = []
     if event == "swap" and all(who.bed for who in placements[:2]):
         parts.append((event, placements[:2]))

@@ -6,37 +6,22 @@ Packets carry the monitor's own times. The daemon decides which are new, old or 
 import math
 import zlib
 from collections import deque
-from dataclasses import dataclass
-from statistics import median
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.layout import MAX_PERIOD_S, Samples
+from kernels.layout import MAX_PERIOD_S
+from monitor.hl7.intervals import USUAL_LIMIT_US, Intervals
+from monitor.hl7.lines import LineChoice, Parts, has_value, pressures
 from monitor.hl7.message import UnusableError
 from monitor.hl7.observations import Origin, Reading
-from monitor.hl7.stamps import SECOND, Stamp, Zone
+from monitor.hl7.stamps import SECOND, Zone
 from monitor.protocol.packets import Kind, StreamHeader
-from monitor.sources.signals import derived_map
 
-USUAL_LIMIT_US = 75 * SECOND  # most numerics come at least once a minute, give or take
-MAX_INTERVAL_US = MAX_PERIOD_S * SECOND
-KNOWN_INTERVALS = 10
 REMEMBERED_BLOCKS = 16
 SILENT_S = 5
+WARY_BLOCKS = 60
 NO_LINE_US = 10 * SECOND
-
-
-def _has_value(reading: Reading) -> bool:
-    """Whether it could be a patient's pressure, and not that of a transducer open to air."""
-    values = reading.samples[np.isfinite(reading.samples)] if reading.rate_hz else _pressures(reading)[:1]
-    return bool(len(values) and 10 <= values.mean() <= 250)
-
-
-def _pressures(reading: Reading) -> Samples:
-    mean, systolic, diastolic = reading.samples
-    if np.isnan(mean):
-        mean = derived_map(systolic, diastolic)
-    return np.array([mean, systolic, diastolic], np.float32)
 
 
 def _header(
@@ -57,73 +42,18 @@ def _header(
         start_us=start_us,
         patient=origin.patient,
         demo=origin.demo,
-        interval_s=wait_s if wait_s <= 255 else 0,  # for so slow a feed, the daemon works it out
+        interval_s=0 if wait_s > 255 and rate_hz < 1 / 200 else min(wait_s, 255),  # 0: by the sample period
         sender=sender,
         no_line=no_line,
     )
 
 
-class _LineChoice:
-    """Of two arterial lines, stay with one for as long as it gives values."""
-
-    def __init__(self) -> None:
-        self.line: str | None = None
-        self._seen_us = 0
-
-    def takes(self, reading: Reading, step_us: int) -> bool:
-        is_due = abs(reading.stamp.us - self._seen_us) >= 0.9 * step_us
-        if self.line is None or (reading.line != self.line and is_due and _has_value(reading)):
-            self.line = reading.line
-        if reading.line == self.line and _has_value(reading):
-            self._seen_us = reading.stamp.us
-        return reading.line == self.line
-
-
-class _Intervals:
-    """How long a numeric stands for. It must never bridge a real gap."""
-
-    def __init__(self, stated_s: float) -> None:
-        self._known: deque[int] = deque(
-            [round(stated_s * SECOND)] * KNOWN_INTERVALS if stated_s else (), KNOWN_INTERVALS
-        )
-        self._last_gap_us = 0
-
-    def __bool__(self) -> bool:
-        return bool(self._known)
-
-    @property
-    def usual_us(self) -> int:
-        return round(median(self._known)) if self._known else 60 * SECOND
-
-    @property
-    def longest_us(self) -> float:
-        if not self._known:
-            return MAX_INTERVAL_US
-        limit_us = (
-            USUAL_LIMIT_US
-            if len(self._known) < KNOWN_INTERVALS
-            else min(3 * max(self._known) + 5 * SECOND, USUAL_LIMIT_US)
-        )
-        return min(max(limit_us, 1.25 * self.usual_us), MAX_INTERVAL_US)
-
-    @property
-    def patience_us(self) -> float:
-        is_known = len(self._known) == KNOWN_INTERVALS
-        return min(2 * max(self._known), self.longest_us) if is_known else self.longest_us
-
-    def cover_us(self, *since_us: int) -> int:
-        """From the times since the readings that this one may follow on from."""
-        fitting = [us for us in since_us if 0 < us <= self.longest_us]
-        if fitting:
-            interval_us, self._last_gap_us = min(fitting, key=lambda us: abs(us - self.usual_us)), 0
-            self._known.append(interval_us)
-            return interval_us
-        gap_us, before_us = since_us[0] if since_us else 0, self._last_gap_us
-        self._last_gap_us = gap_us
-        if 0 < gap_us <= MAX_INTERVAL_US and abs(gap_us - before_us) <= gap_us / 10:
-            self._known.clear()  # two alike in a row: the monitor's pace has changed
-            self._known.append(gap_us)
-        return self.usual_us
+def _nothing(
+    origin: Origin, begin_us: int, seconds: int, wait_us: float, no_line: bool = False
+) -> list[bytes]:
+    header = _header(origin, 0, "mean", 1 / seconds, begin_us, max(wait_us, USUAL_LIMIT_US), no_line)
+    header = replace(header, replay=not no_line)  # a filler's time must not make the feed late
+    return list(header.packets(0, np.full(1, np.nan, np.float32)))
 
 
 @dataclass
@@ -140,22 +70,34 @@ class _Lane:
     values: bytes = b""
 
 
+@dataclass
+class _Lineless:
+    """A run of messages with nothing arterial."""
+
+    readings: int
+    since_us: int
+    told_us: int
+    is_usual: bool
+    """Whether there was one before the last reading too."""
+    is_excused: bool = False
+
+
 class BedFeed:
     MAX_LANES = 4
 
     def __init__(self, interval_s: float) -> None:
         self.waiting: Reading | None = None
         """The first numeric, until a second shows how long each stands for."""
-        self._intervals, self._lanes = _Intervals(interval_s), list[_Lane]()
-        self._wave_line, self._numeric_line = _LineChoice(), _LineChoice()
+        self._intervals, self._lanes = Intervals(interval_s), list[_Lane]()
+        self._wave_line, self._numeric_line = LineChoice(), LineChoice()
         self._wave_zone, self._numeric_zone = Zone(), Zone()
+        self._parts = Parts()
         self._wave: StreamHeader | None = None
         self._blocks: deque[int] = deque(maxlen=REMEMBERED_BLOCKS)
-        self._index = self._block_us = self._wave_until_us = 0
+        self._index = self._block_us = self._wave_until_us = self._wary = 0
         self._wave_valid_until_us = self._numerics_valid_us = self._wave_valid_at = -math.inf
         self._withheld: deque[tuple[int, int, Reading]] = deque(maxlen=32)
-        # The bed's count of readings, since when it has stood, and until when the daemon has been told.
-        self._lineless: tuple[int, int, int] | None = None
+        self._lineless: _Lineless | None = None
 
     @property
     def pace_us(self) -> float:
@@ -173,6 +115,9 @@ class BedFeed:
             if not self._wave_line.takes(reading, self._block_us):
                 return "not used: another arterial line is in use"
             return self._take_wave(reading, reading.rate_hz, now, out)
+        if (whole := self._parts.add(reading)) is None:
+            return "waiting: for the mean of this time"
+        reading = whole
         if not self._numeric_line.takes(reading, self._intervals.usual_us if self._intervals else SECOND):
             return "not used: another arterial line is in use"
         return self._take_numerics(
@@ -198,7 +143,7 @@ class BedFeed:
         self._blocks.append(block)
         at_us = self._wave_zone.place(reading.stamp, self._block_us, self._numeric_zone)
         self._block_us = round(len(samples) * SECOND / rate_hz)
-        if _has_value(reading):
+        if has_value(reading):
             self._wave_valid_until_us, self._wave_valid_at = at_us + self._block_us, now
         elif at_us - self._numerics_valid_us < self._intervals.longest_us and (
             np.isnan(samples).all()
@@ -208,10 +153,19 @@ class BedFeed:
         # Stamps cut to whole seconds can be a second out with nothing missing.
         jitter_us = 0.75 * SECOND if reading.stamp.fine else 1.25 * SECOND
         wave, ahead_us = self._wave, at_us - self._wave_until_us
-        if not (wave and wave.rate_hz == rate_hz and -2 * jitter_us <= ahead_us <= jitter_us):
-            self._index, start_us = 0, at_us
-        else:
+        # Two monitors that pass for one keep running ahead of their stamps. Joined up, they would be mixed.
+        if (
+            -5 * self._block_us - 2 * jitter_us
+            < ahead_us
+            < -(0.4 * self._block_us if self._wary else 2 * jitter_us)
+        ):
+            self._wary = WARY_BLOCKS
+        self._wary = max(self._wary - 1, 0)
+        is_same = wave and (wave.rate_hz, wave.patient) == (rate_hz, reading.origin.patient)
+        if wave and is_same and not self._wary and -2 * jitter_us <= ahead_us <= jitter_us:
             start_us = wave.start_us
+        else:
+            self._index, start_us = 0, at_us
         self._wave = _header(
             reading.origin, 0, "waveform", rate_hz, start_us, min(self._block_us, 255 * SECOND)
         )
@@ -229,10 +183,11 @@ class BedFeed:
             lane.advanced, lane.values = now, reading.samples.tobytes()
         elif now - lane.advanced > (intervals.longest_us if is_repeat else USUAL_LIMIT_US) / SECOND:
             raise UnusableError("the time in OBX-14 or OBR-7 does not advance")
-        if _has_value(reading):
+        if has_value(reading):
             self._numerics_valid_us = at_us
         if not intervals and self.waiting is None:
-            self.waiting, lane.last_us, lane.newest_us = _at(reading, at_us), at_us, at_us
+            self.waiting = replace(reading, stamp=reading.stamp._replace(us=at_us))
+            lane.last_us = lane.newest_us = at_us
             return "waiting: the next one shows how long it stands for"
         first = self.waiting
         if first and lane.last_us is None:
@@ -269,37 +224,33 @@ class BedFeed:
                 header = _header(
                     reading.origin, lane.number, "mean", rate_hz, begin_us, self._intervals.patience_us
                 )
-                out += header.packets(0, _pressures(reading)[None])
+                out += header.packets(0, pressures(reading)[None])
                 outcome = "used"
         return outcome
 
     def miss_the_line(
-        self, origin: Origin, stamp: Stamp, readings: int, pace_us: float, out: list[bytes]
+        self, origin: Origin, at_us: int, readings: int, pace_us: float, out: list[bytes]
     ) -> bool:
         """For a message with nothing arterial. Whether the bed's count of readings has stood too long."""
-        count, since_us, told_us = self._lineless or (-1, 0, 0)
-        if count != readings or stamp.us < since_us:
-            since_us = told_us = stamp.us
-        is_gone = stamp.us - since_us >= max(pace_us, NO_LINE_US)
-        if is_gone and (seconds := min((stamp.us - told_us) // SECOND, MAX_PERIOD_S)) >= SILENT_S:
-            begin_us, told_us = stamp.us - seconds * SECOND, stamp.us
-            wait_us = max(USUAL_LIMIT_US, 1.25 * seconds * SECOND)
-            header = _header(origin, 0, "mean", 1 / seconds, begin_us, wait_us, no_line=True)
-            out += header.packets(0, np.full(1, np.nan, np.float32))
-        self._lineless = (readings, since_us, told_us)
+        lineless = self._lineless
+        if lineless is None or lineless.readings != readings or at_us < lineless.since_us:
+            is_usual = lineless is not None and readings - lineless.readings <= 1
+            lineless = self._lineless = _Lineless(readings, at_us, at_us, is_usual)
+        is_gone = at_us - lineless.since_us >= max(pace_us, NO_LINE_US)
+        if is_gone and (seconds := min((at_us - lineless.told_us) // SECOND, MAX_PERIOD_S)) >= SILENT_S:
+            out += _nothing(origin, at_us - seconds * SECOND, seconds, 1.25 * seconds * SECOND, no_line=True)
+            lineless.told_us = at_us
+        elif not lineless.is_excused and (until_us := self._missing_since(at_us, lineless.is_usual)):
+            # One empty second keeps the feed from looking dead, and costs little if the line was only late.
+            out += _nothing(origin, until_us, 1, 2 * pace_us)
+            lineless.is_excused = True
         return is_gone
 
-
-def _at(reading: Reading, at_us: int) -> Reading:
-    return Reading(reading.origin, reading.line, reading.stamp._replace(us=at_us), reading.samples)
-
-
-def preference(reading: Reading, is_current: bool) -> tuple[int, bool, bool, bool, str]:
-    """By time; at one time waves first, then lines that have a value, then the line in use."""
-    return (
-        reading.stamp.us // SECOND,
-        reading.rate_hz is None,
-        not _has_value(reading),
-        not is_current,
-        reading.line,
-    )
+    def _missing_since(self, at_us: int, may_follow: bool) -> int | None:
+        """The end of its last reading, if another should have come by this time."""
+        numerics_until_us = max((lane.end_us for lane in self._lanes), default=0)
+        if self._wave_until_us > numerics_until_us:
+            until_us, due_us = self._wave_until_us, max(self._block_us, 2.0 * SECOND)
+        else:
+            until_us, due_us = numerics_until_us, self._intervals.usual_us * (1.1 if may_follow else 0.9)
+        return until_us if until_us and due_us <= at_us - until_us <= 3 * due_us else None

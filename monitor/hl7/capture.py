@@ -21,7 +21,7 @@ def read_capture(path: Path, max_frame_bytes: int) -> Iterator[Frame]:
     if encoding not in (None, "utf-8"):  # as an editor saved it; otherwise each message says its own
         data = data.decode(encoding or "", "replace").encode()
     if START + b"MSH" in data:
-        yield from Framer(max_frame_bytes).take(data)
+        yield from Framer(max_frame_bytes).take(data + START)  # which shows up a last one that was cut off
         return
     messages = _BEFORE_A_MESSAGE.split(data)[1:]
     if not messages:

@@ -95,7 +95,7 @@ def meaning_of(row: Segment, own_codes: dict[str, list[Hl7Code]]) -> Meaning | U
         name, system = (part.strip().upper() for part in parts[first + 1 : first + 3])
         said = " ".join((row.raw(3), row.raw(4), row.raw(17), row.raw(20))).upper().replace("_", " ")
         own = next((own for own in own_codes.get(code, ()) if _selects(own, row, system)), None)
-        if own and (own.sub_id or own.site):
+        if own and (own.sub_id or own.site) and not _OTHER_SITE.search(name.replace("_", " ")):
             return Meaning("site", own.part, is_own=True)
         if code in _ELSEWHERE and not own:
             return Unread(f"not arterial: {_ELSEWHERE[code]} pressure")

@@ -1,6 +1,7 @@
 """What the listener has accepted, on its way to the daemon."""
 
 import logging
+import time
 from pathlib import Path
 
 from monitor.clients.connecting import Dialler
@@ -24,7 +25,7 @@ class Forwarder:
         folder = Path(settings.spool_dir) if settings.spool_dir else default_spool
         try:
             self._spool = Spool(folder, lambda: self._outbox.released)
-            self._spool.open(self._put, self.translator.take_back)
+            self._spool.open(self._put, lambda kept: self.translator.take_back(kept, time.monotonic()))
         except OSError as error:
             self._spool, self._no_spool = None, f"cannot use {folder} for the spool: {error.strerror}"
             if settings.spool_dir:

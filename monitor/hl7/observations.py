@@ -43,6 +43,8 @@ class Reading:
     samples: Samples
     rate_hz: float | None = None
     labels: list[str] = field(default_factory=list)
+    parts: frozenset[str] = frozenset()
+    """Those of a numeric that had a row."""
 
 
 class Note(NamedTuple):
@@ -57,6 +59,7 @@ class Findings:
     without_a_line: list[tuple[Origin, Stamp]] = field(default_factory=list)
     """Beds that were heard, with nothing arterial in this message."""
     notes: list[Note] = field(default_factory=list)
+    unmatched_identifier: Note | None = None
     faults: list[str] = field(default_factory=list)
     candidates: list[tuple[Segment, str]] = field(default_factory=list)
     """Rows that a profile could make arterial, each with the part that it would be."""
@@ -129,6 +132,7 @@ class Reader:
                     found.notes.append(Note(bed, label, outcome))
                 if isinstance(meaning, Unread) and meaning.part:
                     ambiguous.append(bed)
+        found.notes += filter(None, [found.unmatched_identifier])
         has_line = {reading.origin.bed for reading in found.readings}
         found.without_a_line = [
             (origin, stamp) for origin, stamp in heard.items() if origin.bed not in has_line
@@ -183,6 +187,10 @@ class Reader:
             raise UnusableError("PV1-3 must name the bed, in at most 64 bytes of printable text") from None
         sender = (self._address, header.raw(3), header.raw(4), group.visit.raw(3) if group.visit else "")
         patient = 0 if demo else self._profile.patient(group.patient, bed=bed)
+        if not (patient or demo) and self._profile.passes_over(group.patient):
+            self._found.unmatched_identifier = Note(
+                bed, "PID-3", "no identifier of the profile's authority and type"
+            )
         return Origin(name, patient, demo, "|".join(part[:200] for part in sender))
 
     def _read_stamp(self, text: str, place: str) -> Stamp:
@@ -229,6 +237,7 @@ class Reader:
             reading = same or Reading(origin, line, stamp, np.full(3, np.nan, np.float32))
             if same is None:
                 readings.append(reading)
+            reading.parts |= {meaning.part}
             reading.samples[part], valid = value, not math.isnan(value)
         if not valid:
             return "no measurement: flagged, empty or marked invalid"

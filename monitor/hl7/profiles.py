@@ -1,6 +1,5 @@
 """What the site has said about each sender, and reading beds and patients by it."""
 
-import codecs
 import ipaddress
 import re
 from zoneinfo import ZoneInfo
@@ -33,7 +32,7 @@ class Profile:
             raise MonitorError(f"{where}: timezone {zone!r} is not a zone such as Europe/Paris") from None
         try:
             self._network = ipaddress.ip_network(own.address) if own.address else None
-            if own.encoding and "MSH".encode(codecs.lookup(own.encoding).name) != b"MSH":
+            if own.encoding and not b"MSH|\xff".decode(own.encoding, "replace").startswith("MSH|"):
                 raise ValueError(f"MLLP cannot carry {own.encoding}")
             for name in (*filter(None, [own.bed]), *own.beds.values()):
                 check_bed(name)
@@ -61,7 +60,12 @@ class Profile:
 
     def is_in_the_unit(self, visit: Segment) -> bool:
         units = self.settings.units
-        return not units or visit.text(3) in units
+        return not units or visit.text(3).upper() in map(str.upper, units)
+
+    def passes_over(self, patient: Segment | None) -> bool:
+        """For a PID that gave no token: whether it is only the authority or the type that is wrong."""
+        is_choosy = self.settings.patient_authority or self.settings.patient_type
+        return bool(is_choosy and patient and not _PLACEHOLDER.fullmatch(patient.text(3)))
 
     def patient(self, segment: Segment | None, field: int = 3, bed: str = "") -> int:
         """The token of the identifier that says best who this is, wherever it is in the list. 0 for none."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from monitor.hl7.observations import Note
 from monitor.hl7.translator import Outcome
+from monitor.settings.schema import Hl7Sender
 from monitor.text import printable
 
 MAX_NOTES = 20_000
@@ -57,12 +58,15 @@ def _hints(outcome: Outcome) -> Iterator[str]:
 
 class Survey:
     def __init__(self) -> None:
+        self.matched: list[Hl7Sender] = []
         self._counts = Counter[Note]()
         self._senders: dict[tuple[str, str], _Sender] = {}
 
     def add(self, outcome: Outcome) -> Iterator[str]:
         """A line for each thing that is seen for the first time."""
         self._learn(outcome)
+        if outcome.profile and outcome.profile.settings not in self.matched:
+            self.matched.append(outcome.profile.settings)
         whole = [Note("", "whole message", f"refused: {outcome.reason}")] if outcome.code == "AR" else []
         for bed, observation, result in outcome.notes + whole:
             note = Note(bed[:80], observation[:120], result)

@@ -8,8 +8,10 @@ import numpy as np
 
 from monitor.hl7 import acks
 from monitor.hl7.adt import read_adt
-from monitor.hl7.beds import USUAL_LIMIT_US, BedFeed, preference
+from monitor.hl7.beds import BedFeed
 from monitor.hl7.framing import Frame
+from monitor.hl7.intervals import USUAL_LIMIT_US
+from monitor.hl7.lines import preference
 from monitor.hl7.message import MAX_SEGMENTS, NO_MESSAGE, Message, Segment, UnusableError
 from monitor.hl7.observations import Note, Origin, Reader, Reading
 from monitor.hl7.profiles import Profile, Profiles
@@ -20,6 +22,7 @@ FORGET_S = 3600.0
 MAX_SENDERS = 8  # for one bed
 _RESULTS = ("", "R01", "R30", "R31", "R32", "W01")
 _QUERIES = ("QRY", "QBP", "QSB", "QCN", "QVR", "SQM")
+_ONLY_ONE = "it has sent only one numeric so far"
 
 _Kept = tuple[Origin, str, Stamp, bytes]
 
@@ -53,17 +56,22 @@ class Translator:
         self._settings, self._has_room, self._profiles = settings, has_room, Profiles(settings)
         self._beds: dict[str, _Bed] = {}
 
-    def take_back(self, kept: bytes) -> None:
+    def take_back(self, kept: bytes, now: float) -> None:
         """A reading that the last run accepted, and could not send yet."""
         origin, line, stamp, samples = msgspec.msgpack.decode(kept, type=_Kept)
-        self._feed(origin, 0.0, 0.0).waiting = Reading(
-            origin, line, stamp, np.frombuffer(samples, np.float32)
-        )
+        reading = Reading(origin, line, stamp, np.frombuffer(samples, np.float32))
+        self._feed(origin, 0.0, now).waiting, self._beds[origin.bed].why_not = reading, _ONLY_ONE
 
     def unmonitored(self, now: float) -> dict[str, str]:
         """The beds that have been heard within the hour and are not monitored, each with the reason."""
         beds = list(self._beds.items())
         return {name: bed.why_not for name, bed in beds if bed.why_not and now - bed.heard < FORGET_S}
+
+    def shared(self) -> list[str]:
+        """The beds that have had several senders."""
+        return [
+            name for name, bed in self._beds.items() if sum(bool(f.pace_us) for f in bed.feeds.values()) > 1
+        ]
 
     def monitored(self, now: float) -> int:
         return sum(
@@ -108,7 +116,10 @@ class Translator:
             outcome.notes.append(Note("", label, "accepted, and not used"))
         elif not self._is_full(outcome):
             outcome.packets += [notice.packet() for notice in notices]
-            outcome.notes += [Note(one.patients[0].bed, label, f"followed: {one.event}") for one in notices]
+            for one in notices:
+                is_out = one.event == "discharge" and not label.endswith(("A03", "A11"))
+                why = ", as it is to a bed outside the profile's units" if is_out else ""
+                outcome.notes.append(Note(one.patients[0].bed, label, f"followed: {one.event}{why}"))
 
     def _take_results(
         self, outcome: Outcome, reader: Reader, profile: Profile, connection: int, now: float
@@ -150,7 +161,9 @@ class Translator:
         bed.readings += 1
         bed.why_not = None if reading.labels else "its arterial line has no measurement"
         if waiting and bed.readings == 1:
-            bed.why_not = "it has sent only one numeric so far"
+            bed.why_not = _ONLY_ONE
+        elif result.startswith("waiting") and not feed.pace_us:
+            bed.why_not = "it has sent no mean so far"
         return result
 
     def _miss_the_line(
@@ -162,7 +175,7 @@ class Translator:
             return  # it would not have been monitored anyway
         pace_us = max(other.pace_us for other in bed.feeds.values()) or USUAL_LIMIT_US
         packets = outcome.packets if self._has_room() else []
-        if feed.miss_the_line(origin, stamp, bed.readings, pace_us, packets) or not bed.readings:
+        if feed.miss_the_line(origin, stamp.us, bed.readings, pace_us, packets) or not bed.readings:
             bed.why_not = "it sends no arterial line"
 
     def _note_reasons(self, notes: list[Note], now: float) -> None:

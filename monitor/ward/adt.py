@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from monitor.protocol.events import PRIORITIES, Event
+from monitor.protocol.events import PRIORITIES, Alarm, Event
 from monitor.protocol.names import DAEMON
 from monitor.protocol.notices import Notice, Placement
 from monitor.protocol.packets import to_us
@@ -12,11 +12,11 @@ from monitor.ward.beds import Beds
 from monitor.ward.care_events import note_action
 from monitor.ward.identity import IN_DOUBT_US, Identities
 from monitor.ward.moves import Cause, Moves
-from monitor.ward.stay import Stay
+from monitor.ward.stay import Discharge, Stay
 
 BY = "ADT"
 REMEMBERED_NOTICES = 2000
-SEEN_SINCE_US = 120_000_000  # a signal this long after a reported move shows that it is not where she is
+SEEN_SINCE_US = 120_000_000  # a signal this long after a reported move shows that it is not where they are
 GONE_S = 120
 WAITS_S = 3600  # a discharge that the signal has outlasted for this long was a mistake
 
@@ -25,6 +25,33 @@ def _is_unwell(stay: Stay) -> bool:
     is_low = stay.slot.last_valid_mmhg <= stay.limits.low_mmhg
     calling = (alarm for alarm in stay.alarms.values() if PRIORITIES.index(alarm.priority))
     return is_low or any(alarm.kind == "physiological" or alarm.condition == "no-pulse" for alarm in calling)
+
+
+def _was_seen_since(stay: Stay, at_us: int) -> bool:
+    return (stay.slot.valid_until_us or 0) - at_us > SEEN_SINCE_US
+
+
+def _has_ended_by(stay: Stay, at_us: int) -> bool:
+    return at_us - (stay.slot.valid_until_us or 0) > SEEN_SINCE_US
+
+
+def _is_unanswered(alarm: Alarm | None) -> bool:
+    return alarm is not None and (alarm.calls or alarm.paused)
+
+
+def _must_stay(stay: Stay, notice: Notice) -> bool:
+    """An arrest is where its monitor is, whatever has been reported."""
+    return _was_seen_since(stay, notice.at_us) or _is_unanswered(stay.alarms.get("no-pulse"))
+
+
+def _may_leave(stay: Stay, at_us: int, is_gone: bool) -> bool:
+    """Whether to believe a discharge. Where the signal has belied it, a sick patient's needs a witness."""
+    if _is_unanswered(stay.alarms.get("no-pulse")):
+        return False
+    if not _is_unwell(stay):
+        return is_gone or not _was_seen_since(stay, at_us)
+    is_witnessed = not stay.has_signal and not any(map(_is_unanswered, stay.alarms.values()))
+    return is_gone and (is_witnessed or stay.care == "standby" or not _was_seen_since(stay, at_us))
 
 
 class Adt:
@@ -39,21 +66,20 @@ class Adt:
             return  # sent again after a restart
         seen[:] = [*seen, notice.id][-REMEMBERED_NOTICES:]
         self._beds.changed.add(DAEMON)
-        cause, first = Cause(BY, wall), notice.patients[0]
+        first = notice.patients[0]
         match notice.event:
             case "swap":
-                self._swap(notice, cause, now, out)
+                self._swap(notice, now, wall, out)
             case "merge":
-                for at in filter(
-                    None, (self._identities.find(one.patient, out) for one in notice.patients[1:])
-                ):
+                retired = (self._identities.find(one.patient, out) for one in notice.patients[1:])
+                for at in filter(None, retired):
                     self._identities.name(at, first.patient)
                     note_action(at, "identify", BY, wall, text="The patient's records were merged")
             case "discharge":
                 if found := self._find(first, first.bed, notice, out):
                     self._discharge(found, notice, now, wall)
             case _:
-                self._place(first, notice, cause, now, out)
+                self._place(first, notice, now, wall, out)
 
     def _in_bed(self, name: str, out: list[Event]) -> Moment | None:
         bed = self._beds.by_name.get(name)
@@ -73,25 +99,24 @@ class Adt:
         slot = stay.slot
         if stay.source.state != "running" or slot.overdue_s(now) > self._silent_after_s:
             return False
-        if "no-pulse" in stay.alarms and stay.alarms["no-pulse"].state == "raised":
-            return True
         if slot.valid_until_us is None or slot.until_us - slot.valid_until_us > GONE_S * 1_000_000:
             return False
         return min(notice.at_us, to_us(wall)) - slot.until_us <= IN_DOUBT_US + slot.interval_s * 1e6
 
     def _discharge(self, at: Moment, notice: Notice, now: float, wall: datetime) -> None:
         stay = at.stay
-        has_outlasted = (stay.slot.valid_until_us or 0) - notice.at_us > SEEN_SINCE_US
-        if self._is_live(stay, notice, now, wall) and (has_outlasted or _is_unwell(stay)):
-            stay.discharge_due_s = at.elapsed_s
+        if stay.has_samples and stay.slot.first_us - notice.at_us > SEEN_SINCE_US:
+            return  # of an earlier visit
+        if _may_leave(stay, notice.at_us, is_gone=not self._is_live(stay, notice, now, wall)):
+            self._moves.end_but_keep(at, Cause(BY, wall, "The patient was discharged"), was_discharged=True)
+        else:
+            stay.discharge = Discharge(notice.at_us, at.elapsed_s)
             self._beds_waiting().add(at.bed.name)
             note_action(at, "note", BY, wall, text="Reported as discharged. Monitored until the signal ends")
-        else:
-            self._moves.end_but_keep(at, Cause(BY, wall, "The patient was discharged"))
 
     def _beds_waiting(self) -> set[str]:
         if self._waiting is None:
-            self._waiting = {bed.name for bed, stay in self._beds.stays() if stay.discharge_due_s is not None}
+            self._waiting = {bed.name for bed, stay in self._beds.stays() if stay.discharge}
         return self._waiting
 
     def follow_up(self, now: float, wall: datetime) -> list[Event]:
@@ -99,65 +124,74 @@ class Adt:
         out: list[Event] = []
         for name in sorted(self._beds_waiting()):
             at = self._in_bed(name, out)
-            if at is None or at.stay.discharge_due_s is None:
+            if at is None or (discharge := at.stay.discharge) is None:
                 self._beds_waiting().remove(name)
                 continue
-            stay, no_pulse = at.stay, at.stay.alarms.get("no-pulse")
-            is_gone = stay.unusable_s >= GONE_S or "no-line" in stay.alarms or stay.care == "standby"
-            if no_pulse and (no_pulse.state == "raised" or no_pulse.paused):
-                continue  # until someone has looked
-            if is_gone or stay.slot.overdue_s(now) > self._silent_after_s:
-                self._moves.end_but_keep(at, Cause(BY, wall, "The patient was discharged"))
-            elif at.elapsed_s - at.stay.discharge_due_s > WAITS_S:
-                stay.discharge_due_s = None
+            stay = at.stay
+            is_off = stay.unusable_s >= GONE_S or "no-line" in stay.alarms or stay.care == "standby"
+            is_gone = is_off or stay.slot.overdue_s(now) > self._silent_after_s
+            if is_gone and _may_leave(stay, discharge.at_us, is_gone):
+                self._moves.end_but_keep(
+                    at, Cause(BY, wall, "The patient was discharged"), was_discharged=True
+                )
+            elif not is_gone and at.elapsed_s - discharge.reported_s > WAITS_S:
+                stay.discharge = None
                 note_action(
                     at, "note", BY, wall, text="The reported discharge has lapsed: the signal goes on"
                 )
         return out
 
-    def _place(self, who: Placement, notice: Notice, cause: Cause, now: float, out: list[Event]) -> None:
+    def _place(self, who: Placement, notice: Notice, now: float, wall: datetime, out: list[Event]) -> None:
         """An admission, a transfer, or the cancellation of a transfer or a discharge."""
-        assert cause.wall is not None
         at, there = self._find(who, who.from_bed, notice, out), self._in_bed(who.bed, out)
         if at and at.bed.name == who.bed:
-            if notice.event == "return" and at.stay.discharge_due_s is not None:
-                at.stay.discharge_due_s = None
-                note_action(at, "note", BY, cause.wall, text="The reported discharge was cancelled")
+            if notice.event == "return" and at.stay.discharge:
+                at.stay.discharge = None
+                note_action(at, "note", BY, wall, text="The reported discharge was cancelled")
             return
-        if at and _was_seen_since(at.stay, notice):
+        if at and _must_stay(at.stay, notice):
             return
-        if there and (
-            self._is_live(there.stay, notice, now, cause.wall) or _was_seen_since(there.stay, notice)
-        ):
-            if there.stay.known_as:
-                note_action(there, "note", BY, cause.wall, text="Another patient is reported in this bed")
-            else:
-                self._identities.identify(there, who.patient, now, cause)
+        if there and self._is_occupied(there.stay, notice, now, wall):
+            self._report_in(there, who.patient, notice, now, wall)
             return
         if there and there.stay.slot.valid_until_us is None and not at:
             self._identities.name(there, who.patient)  # it was waiting for its patient
             return
         if there:
-            self._moves.end_but_keep(there, Cause(BY, cause.wall, "Another patient is in the bed"))
-        if at:
-            self._moves.transfer(at, who.bed, cause, now)
+            self._moves.end_but_keep(there, Cause(BY, wall, "Another patient is in the bed"))
+        if at and "no-line" in at.stay.alarms:  # so no feed is to be expected there
+            self._moves.end_but_keep(at, Cause(BY, wall, f"Moved to bed {who.bed}, with no arterial line"))
+        elif at:
+            self._moves.transfer(at, who.bed, Cause(BY, wall), now)
         elif notice.event != "admit" and (kept := self._moves.departed(who.patient)):
-            self._moves.bring_back(kept, who.bed, cause, now, out)
+            self._moves.bring_back(kept, who.bed, Cause(BY, wall), now, out)
 
-    def _swap(self, notice: Notice, cause: Cause, now: float, out: list[Event]) -> None:
+    def _is_occupied(self, stay: Stay, notice: Notice, now: float, wall: datetime) -> bool:
+        has_just_stopped = stay.source.state == "running" and stay.slot.overdue_s(now) < GONE_S
+        if has_just_stopped and _is_unwell(stay) and not _has_ended_by(stay, notice.at_us):
+            return True
+        return self._is_live(stay, notice, now, wall) or _must_stay(stay, notice)
+
+    def _report_in(self, there: Moment, patient: int, notice: Notice, now: float, wall: datetime) -> None:
+        """The patient is said to be in a bed where someone is being measured."""
+        stay = there.stay
+        if not stay.known_as:
+            self._identities.identify(there, patient, now, Cause(BY, wall))
+        elif stay.discharge:
+            theirs_s = (stay.slot.until_us - max(notice.at_us, stay.discharge.at_us)) // 1_000_000
+            stay.discharge = None
+            self._identities.keep_in_doubt(
+                there, patient, "ADT reports a change of patient", max(theirs_s, 0)
+            )
+        else:
+            note_action(there, "note", BY, wall, text="Another patient is reported in this bed")
+
+    def _swap(self, notice: Notice, now: float, wall: datetime, out: list[Event]) -> None:
         one, other = notice.patients[0], notice.patients[-1]
         first, second = self._find(one, other.bed, notice, out), self._find(other, one.bed, notice, out)
-        if (
-            first
-            and second
-            and (first.bed.name, second.bed.name) == (other.bed, one.bed) != (one.bed, other.bed)
-        ):
-            if not (_was_seen_since(first.stay, notice) or _was_seen_since(second.stay, notice)):
-                self._moves.swap(first, second, cause, now)
-            return
-        for who in notice.patients:
-            self._place(who, notice, cause, now, out)
-
-
-def _was_seen_since(stay: Stay, notice: Notice) -> bool:
-    return (stay.slot.valid_until_us or 0) - notice.at_us > SEEN_SINCE_US
+        places = [at.bed.name for at in (first, second) if at]
+        if not (first and second and places == [other.bed, one.bed] and one.bed != other.bed):
+            for who in notice.patients:
+                self._place(who, notice, now, wall, out)
+        elif not (_must_stay(first.stay, notice) or _must_stay(second.stay, notice)):
+            self._moves.swap(first, second, Cause(BY, wall), now)

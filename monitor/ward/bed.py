@@ -37,10 +37,12 @@ class Departed(Struct):
 
     known_as: list[int]
     valid_until_us: int
+    last_mmhg: float
     route: list[str]
     stay: bytes
     slot: SavedSlot
     layout: int
+    was_discharged: bool
 
 
 class Bed(Struct, omit_defaults=True, eq=False):

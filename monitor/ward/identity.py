@@ -18,23 +18,40 @@ from monitor.ward.care_events import note_action
 from monitor.ward.moves import AWAY_US, Cause, Moves
 from monitor.ward.policy import shown_story
 from monitor.ward.stay import OwnLimits, Stay
-from monitor.ward.timeline import Span, span_of
+from monitor.ward.timeline import Span, drop_as_old, span_of
 
 SECOND_US = 1_000_000
 RUNS_ON_US = 75 * SECOND_US  # a zeroing, or one lost numeric
 IN_DOUBT_US = 300 * SECOND_US  # after a longer break, another identifier is another patient
 ARREST_S = 1800  # but not during what may be a resuscitation
-STEP_MMHG = 25
+STEP_MMHG, NEARER_MMHG = 25, 10
 MOVED_US = 10 * SECOND_US
 MAX_ARRIVING = 200
 KEPT_IDENTIFIERS = 8
 FOLLOWED = Cause(why="Followed by the patient's identifier")
+STILL_HERE = Cause(why="The patient's signal is still in this bed")
 
 RunHeld = Callable[[Stay, bytes, float, list[Event]], None]
 
 
 def _valid_until_us(where: Moment | Departed) -> int:
     return where.valid_until_us if isinstance(where, Departed) else where.stay.slot.valid_until_us or 0
+
+
+def _longest_away_us(where: Moment | Departed) -> int:
+    """Long after a discharge, it is more likely that the monitor still has the last patient's identifier."""
+    return IN_DOUBT_US if isinstance(where, Departed) and where.was_discharged else AWAY_US
+
+
+def _is_more_like(mmhg: float, other: Moment | Departed, stay: Stay) -> bool:
+    theirs = other.last_mmhg if isinstance(other, Departed) else other.stay.slot.last_valid_mmhg
+    return abs(mmhg - theirs) + NEARER_MMHG <= abs(mmhg - stay.slot.last_valid_mmhg)
+
+
+def _last_here(at: Moment, span: Span) -> int:
+    """Whose signal this runs on from, in a bed that they are said to have left. 0 for nobody's."""
+    left = at.bed.earlier_stays[-1:]
+    return left[0].known_as if left and span.begin_us - left[0].until_us <= RUNS_ON_US else 0
 
 
 class Identities:
@@ -62,24 +79,50 @@ class Identities:
             self._beds.index(at.bed)
 
     def judge_change(self, at: Moment, packet: Record, span: Span, now: float) -> None:
-        """A new sample has another identifier than the last, or none. The bed may be empty afterwards."""
+        """For a stay's first sample in a bed, or a change of identifier. The stay may be gone afterwards."""
         stay, patient, valid_until_us = at.stay, int(packet["patient"]), at.stay.slot.valid_until_us
         if valid_until_us is None:
             return  # nothing has been measured, so there is nothing to inherit
         break_us, has_value = span.begin_us - valid_until_us, packet["mmhg"] >= 10
         has_left = any(patient in (earlier.patient, earlier.known_as) for earlier in at.bed.earlier_stays)
-        if patient in stay.known_as[:1] or (patient in stay.known_as and break_us <= IN_DOUBT_US):
+        if has_value and stay.source.state == "awaited" and (other := self._never_left(at, packet, span)):
+            self._moves.swap(at, other, STILL_HERE, now)
+        elif patient == stay.slot.patient:
+            return
+        elif patient in stay.known_as[:1] or (patient in stay.known_as and break_us <= IN_DOUBT_US):
             stay.slot.name_patient(patient)
         elif not has_value and (break_us <= IN_DOUBT_US or not patient or has_left):
             return  # wait for a pressure
         elif stay.source.state == "awaited":
             self._judge_first_after_a_move(at, patient)
+        elif self._has_come_from_elsewhere(at, packet, span):
+            self._moves.end_but_keep(at, Cause(why="Another patient is in the bed"))
         elif break_us <= RUNS_ON_US and abs(packet["mmhg"] - stay.slot.last_valid_mmhg) <= STEP_MMHG:
             self.identify(at, patient, now)
         elif self._is_in_doubt(at, break_us):
-            self._keep_in_doubt(at, patient)
+            stay.slot.name_patient(patient)
+            self.keep_in_doubt(at, patient, "The identifier has changed")
         else:
             self._moves.end_but_keep(at, Cause(why="A new patient is in the bed"))
+
+    def _never_left(self, at: Moment, packet: Record, span: Span) -> Moment | None:
+        """The bed's last patient, if this signal is still theirs."""
+        other = self.find(_last_here(at, span), at.out, apart_from=at.stay)
+        if other is None or other.stay.source.state != "awaited":
+            return None
+        if patient := int(packet["patient"]):
+            return other if patient in other.stay.known_as else None
+        return other if _is_more_like(float(packet["mmhg"]), other, at.stay) else None
+
+    def _has_come_from_elsewhere(self, at: Moment, packet: Record, span: Span) -> bool:
+        """Whether the identifier is that of a patient whose own signal has stopped, and so no mistake."""
+        other = self._elsewhere(at, int(packet["patient"]))
+        if other is None or not -span.slack_us <= span.begin_us - _valid_until_us(other) <= _longest_away_us(
+            other
+        ):
+            return False
+        ended_us = max(_valid_until_us(other), _valid_until_us(at))
+        return span.begin_us - ended_us > RUNS_ON_US or _is_more_like(float(packet["mmhg"]), other, at.stay)
 
     def _judge_first_after_a_move(self, at: Moment, patient: int) -> None:
         if patient and (at.stay.known_as or self._elsewhere(at, patient)):
@@ -97,14 +140,11 @@ class Identities:
             shown_story(at.stay) or no_pulse or at.stay.own_limits != OwnLimits()
         )
 
-    def _keep_in_doubt(self, at: Moment, patient: int) -> None:
-        stay = at.stay
-        stay.slot.name_patient(patient)
-        stay.slot.empty_window()
+    def keep_in_doubt(self, at: Moment, patient: int, why: str, theirs_s: int = 0) -> None:
+        """The window keeps only the seconds that would be a new patient's own."""
+        at.stay.slot.empty_window(theirs_s)
         self.name(at, patient)
-        message = (
-            "The identifier has changed. If this is a new patient, admit them: alarms and limits were kept"
-        )
+        message = f"{why}. If this is a new patient, admit them: alarms and limits were kept"
         alarms.begin(at, "patient-doubt", message)
 
     def identify(self, at: Moment, patient: int, now: float, cause: Cause | None = None) -> None:
@@ -118,7 +158,7 @@ class Identities:
         if (
             other
             and not was_known
-            and -MOVED_US <= stay.slot.first_valid_us - _valid_until_us(other) <= AWAY_US
+            and -MOVED_US <= stay.slot.first_valid_us - _valid_until_us(other) <= _longest_away_us(other)
         ):
             self._absorb(at, other, cause or FOLLOWED, now)
             return
@@ -130,7 +170,7 @@ class Identities:
             _doubt_two_places(at, other)
 
     def _absorb(self, at: Moment, earlier: Moment | Departed, cause: Cause, now: float) -> None:
-        """She came from another bed before anyone knew who she was. That stay goes on, with these seconds."""
+        """The patient came from another bed, unnamed at first. That stay goes on, with these seconds."""
         slot, own_limits, patient = at.stay.slot, at.stay.own_limits, at.stay.slot.patient
         seconds = slot.window_mmhg()[-max((slot.until_us - slot.first_valid_us) // SECOND_US, 1) :]
         header = StreamHeader(at.bed.name, "mean", 1, slot.until_us - len(seconds) * SECOND_US, patient)
@@ -165,37 +205,36 @@ class Identities:
 
         Returns None if the packet waits or is dropped, and otherwise the waiting ones still to be run.
         """
-        source, span, patient = at.stay.source, span_of(packet), int(packet["patient"])
-        if (
-            not patient
-            and at.bed.earlier_stays
-            and span.begin_us - at.bed.earlier_stays[-1].until_us <= RUNS_ON_US
-        ):
-            patient = at.bed.earlier_stays[-1].known_as  # whoever was said to have left is still here
-        waiting, source.arriving = source.arriving, []
+        source, span, last_here = at.stay.source, span_of(packet), _last_here(at, span_of(packet))
+        patient, waiting, source.arriving = int(packet["patient"]) or last_here, source.arriving, []
         other = self._elsewhere(at, patient) if at.stay.slot.valid_until_us is None else None
-        is_flat = isinstance(other, Moment) and other.stay.own_limits.non_pulsatile
-        if other is None or packet["mmhg"] < 10 or not (packet["has_pulse"] or is_flat or waiting):
+        if other is None or packet["mmhg"] < 10:
             return waiting
-        since_us, needed_us = span.end_us - _valid_until_us(other), max(MOVED_US, 3 * span.slack_us)
+        is_flat = isinstance(other, Moment) and other.stay.own_limits.non_pulsatile
+        is_unheard = isinstance(other, Departed) or other.stay.source.state == "awaited"
+        never_left = is_unheard and patient == last_here
+        is_collapse = never_left and packet["mmhg"] <= at.stay.limits.low_mmhg
+        if not (packet["has_pulse"] or is_flat or waiting or is_collapse):
+            return waiting
+        since_us = span.end_us - _valid_until_us(other)
+        needed_us = max(MOVED_US, 3 * span.slack_us)
         if since_us < -2 * needed_us and any(one.known_as == patient for one in at.bed.earlier_stays):
-            packet["duplicates"], packet["valid_s"] = (
-                packet["count"],
-                0,
-            )  # a backlog from the bed that she left
+            drop_as_old(packet)  # a backlog from the bed that they left
             return None
         first = span_of(header_of(waiting[0])) if waiting else span
-        if first.end_us <= _valid_until_us(other) or since_us > AWAY_US or len(waiting) >= MAX_ARRIVING:
-            if isinstance(other, Moment) and since_us <= AWAY_US:
+        is_too_late = first.begin_us - _valid_until_us(other) > _longest_away_us(other)
+        if first.end_us <= _valid_until_us(other) or is_too_late or len(waiting) >= MAX_ARRIVING:
+            if isinstance(other, Moment) and not is_too_late:
                 source.also_in = other.bed.name
             return waiting
-        if since_us < needed_us:
+        if since_us < needed_us and not never_left:
             source.arriving = [*waiting, frame]
             at.stay.slot.await_feed(now)
             return None
         if at.stay.care != "vacant":
             self._moves.end_but_keep(at, Cause(why="This is a patient from another bed"))
-        self._resume(self._move_here(at, other, FOLLOWED, now), int(packet["patient"]), waiting, now)
+        at = self._move_here(at, other, STILL_HERE if never_left else FOLLOWED, now)
+        self._resume(at, int(packet["patient"]), waiting, now)
         return []
 
 

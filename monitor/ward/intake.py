@@ -12,7 +12,7 @@ from monitor.ward.bed import Bed, Moment, short_hash
 from monitor.ward.beds import Beds
 from monitor.ward.identity import Identities, RunHeld, say_if_in_two_places
 from monitor.ward.stay import Stay
-from monitor.ward.timeline import Case, Span, Timeline, span_of
+from monitor.ward.timeline import Case, Span, Timeline, drop_as_old, span_of
 
 
 def _is_theirs(stay: Stay, packet: Record) -> bool:
@@ -63,7 +63,7 @@ class Intake:
         if not stay.has_samples and any(
             span.end_us - span.slack_us <= one.until_us for one in bed.earlier_stays[-1:]
         ):
-            packet["duplicates"], packet["valid_s"] = packet["count"], 0
+            drop_as_old(packet)
             return False
         shared_us = SHARED * (span.end_us - span.begin_us)
         if stay.has_samples and (
@@ -71,7 +71,8 @@ class Intake:
             or (is_other_sender and stay.slot.until_us - span.begin_us > shared_us)
         ):
             return True  # old data changes nobody's identity; the kernels count it
-        if stay.has_samples and stay.care != "vacant" and patient != stay.slot.patient:
+        is_in_question = patient != stay.slot.patient or stay.source.state == "awaited"
+        if stay.has_samples and stay.care != "vacant" and is_in_question:
             self._identities.judge_change(at, packet, span, now)
             at = self._beds.listen_to(bed.name, now).moment(at.out)
         if packet["no_line"] and at.stay.care == "vacant":
@@ -114,10 +115,7 @@ class Intake:
             return False
         earlier = [one for one in bed.earlier_stays if one.patient == patient]
         if any(one.first_us <= span.end_us - span.slack_us <= one.until_us for one in earlier):
-            packet["duplicates"], packet["valid_s"] = (
-                packet["count"],
-                0,
-            )  # and no rival to whoever is here now
+            drop_as_old(packet)
             return False
         if earlier and patient not in (0, stay.slot.patient) and self._is_taken(stay, now):
             # Taking turns would empty the window and clear the alarms with every packet.

@@ -78,7 +78,7 @@ class Moves:
 
     def _arrive(self, who: _Traveller, bed: Bed, cause: Cause, now: float, out: list[Event]) -> Moment:
         stay = who.stay
-        stay.source, stay.status, stay.discharge_due_s = Source(), None, None
+        stay.source, stay.status, stay.discharge = Source(), None, None
         stay.slot.await_feed(now)
         self._beds.put(stay, bed)
         bed.came_from = dict([*bed.came_from.items(), (stay.id, who.route)][-REMEMBERED_STAYS:])
@@ -92,22 +92,20 @@ class Moves:
         self._timers.watch(bed.name)
         return at
 
-    def end_but_keep(self, at: Moment, cause: Cause) -> None:
+    def end_but_keep(self, at: Moment, cause: Cause, was_discharged: bool = False) -> None:
         """End a stay on a machine's word. That may be wrong, or the patient may be on the way to a bed."""
         stay, daemon = at.stay, self._beds.by_name[DAEMON]
-        alarms.clear_all(at, cause.why or "The patient has left")
-        at.announce("discharged", by=cause.by, at=cause.wall)
-        if stay.care != "vacant" and stay.known_as and stay.slot.valid_until_us is not None:
+        if stay.care != "vacant" and stay.known_as and (until_us := stay.slot.valid_until_us) is not None:
             stay.slot.forget_pulse()
-            if stay.pause:
-                stay.care, stay.pause = "monitoring", None
-            until_us = stay.slot.valid_until_us
-            kept = Departed(
-                stay.known_as, until_us, _route(at.bed, stay), encode_stay(stay), stay.slot.save(), _LAYOUT
-            )
+            own_alarms = {name: alarm for name, alarm in stay.alarms.items() if alarm.kind != "technical"}
+            as_it_was = encode_stay(replace(stay, alarms=own_alarms))
+            where = (until_us, stay.slot.last_valid_mmhg, _route(at.bed, stay))
             recent = [one for one in daemon.departed if abs(until_us - one.valid_until_us) <= 6 * AWAY_US]
+            kept = Departed(stay.known_as, *where, as_it_was, stay.slot.save(), _LAYOUT, was_discharged)
             daemon.departed = [*recent, kept][-MAX_DEPARTED:]
             self._beds.changed.add(DAEMON)
+        alarms.clear_all(at, cause.why or "The patient has left")
+        at.announce("discharged", by=cause.by, at=cause.wall)
         self._beds.empty(at.bed)
 
     def departed(self, patient: int) -> Departed | None:
@@ -115,11 +113,11 @@ class Moves:
         return next((one for one in kept if patient in one.known_as and one.layout == _LAYOUT), None)
 
     def bring_back(self, kept: Departed, name: str, cause: Cause, now: float, out: list[Event]) -> Moment:
-        """Into an empty bed. Its alarms were cleared, and are raised again if they still hold."""
+        """Into an empty bed. The alarms that were cleared for their leaving are open again."""
         bed = self._beds.listen_to(name, now)
         slot = self._beds.take_out(bed).slot
         stay = msgspec.json.decode(kept.stay, type=Stay, dec_hook=lambda *_: slot)
         slot.restore(kept.slot, Layout.current())
         self._beds.by_name[DAEMON].departed.remove(kept)
         self._beds.changed.add(DAEMON)
-        return self._arrive(_Traveller(stay, [], kept.route), bed, cause, now, out)
+        return self._arrive(_Traveller(stay, list(stay.alarms.values()), kept.route), bed, cause, now, out)

@@ -129,9 +129,10 @@ class Slot:
         for name, value in kept.items():
             self._state[name] = value
 
-    def empty_window(self) -> None:
-        """Forget all that was measured. Its time goes on."""
-        fill_window(self._bank, self.number, np.empty(0, np.uint8))
+    def empty_window(self, but_s: int = 0) -> None:
+        """Forget what was measured, but for the newest seconds. Its time goes on."""
+        seconds = np.roll(self._bank.rings[self.number], -self._state["head"])
+        fill_window(self._bank, self.number, seconds[max(len(seconds) - but_s, 0) :])
         self._state["minutes"] = self._state["minute_sum"] = self._state["minute_count"] = 0
         self._forecaster.start_over(self.number, np.empty(0), 0, 0)
 

@@ -78,6 +78,13 @@ class Pause(Struct):
     until_s: float
 
 
+class Discharge(Struct):
+    """One that ADT has reported, and that waits for the signal to end."""
+
+    at_us: int
+    reported_s: int
+
+
 class Stay(Struct, omit_defaults=True, eq=False):
     id: str
     slot: Slot
@@ -87,8 +94,7 @@ class Stay(Struct, omit_defaults=True, eq=False):
     was_admitted: bool = False
     known_as: list[int] = field(default_factory=list)
     """The patient's identifiers, from bedside monitors and ADT, the newest first."""
-    discharge_due_s: int | None = None
-    """When ADT reported a discharge that waits for the signal to end."""
+    discharge: Discharge | None = None
 
     care: Literal["monitoring", "paused", "standby", "vacant"] = "monitoring"
     """`vacant` is no patient's stay: it listens to an empty bed, and makes no event."""

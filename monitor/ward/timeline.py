@@ -1,5 +1,6 @@
 """Where a source's packet lies in time, and what follows from that. docs/method.md has the table."""
 
+import math
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
@@ -49,6 +50,11 @@ def span_of(packet: Record) -> Span:
     return Span(start_us + round(index * period_us), end_us, round(period_us / 2))
 
 
+def drop_as_old(packet: Record) -> None:
+    """Count it as a resend, and as no rival to whoever is in the bed now."""
+    packet["duplicates"], packet["valid_s"] = packet["count"], 0
+
+
 def _held_span(frame: bytes) -> Span:
     return span_of(header_of(frame))
 
@@ -62,6 +68,9 @@ def _on_the_way(stay: Stay, moment_us: int) -> list[bytes]:
 class Timeline:
     def __init__(self, settings: Settings) -> None:
         self.wild_packets = 0
+        self.wall_s = math.nan
+        """The true time of the batch in hand, if there is one."""
+        self._late_after_s = settings.alarms.late_after_s
         self._jump_us = settings.limits.jump_s * 1e6
         self._window_us = settings.window.length_s * 1e6
         self._clock_back_after_s = settings.limits.clock_back_after_s
@@ -75,7 +84,9 @@ class Timeline:
             return Case.NEXT
         held = _on_the_way(stay, span.begin_us - span.slack_us)
         confirmed = len(held) >= MAX_HELD or (held and span.follows(_held_span(held[-1])))
-        return Case.GAP if confirmed else Case.JUMP
+        # A bedside monitor's present is no stray, although its backlog may go on from the old time.
+        is_current = stay.slot.sender and abs(self.wall_s - span.end_us / 1e6) <= self._late_after_s
+        return Case.GAP if confirmed or is_current else Case.JUMP
 
     def start(self, stay: Stay, patient: int, origin_us: int, first_us: int) -> None:
         """Begin an empty window at a first packet."""
@@ -122,7 +133,8 @@ class Timeline:
             stay.source.old_run = OldRun(now, now, now, span.end_us)
             return Case.RESEND
         run.latest, waited_s = now, now - run.paced_since
-        if waited_s < self._clock_back_after_s:
+        # Between a slow monitor's numerics, a backlog may keep any pace.
+        if waited_s < self._clock_back_after_s or (stay.slot.sender and stay.slot.overdue_s(now) <= 0):
             return Case.RESEND
         pace = (span.end_us - run.paced_from_us) / 1e6 / waited_s
         run.paced_since, run.paced_from_us = now, span.end_us

@@ -96,7 +96,7 @@ class Ward:
         `wall_s` the time since 1970, without which no source is late.
         """
         table, opened = packet_table(batch), list[Bed]()
-        verdicts = table["verdict"]
+        verdicts, self._intake.timeline.wall_s = table["verdict"], wall_s
         self._find_slots(batch, table, opened, now)
         while True:
             events: list[Event] = []

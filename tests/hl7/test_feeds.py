@@ -1,7 +1,6 @@
 """Feeds as hospitals send them, through one real listener and daemon. Each test has beds of its own."""
 
 import itertools
-import socket
 import time
 from datetime import UTC, datetime
 
@@ -13,6 +12,7 @@ from monitor import Alarm, Status, Stream
 from monitor.hl7.framing import wrap
 from tests.gateways import MMHG, adt, obx, result, utc, wave_rows
 from tests.harness import Site, wait_for
+from tests.hl7.benches import Unit
 from tests.wards import only, story, wave
 
 PROFILES = """
@@ -45,48 +45,10 @@ bed = "PDS"
 _numbers = itertools.count()
 
 
-class Unit:
-    def __init__(self, site):
-        site.configure(f'[hl7]\nspool_dir = "{site.folder}/spool"\n{PROFILES}')
-        site.serve()
-        self.site, self.control, self._connections = site, site.control(), {}
-        self._listener, self._port = site.listener("hl7")
-
-    def restart(self):
-        self._listener.kill()
-        self._listener.wait()
-        self._listener, self._connections = self.site.listener("hl7", port=self._port)[0], {}
-
-    def ask(self, body, source=1):
-        if source not in self._connections:
-            new = socket.create_connection(("127.0.0.1", self._port), 30, (f"127.0.0.{source}", 0))
-            self._connections[source] = self.site.enter_context(new)
-        self._connections[source].sendall(wrap(body))
-        return self._connections[source].recv(65_536)[1:-2]
-
-    def send(self, bodies, source=1):
-        """The codes of their acknowledgements."""
-        return {self.ask(body, source).split(b"\rMSA|")[1][:2].decode() for body in bodies}
-
-    def events(self, bed):
-        """Once the daemon has all that was sent."""
-        last = f"last-{next(_numbers)}"
-        self.ask(result(time.time(), *wave_rows(wave(1), 125), bed=last))
-        wait_for(lambda: list(self.control.history(last)))
-        return [event for event in self.control.history(bed) if event.bed == bed]
-
-    def maps(self, bed):
-        return [status.map and round(status.map) for status in only(Status, self.events(bed))]
-
-    def open(self, bed):
-        latest = {alarm.id: alarm for alarm in only(Alarm, self.events(bed)) if alarm.kind != "advisory"}
-        return {alarm.condition for alarm in latest.values() if alarm.shown}
-
-
 @pytest.fixture(scope="module")
 def unit(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("unit")) as site:
-        yield Unit(site)
+        yield Unit(site, PROFILES)
 
 
 @pytest.fixture
@@ -156,13 +118,13 @@ def test_a_backlog_behind_live_data_changes_nothing(unit, bed, order):
         rest = [*live[:2], *itertools.chain(*zip(old[3:], live[2:], strict=False))]
     assert unit.send(old[:3] + rest) == {"AA"}
     assert (unit.maps(bed)[-10:], unit.open(bed)) == ([40] * 10, {"severe"})
-    assert not was_cleared(unit.events(bed))
+    assert not was_cleared(unit.of(bed))
 
 
 def test_a_queue_that_comes_in_order_and_a_resend_after_a_restart_are_counted_once(unit, bed):
     values = list(zip(times(17), [85] * 10 + [40] * 7, strict=True))
     unit.send(result(at, mmhg, bed=bed) for at, mmhg in values[:14])
-    unit.restart()
+    unit.restart_listener()
     unit.send(result(at, mmhg, bed=bed) for at, mmhg in values[2:])
     assert (unit.maps(bed), unit.open(bed)) == ([85] * 10 + [40] * 7, {"severe"})
 
@@ -180,7 +142,7 @@ def test_test_messages_go_to_a_demo_bed(unit, bed, processing):
     unit.send(result(at, 40, bed=bed) for at in times(24)[:4])
     unit.send(result(at, 93, bed=bed, patient="DEMO", processing=processing) for at in times(20))
     assert (unit.maps(bed), "severe" in unit.open(bed)) == ([40] * 4, True)
-    assert {status.demo for status in only(Status, unit.events(f"{bed} (demo)"))} == {True}
+    assert {status.demo for status in only(Status, unit.of(f"{bed} (demo)"))} == {True}
 
 
 @pytest.mark.parametrize(
@@ -196,7 +158,7 @@ def test_test_messages_go_to_a_demo_bed(unit, bed, processing):
 )
 def test_a_clerical_change_leaves_the_stay_and_its_alarms(unit, bed, names):
     unit.send(result(at, 55 + n % 2, bed=bed, patient=names[n]) for n, at in enumerate(times(32)))
-    events = unit.events(bed)
+    events = unit.of(bed)
     assert story(events) == [(6, "risk", "raised"), (27, "risk", "superseded"), (27, "episode", "raised")]
     assert len({event.stay for event in events}) == 1
 
@@ -204,7 +166,7 @@ def test_a_clerical_change_leaves_the_stay_and_its_alarms(unit, bed, names):
 def test_the_next_patient_inherits_nothing_although_they_have_no_identifier(unit, bed):
     unit.send(result(at, 85, bed=bed, patient="has left") for at in times(24)[:20])
     unit.send(result(at, 62, bed=bed) for at in times(2))
-    before, after = only(Status, unit.events(bed))[19], only(Status, unit.events(bed))[-1]
+    before, after = only(Status, unit.of(bed))[19], only(Status, unit.of(bed))[-1]
     assert (before.level, after.level, after.map) == ("clear", "unknown", 62)
     assert before.stay != after.stay
 
@@ -212,8 +174,8 @@ def test_the_next_patient_inherits_nothing_although_they_have_no_identifier(unit
 def test_a_patient_who_turns_up_in_another_bed_is_followed(unit, bed):
     for n, at in enumerate(times(36)):
         unit.send([result(at, 55, bed=bed if n < 25 else f"{bed}b", patient="wheeled")])
-    assert (27, "episode", "raised") in story(unit.events(f"{bed}b"))
-    assert (only(Stream, unit.events(bed))[-1].state, unit.open(bed)) == ("discharged", set())
+    assert (27, "episode", "raised") in story(unit.of(f"{bed}b"))
+    assert (only(Stream, unit.of(bed))[-1].state, unit.open(bed)) == ("discharged", set())
 
 
 def test_adt_is_followed_and_harmless_messages_are_accepted(unit, bed):
@@ -224,7 +186,7 @@ def test_adt_is_followed_and_harmless_messages_are_accepted(unit, bed):
     assert unit.send(bodies) == {"AA"}
     assert (unit.open(bed), unit.open(f"{bed}b")) == (set(), {"severe"})
     assert unit.send([adt("A40", now, ("W2", ""), retired="W1"), adt("A03", now, ("W2", ""))]) == {"AA"}
-    assert only(Stream, unit.events(f"{bed}b"))[-1].state == "discharged"
+    assert only(Stream, unit.of(f"{bed}b"))[-1].state == "discharged"
 
 
 def test_a_removed_line_is_not_a_dead_feed(unit, bed):
@@ -295,19 +257,19 @@ def test_a_code_that_may_be_another_pressure_is_refused(unit, bed, app, rows):
     for at in times(3):
         assert b"\rMSA|AE|" in (answer := unit.ask(result(at, *rows, bed=bed, app=app)))
         assert b"ambiguous" in answer
-    assert unit.events(bed) == []
+    assert unit.of(bed) == []
 
 
 def test_another_systems_code_is_not_arterial(unit, bed):
     unit.send(result(at, obx("501^^CAPSULE", 80), bed=bed) for at in times(3))
-    assert unit.events(bed) == []
+    assert unit.of(bed) == []
 
 
 @pytest.mark.parametrize("every_min", [2, 5])
 def test_slow_numerics_raise_alarms_and_state_their_resolution(unit, bed, every_min):
     unit.send(result(at, 40, bed=bed) for at in times(12, 60 * every_min))
     assert (unit.maps(bed), unit.open(bed)) == ([40] * 12 * every_min, {"severe"})
-    assert {status.resolution_s for status in only(Status, unit.events(bed))} == {60 * every_min}
+    assert {status.resolution_s for status in only(Status, unit.of(bed))} == {60 * every_min}
 
 
 def test_rows_with_their_own_stamps_and_a_renumbered_channel_lose_nothing(unit, bed):
@@ -315,7 +277,7 @@ def test_rows_with_their_own_stamps_and_a_renumbered_channel_lose_nothing(unit, 
         parts = zip((150037, 150038, 150039), (70, 30, 40), (".215", ".221", ".224"), strict=True)
         rows = [obx(c, v, MMHG, f"1.{n // 20}.1.{c}") + f"|||{utc(at, f'{ms}+0000')}" for c, v, ms in parts]
         unit.send([result(at, *rows, bed=bed)])
-    statuses = only(Status, unit.events(bed))
+    statuses = only(Status, unit.of(bed))
     assert [(s.map, s.systolic, s.valid_s) for s in statuses] == [(40, 70, 60 * n) for n in (1, 2, 3)]
 
 
@@ -329,7 +291,7 @@ def test_a_time_with_no_zone_is_in_that_of_the_header(unit, bed):
     for at in (last := times(2)):
         body = result(at + 8 * 3600, 40, bed=bed, zone="+0800")
         unit.send([body.replace(b"+0800\rOBX", b"\rOBX")])
-    assert only(Status, unit.events(bed))[-1].time == datetime.fromtimestamp(last[-1], UTC)
+    assert only(Status, unit.of(bed))[-1].time == datetime.fromtimestamp(last[-1], UTC)
 
 
 def test_the_end_of_summer_time_is_no_gap(unit, bed):

@@ -1,0 +1,223 @@
+"""Who is in the bed: identifiers, moves and ADT, by a simulated clock."""
+
+import pytest
+
+from monitor import Alarm, Care, Status
+from tests.gateways import MMHG, adt, obx, result, wave_rows
+from tests.hl7.benches import Bench
+from tests.wards import only, wave
+
+T = 1_800_000_000
+HEART_RATE = obx("147842^MDC_ECG_HEART_RATE^MDC", 80)
+
+
+class Beds(Bench):
+    """Times are seconds from T."""
+
+    def __init__(self, every_s=5, waves=False, **settings):
+        super().__init__(**settings)
+        self.every_s, self.waves, self.t = every_s, waves, 0
+
+    def rows(self, value):
+        if isinstance(value, list):
+            return value
+        if self.waves:
+            return wave_rows(wave(self.every_s, value, 30, 60, 25, seed=self.t), 25)
+        return [value + self.t % 7 / 100]
+
+    def run(self, seconds, **beds):
+        """Each bed is given as a patient and a pressure."""
+        for self.t in range(self.t + 1, self.t + seconds + 1):  # noqa: B020
+            at = T + self.t - self.every_s * self.waves
+            due = beds.items() if self.t % self.every_s == 0 else ()
+            bodies = [result(at, *self.rows(value), bed=bed, patient=who) for bed, (who, value) in due]
+            assert self.send(bodies, now=T + self.t) <= {"AA"}
+        return self
+
+    def adt(self, trigger, *places, ago_s=0, **more):
+        assert self.send([adt(trigger, T + self.t - ago_s, *places, **more)], source=3) == {"AA"}
+        return self
+
+    def stay(self, bed):
+        stream = self.state(bed).stream
+        return None if stream.state == "discharged" else stream.stay
+
+    def acknowledge(self, bed):
+        for alarm in self.shown(bed).values():
+            if alarm.calls:
+                self.act("ack", id=alarm.id, now=self.now)
+
+    def ever(self, condition, state="raised"):
+        return any((a.condition, a.state) == (condition, state) for a in only(Alarm, self.events))
+
+
+@pytest.fixture(params=[(1, True), (5, False), (60, False)], ids=["waves", "numerics", "slow numerics"])
+def beds(request):
+    return Beds(*request.param)
+
+
+@pytest.mark.parametrize("gap_s", [0, 180])
+def test_two_patients_who_change_beds_are_followed_with_their_alarms(beds, gap_s):
+    beds.run(420, A=("P1", 40), B=("P2", 85))
+    stays, severe = (beds.stay("A"), beds.stay("B")), beds.shown("A")["severe"]
+    beds.run(gap_s).run(240, A=("P2", 85), B=("P1", 40))
+    assert (beds.stay("B"), beds.stay("A")) == stays
+    assert (beds.open("A"), beds.open("B"), beds.shown("B")["severe"].id) == (set(), {"severe"}, severe.id)
+
+
+def test_in_doubt_the_alarm_is_kept_and_the_window_is_not(beds):
+    beds.run(600, A=("P1", 40)).run(120).run(120, A=("P2", 85))
+    assert beds.open("A") == {"severe", "patient-doubt"}
+    assert beds.state("A").status.valid_s <= 120
+    beds.acknowledge("A")
+    assert beds.open("A") == {"severe"}
+
+
+def test_after_a_long_break_another_identifier_is_another_patient(beds):
+    first = beds.run(600, A=("P1", 40)).stay("A")
+    beds.run(600).run(180, A=("P2", 85))
+    assert (beds.stay("A") != first, beds.open("A"), beds.state("A").status.level) == (True, set(), "unknown")
+
+
+def test_another_patients_identifier_typed_by_mistake_moves_nobody(beds):
+    beds.run(300, A=("P1", 40), B=("P2", 85))
+    stays = beds.stay("A"), beds.stay("B")
+    beds.run(180, A=("P2", 40), B=("P2", 85))
+    assert (beds.stay("A"), beds.stay("B")) == stays
+    assert (beds.open("A"), beds.open("B")) == ({"severe", "patient-doubt"}, set())
+
+
+def test_a_patient_who_is_named_late_in_a_new_bed_gets_their_stay_back(beds):
+    first = beds.run(1200, A=("P1", 55)).stay("A")
+    beds.run(300, B=("", 55)).run(240, B=("P1", 55))
+    assert (beds.stay("A"), beds.stay("B"), beds.open("B")) == (None, first, {"episode"})
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("trigger", ["A02", "A17", "A03", "A11", "A01"])
+def test_adt_never_silences_a_live_low_feed(beds, trigger, named):
+    both = {"A": ("P1" * named, 40), "B": ("P2" * named, 85)}
+    beds.run(300, **both).adt("A01", ("P1", "A")).adt("A01", ("P2", "B"))
+    stays = beds.stay("A"), beds.stay("B")
+    places = {"A02": [("P1", "C", "A")], "A17": [("P1", "B"), ("P2", "A")], "A01": [("P3", "A")]}
+    beds.adt(trigger, *places.get(trigger, [("P1", "A")])).run(beds.every_s, **both)
+    assert (beds.stay("A"), beds.stay("B"), beds.open("A"), beds.open("B")) == (*stays, {"severe"}, set())
+    assert not beds.ever("severe", "cleared")
+
+
+def test_a_transfer_and_its_cancellation_move_a_patient_whom_the_monitors_do_not_name(beds):
+    first = beds.run(600, A=("", 55)).adt("A01", ("P1", "A"), ago_s=600).stay("A")
+    beds.adt("A02", ("P1", "B", "A")).run(600, B=("", 55))
+    assert (beds.stay("A"), beds.stay("B")) == (None, first)
+    beds.adt("A12", ("P1", "A", "B")).run(480, A=("", 55))
+    assert (beds.stay("A"), beds.stay("B"), beds.open("A")) == (first, None, {"episode"})
+
+
+def test_a_swap_exchanges_stays(beds):
+    beds.run(300, A=("P1", 40), B=("P2", 85))
+    stays = beds.stay("A"), beds.stay("B")
+    beds.run(120).adt("A17", ("P1", "B"), ("P2", "A"))
+    assert (beds.stay("B"), beds.stay("A"), beds.open("B")) == (*stays, {"severe"})
+
+
+def test_late_and_repeated_adt_does_not_move_a_patient_back():
+    beds = Beds().run(300, A=("P1", 55)).run(300, B=("P1", 55)).run(300, C=("P1", 55))
+    count = len(only(Care, beds.adt("A02", ("P1", "B", "A"), ago_s=600).events))
+    assert (beds.stay("B"), beds.open("C")) == (None, {"risk"})
+    for _ in range(2):
+        beds.adt("A40", ("P9", ""), retired="P1")
+    assert len(only(Care, beds.events)) == count + 1
+
+
+def test_a_discharge_is_carried_out_quietly_when_the_signal_ends_and_can_be_cancelled(beds):
+    first = beds.run(600, A=("P1", 40)).stay("A")
+    beds.adt("A03", ("P1", "A")).run(60, A=("P1", 40)).run(120)
+    assert (beds.stay("A"), beds.ever("feed-silent")) == (None, False)
+    beds.restart_daemon()
+    beds.adt("A13", ("P1", "A"))
+    assert (beds.stay("A"), beds.open("A")) == (first, {"severe"})
+
+
+def test_a_discharge_that_a_sick_patients_signal_has_belied_needs_a_witness(beds):
+    beds.run(300, A=("P1", 40)).adt("A03", ("P1", "A")).run(600, A=("P1", 40)).run(300)
+    assert beds.open("A") == {"severe", "feed-silent"}
+    beds.acknowledge("A")
+    assert beds.run(1).stay("A") is None
+
+
+@pytest.mark.parametrize(("trigger", "who", "ago_s"), [("A03", "P1", 86_400), ("A01", "P2", 0)])
+def test_adt_during_a_short_outage_wipes_nobody(trigger, who, ago_s):
+    beds = Beds().run(300, A=("P1", 40)).run(20).adt(trigger, (who, "A"), ago_s=ago_s).run(60)
+    assert beds.open("A") == {"severe", "feed-silent"}
+
+
+def test_an_arrest_stays_where_its_monitor_is():
+    flat = wave_rows([20.0] * 25, 25)
+    beds = Beds(1, waves=True).run(120, A=("P1", 50)).run(30, A=("P1", flat))
+    beds.adt("A02", ("P1", "B", "A")).adt("A03", ("P1", "A")).run(200, A=("P1", flat))
+    assert "no-pulse" in beds.open("A")
+
+
+def test_a_change_of_patient_that_only_adt_knows_of_leaves_the_new_one_their_own_window():
+    beds = Beds().run(1200, A=("", 85)).adt("A01", ("P1", "A"), ago_s=1200).run(300).run(300, A=("", 62))
+    beds.adt("A03", ("P1", "A"), ago_s=600).adt("A01", ("P2", "A"), ago_s=300).run(60, A=("", 62))
+    status = beds.state("A").status
+    assert (beds.open("A"), status.level, status.valid_s) == ({"patient-doubt"}, "unknown", 360)
+
+
+def test_a_discharged_patients_identifier_left_in_the_monitor_gives_the_next_one_nothing(beds):
+    first = beds.run(1200, A=("P1", 85)).stay("A")
+    beds.run(120).adt("A03", ("P1", "A")).run(600).run(180, A=("P1", 62))
+    assert (beds.stay("A") not in (None, first), beds.state("A").status.level) == (True, "unknown")
+
+
+def test_a_removed_line_calls_once_and_never_as_a_dead_feed(beds):
+    beds.run(900, A=("P1", 80)).run(600, A=("P1", [HEART_RATE]))
+    beds.adt("A02", ("P1", "B", "A")).run(300, B=("P1", [HEART_RATE]))
+    assert [alarm.condition for alarm in only(Alarm, beds.events) if alarm.calls] == ["no-line"]
+
+
+def test_messages_for_other_parameters_cost_the_line_next_to_nothing():
+    beds = Beds()
+    for at in range(T, T + 1200, 60):
+        beds.send([result(at, HEART_RATE, bed="A"), result(at, 70, bed="A")], now=at)
+    assert (beds.maps("A"), beds.state("A").status.valid_s, beds.open("A")) == ([70] * 20, 1200, set())
+
+
+@pytest.mark.parametrize("patients", [("P1", "P2"), ("", "")])
+@pytest.mark.parametrize("low", [0, 1])
+def test_two_waves_that_nothing_else_tells_apart_are_not_mixed(patients, low):
+    beds = Beds(1, waves=True)
+    for beds.t in range(180):
+        for n, who in enumerate(patients):
+            rows = beds.rows(40 if n == low else 90)
+            beds.send([result(T + beds.t, *rows, bed="A", patient=who)], now=T + beds.t + 1)
+    assert {"severe", "feed-conflict"} <= beds.open("A")
+    assert beds.maps("A")[-1] in (40, 90)
+
+
+def test_a_backlog_at_the_pace_of_real_time_does_not_displace_slow_live_numerics():
+    beds = Beds(60).run(300, A=("P1", 85)).run(3000)
+    for n in range(60):
+        beds.run(30, A=("P1", 40)).send([result(T + 360 + 30 * n, 85, bed="A", patient="P1")])
+    assert (beds.maps("A")[-28:], beds.ever("episode", "superseded")) == ([40] * 28, True)
+
+
+@pytest.mark.parametrize("waves", [False, True])
+def test_of_two_lines_the_one_with_a_pulse_is_used(waves):
+    def line(code, mmhg, pulse):
+        if waves:
+            return wave_rows(wave(5, mmhg, pulse, 60, 25), 25, str(code), f"1.1.{code}.1")
+        return [obx(code + n, mmhg + pulse * share, MMHG) for n, share in ((1, 0.6), (2, -0.4), (3, 0))]
+
+    beds = Beds(5, waves).run(120, A=("P1", line(150036, 80, 30) + line(150032, 80, 30)))
+    beds.run(120, A=("P1", line(150036, 120, 0) + line(150032, 40, 30)))
+    assert beds.maps("A") == [80, 80, 40, 40]
+
+
+@pytest.mark.parametrize("codes", [(150037, 150038, 150039), (150039, 150037, 150038), (150038, 150037)])
+def test_a_message_for_each_row_loses_nothing(codes):
+    beds, values = Beds(), {150037: 60, 150038: 30, 150039: 40}
+    for at in range(T, T + 300, 60):
+        beds.send([result(at, obx(code, values[code]), bed="A") for code in codes], now=at)
+    assert [status.map for status in only(Status, beds.events)] == [40] * 5
