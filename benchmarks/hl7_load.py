@@ -1,22 +1,31 @@
-"""One HL7 listener and 200 beds, each sending a message a second with five waves (1,634 samples)."""
+"""One HL7 listener with its spool: 200 beds with five waves (1,634 samples a second), and then junk."""
 
+import itertools
 import socket
 import time
+from random import Random
 
 import hl7
 import numpy as np
 
-from benchmarks.measuring import best_times, cpu_s, new_site, report
+from benchmarks.measuring import best_times, cpu_s, new_site, report, rss_mb
 from monitor import Status
 from monitor.hl7.framing import wrap
-from tests.gateways import mindray_wave
+from tests.gateways import mangled, mindray_wave
 from tests.harness import wait_for
+from tests.hl7.benches import Unit
 from tests.wards import only, wave
 
 BEDS, RUN_S = 200, 60
+JUNK, ROUNDS = 100_000, 1000
 
 
 def run() -> None:
+    _speed()
+    _junk()
+
+
+def _speed() -> None:
     random = np.random.default_rng(0)
     others = [
         (f"{code}^^MDC", random.normal(0, 3, count))
@@ -29,6 +38,7 @@ def run() -> None:
     ]
     parse_s = best_times(20, parse=lambda: hl7.parse(messages[0][0][1:-2].decode()))["parse"]
     with new_site() as site:
+        site.configure(f'[hl7]\nspool_dir = "{site.folder}/spool"')
         site.serve()
         listener, port = site.listener("hl7")
         connections = [site.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(BEDS)]
@@ -44,10 +54,42 @@ def run() -> None:
         control = site.control()
         wait_for(lambda: [status.valid_s for status in only(Status, control.history())] == [RUN_S] * BEDS)
     report(
-        "messages, each acknowledged", f"{rate:,.0f} /s", f"{rate / BEDS:.1f} x real time", "1 x", rate > BEDS
+        "messages, each acknowledged",
+        f"{rate:,.0f} /s",
+        f"{rate / BEDS:.1f} x real time",
+        "1,500",
+        rate > 1500,
     )
     report(
         "the listener's time for one",
         f"{cost_s * 1000:.2f} ms",
         f"python-hl7 takes {parse_s * 1000:.2f} ms to parse it",
     )
+
+
+def _junk() -> None:
+    pulse, junk = wave(ROUNDS, 50).reshape(ROUNDS, -1), mangled(Random(0), JUNK)
+    good = [mindray_wave(second, block, bed="well") for second, block in enumerate(pulse)]
+    minutes, sizes = [], []
+    for share in (0, JUNK // ROUNDS):
+        with new_site() as site:
+            unit = Unit(site)
+            for second, body in enumerate(good):
+                for damaged in itertools.islice(junk, share):
+                    unit.ask(damaged, source=2)
+                assert unit.send([body]) == {"AA"}
+                if share and second + 1 in (ROUNDS // 2, ROUNDS):
+                    sizes.append([rss_mb(process) for process in (unit.listener, site.daemon)])
+            minutes.append([(s.time, s.map, s.level, s.valid_s) for s in only(Status, unit.of("well"))])
+            assert "Traceback" not in site.log("hl7") + site.log()
+    same = minutes[0] == minutes[1] != []
+    report(f"a healthy bed beside {JUNK:,} damaged messages", "same" if same else "CHANGED", "", "same", same)
+    for name, half, whole in zip(("listener", "daemon"), *sizes, strict=True):
+        growth = whole / half
+        report(
+            f"the {name}'s memory after them",
+            f"{whole:.0f} MB",
+            f"{growth:.2f} x half way",
+            "1.1 x",
+            growth < 1.1,
+        )

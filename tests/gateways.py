@@ -120,3 +120,23 @@ def adt(trigger, at_s, *places, retired=None, app="HIS"):
     for patient, bed, *before in places:
         segments += [f"PID|||{patient}", f"PV1||I|{bed}|||{''.join(before)}"]
     return "\r".join([*segments, *[f"MRG|{retired}"] * bool(retired), ""]).encode()
+
+
+_DAMAGE = [b"", *(bytes([byte]) for byte in b"|^\r-0\xff\\~.+&"), b"9" * 30, b"1e999", b"nan", "²".encode()]
+
+
+def mangled(dice, count):
+    """Seeded damage to messages for beds and patients that nobody else uses."""
+    beat, beds = 80 + 20 * np.sin(np.arange(25) / 4), ("junk", "scrap")
+    for n in range(count):
+        at, bed, patient = n // 4, dice.choice(beds), dice.choice(["J1", "J2", "J3", ""])
+        trigger, other = dice.choice(["A01", "A02", "A03", "A13", "A17", "A40"]), dice.choice(beds)
+        layout = dice.choice([mindray_wave, ihe_wave, philips, ge, adt])
+        if layout is adt:
+            body = adt(trigger, START.timestamp() + at, (patient, bed, other), ("J2", other), retired="J3")
+        else:
+            body = layout(at, [70, 90, 50] if layout in (philips, ge) else beat, bed=bed, patient=patient)
+        for _ in range(dice.randint(1, 4)):
+            cut = dice.randrange(len(body))
+            body = body[:cut] + dice.choice(_DAMAGE) + body[cut + dice.choice([0, 1, 1, 3, 20]) :]
+        yield body

@@ -10,9 +10,11 @@ import typer
 
 import monitor
 from monitor.commands.main import make_app
+from monitor.hl7.codes import VENDORS
 from monitor.protocol import control, events
 from monitor.protocol.packets import HEADER
 from monitor.settings.loading import load_settings
+from monitor.settings.schema import Hl7Code, Hl7Sender
 from monitor.ward.alarms import KIND, PRIORITY, STORY
 from monitor.ward.timeline import Case
 from tests.harness import ROOT
@@ -132,3 +134,20 @@ def test_the_files_commands_and_options_that_the_docs_name_exist():
         for name in (*parameter.opts, *parameter.secondary_opts)
     }
     assert set() < set(re.findall(r"`(--[a-z-]+)", text)) <= options | {"--help"}
+
+
+def test_the_table_of_hl7_codes_is_the_shipped_one():
+    shipped = {
+        code + "*" * bool({code, site} & set(vendor.get("unseen", ())))
+        for vendor in VENDORS["lines"]
+        for site, codes in vendor["sites"].items()
+        for code in filter(None, codes)
+    }
+    table = page("hl7.md").partition("| Coding |")[2].partition("\n\n")[0].splitlines()[2:]
+    cells = (cell for row in table for cell in row.split("|")[3:])
+    assert {code.strip() for cell in cells for code in cell.split(",")} - {""} == shipped
+
+
+def test_every_key_of_a_senders_profile_is_documented():
+    keys = {*Hl7Sender.__struct_fields__, *Hl7Code.__struct_fields__}
+    assert keys <= set(re.findall(r"`(\w+)`", page("hl7.md")))

@@ -66,6 +66,7 @@ class _Lane:
     last_us: int | None = None
     newest_us: int | None = None
     end_us: int = 0
+    repeats: int = 0
     advanced: float = 0.0
     values: bytes = b""
 
@@ -179,7 +180,8 @@ class BedFeed:
         intervals = self._intervals
         at_us = self._numeric_zone.place(reading.stamp, intervals.usual_us, self._wave_zone)
         is_repeat = reading.samples.tobytes() == lane.values
-        if at_us != lane.last_us:
+        lane.repeats = lane.repeats + 1 if at_us == lane.last_us else 0
+        if lane.repeats <= 1:  # once may be a resend
             lane.advanced, lane.values = now, reading.samples.tobytes()
         elif now - lane.advanced > (intervals.longest_us if is_repeat else USUAL_LIMIT_US) / SECOND:
             raise UnusableError("the time in OBX-14 or OBR-7 does not advance")

@@ -175,9 +175,9 @@ class Adt:
     def _report_in(self, there: Moment, patient: int, notice: Notice, now: float, wall: datetime) -> None:
         """The patient is said to be in a bed where someone is being measured."""
         stay = there.stay
-        if not stay.known_as:
+        if not stay.known_as and not _has_ended_by(stay, notice.at_us):
             self._identities.identify(there, patient, now, Cause(BY, wall))
-        elif stay.discharge:
+        elif stay.discharge and _was_seen_since(stay, max(notice.at_us, stay.discharge.at_us)):
             theirs_s = (stay.slot.until_us - max(notice.at_us, stay.discharge.at_us)) // 1_000_000
             stay.discharge = None
             self._identities.keep_in_doubt(

@@ -23,7 +23,7 @@ from monitor.ward.timeline import Span, drop_as_old, span_of
 SECOND_US = 1_000_000
 RUNS_ON_US = 75 * SECOND_US  # a zeroing, or one lost numeric
 IN_DOUBT_US = 300 * SECOND_US  # after a longer break, another identifier is another patient
-ARREST_S = 1800  # but not during what may be a resuscitation
+ARREST_US = 1800 * SECOND_US  # but not during what may be a resuscitation
 STEP_MMHG, NEARER_MMHG = 25, 10
 MOVED_US = 10 * SECOND_US
 MAX_ARRIVING = 200
@@ -134,7 +134,7 @@ class Identities:
     def _is_in_doubt(self, at: Moment, break_us: int) -> bool:
         """Whether this may be the same patient, with something that a new stay would lose."""
         no_pulse = at.stay.alarms.get("no-pulse")
-        if no_pulse and at.elapsed_s - no_pulse.raised_s <= ARREST_S and "no-line" not in at.stay.alarms:
+        if no_pulse and break_us <= ARREST_US and "no-line" not in at.stay.alarms:
             return True
         return break_us <= IN_DOUBT_US and bool(
             shown_story(at.stay) or no_pulse or at.stay.own_limits != OwnLimits()
@@ -192,6 +192,7 @@ class Identities:
     def _resume(self, at: Moment, patient: int, frames: list[bytes], now: float) -> None:
         at.stay.slot.name_patient(patient)
         at.stay.source.state = "running"
+        at.stay.source.began_us = span_of(header_of(frames[0])).begin_us if frames else None
         at.announce("resumed")
         for frame in frames:
             self._run_held(at.stay, frame, now, at.out)
@@ -208,19 +209,20 @@ class Identities:
         source, span, last_here = at.stay.source, span_of(packet), _last_here(at, span_of(packet))
         patient, waiting, source.arriving = int(packet["patient"]) or last_here, source.arriving, []
         other = self._elsewhere(at, patient) if at.stay.slot.valid_until_us is None else None
-        if other is None or packet["mmhg"] < 10:
+        if other is None:
             return waiting
+        since_us, needed_us = span.end_us - _valid_until_us(other), max(MOVED_US, 3 * span.slack_us)
+        moved_us = other.stay.source.began_us if isinstance(other, Moment) else other.valid_until_us
+        has_been_here = any(one.known_as == patient for one in at.bed.earlier_stays)
+        if has_been_here and moved_us is not None and span.end_us - span.slack_us <= moved_us:
+            drop_as_old(packet)  # a backlog from the bed that they left
+            return None
         is_flat = isinstance(other, Moment) and other.stay.own_limits.non_pulsatile
         is_unheard = isinstance(other, Departed) or other.stay.source.state == "awaited"
         never_left = is_unheard and patient == last_here
         is_collapse = never_left and packet["mmhg"] <= at.stay.limits.low_mmhg
-        if not (packet["has_pulse"] or is_flat or waiting or is_collapse):
+        if packet["mmhg"] < 10 or not (packet["has_pulse"] or is_flat or waiting or is_collapse):
             return waiting
-        since_us = span.end_us - _valid_until_us(other)
-        needed_us = max(MOVED_US, 3 * span.slack_us)
-        if since_us < -2 * needed_us and any(one.known_as == patient for one in at.bed.earlier_stays):
-            drop_as_old(packet)  # a backlog from the bed that they left
-            return None
         first = span_of(header_of(waiting[0])) if waiting else span
         is_too_late = first.begin_us - _valid_until_us(other) > _longest_away_us(other)
         if first.end_us <= _valid_until_us(other) or is_too_late or len(waiting) >= MAX_ARRIVING:

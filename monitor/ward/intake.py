@@ -97,6 +97,8 @@ class Intake:
             stay.slot.name_patient(patient)
         if patient == stay.slot.patient and not stay.known_as:
             self._identities.name(at, patient)
+        if stay.source.began_us is None:
+            stay.source.began_us = span_of(first).begin_us
         say_if_in_two_places(at)
         for earlier in waiting:
             self._run_held(stay, earlier, now, at.out)

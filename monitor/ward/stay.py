@@ -46,6 +46,8 @@ class Source(Struct, omit_defaults=True):
     """The time that its clock last leapt over."""
     arriving: list[bytes] = field(default_factory=list)
     """Packets that wait to show whether their patient has come from another bed."""
+    began_us: int | None = None
+    """The time of a bedside monitor's first sample."""
     also_in: str | None = None
     """Another bed with this source's patient identifier, until that has been said."""
     went_back: bool = False

@@ -32,12 +32,12 @@ class Unit(_Reading):
         site.configure(f'[hl7]\nspool_dir = "{site.folder}/spool"\n{profiles}')
         site.serve()
         self.site, self.control, self._connections = site, site.control(), {}
-        self._listener, self._port = site.listener("hl7")
+        self.listener, self._port = site.listener("hl7")
 
     def restart_listener(self):
-        self._listener.kill()
-        self._listener.wait()
-        self._listener, self._connections = self.site.listener("hl7", port=self._port)[0], {}
+        self.listener.kill()
+        self.listener.wait()
+        self.listener, self._connections = self.site.listener("hl7", port=self._port)[0], {}
 
     def restart_daemon(self):
         self.site.kill()

@@ -158,6 +158,12 @@ def test_an_arrest_stays_where_its_monitor_is():
     assert "no-pulse" in beds.open("A")
 
 
+def test_an_admission_is_not_given_to_the_last_patient_whose_alarm_nobody_has_answered():
+    beds = Beds(1, waves=True).run(120, A=("P1", 50)).run(30, A=("P1", wave_rows([20.0] * 25, 25)))
+    first = beds.run(600).adt("A03", ("P1", "A"), ago_s=600).run(2400).adt("A01", ("P2", "A")).stay("A")
+    assert beds.run(60, A=("P2", 80)).stay("A") != first
+
+
 def test_a_change_of_patient_that_only_adt_knows_of_leaves_the_new_one_their_own_window():
     beds = Beds().run(1200, A=("", 85)).adt("A01", ("P1", "A"), ago_s=1200).run(300).run(300, A=("", 62))
     beds.adt("A03", ("P1", "A"), ago_s=600).adt("A01", ("P2", "A"), ago_s=300).run(60, A=("", 62))

@@ -1,22 +1,27 @@
 """The listener as a process, with real senders and a real daemon."""
 
+import json
 import random
+import resource
 import socket
 import ssl
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
+from urllib.request import urlopen
 
 import numpy as np
 import pytest
 
-from monitor import Status
+from monitor import MonitorError, Status
 from monitor.hl7.framing import wrap
 from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices
-from tests.gateways import ge, ihe_wave, mindray_wave, philips
-from tests.harness import analyze, wait_for
-from tests.hl7.test_translation import BEAT, mangled, mean
+from tests.gateways import adt, ge, ihe_wave, mangled, mindray_wave, obx, philips, result
+from tests.harness import analyze, free_port, wait_for
+from tests.hl7.benches import Bench
+from tests.hl7.test_translation import BEAT, mean
 from tests.wards import only
 
 
@@ -116,6 +121,98 @@ def test_what_was_accepted_is_held_for_the_daemon_and_past_the_bound_the_sender_
     for body in messages[taken:]:
         wait_for(lambda body=body: exchange(connection, body)[0].startswith("MSA|AA"))
     assert statuses(site, "ICU^1^A", 2)[1].valid_s == 120
+
+
+def test_what_was_accepted_outlives_a_killed_listener_and_then_leaves_the_spool(site):
+    site.configure(f'[hl7]\nspool_dir = "{(spool := site.folder / "spool")}"')
+    waves, numerics = (
+        [mindray_wave(s, BEAT) for s in range(120)],
+        [mean(s, 40, bed="slow") for s in (60, 120)],
+    )
+    for bodies in ([*waves[:70], numerics[0]], [*waves[70:], numerics[1]]):
+        listener, port = site.listener("hl7")
+        assert {ack[:6] for ack in exchange(connect(site, port), *bodies)} == {"MSA|AA"}
+        listener.kill()
+        listener.wait()
+    with max(spool.glob("*/*.packets")).open("ab") as newest:
+        newest.write(b"a record that a power cut has torn")
+    site.serve()
+    site.listener("hl7")
+    assert [statuses(site, bed, 2)[1].valid_s for bed in ("ICU^1^A", "slow")] == [120, 120]
+    wait_for(lambda: [path.name for path in spool.glob("*/*")] == ["lock"])
+
+
+def test_with_neither_a_daemon_nor_a_disk_the_sender_keeps_its_messages(site):
+    listener, port = site.listener("hl7", stderr=subprocess.DEVNULL)
+    resource.prlimit(listener.pid, resource.RLIMIT_FSIZE, (0, -1))
+    acks = exchange(connect(site, port), *(mindray_wave(s, BEAT) for s in range(5)))
+    assert [ack[:6] for ack in acks[1:]] == ["MSA|AR"] * 4
+
+
+def test_health_lists_the_beds_that_are_heard_and_not_monitored(site):
+    site.configure(f"[hl7]\nhealth_port = {(health_port := free_port())}")
+    assert "no listener answers" in site.run("hl7", "--status").stderr
+    connection = connect(site, site.listener("hl7")[1])
+    rows = {"well": 80, "no line": obx("147842", 60), "cuff?": obx("8478-0", 80), "off": obx("150039", "")}
+    exchange(connection, *(result(at, row, bed=bed) for bed, row in rows.items() for at in (0, 60)))
+    assert site.run("hl7", "--status").returncode == 1
+    site.serve()
+    wait_for(lambda: site.run("hl7", "--status").returncode == 0)
+    health = json.load(urlopen(f"http://127.0.0.1:{health_port}/health"))
+    assert (health["monitored_beds"], health["messages"]) == (1, {"AA": 6, "AE": 2, "AR": 0})
+    reasons = {"no line": "no arterial line", "cuff?": "ambiguous", "off": "no measurement"}
+    assert health["unmonitored"].keys() == reasons.keys()
+    assert all(why in health["unmonitored"][bed] for bed, why in reasons.items())
+    assert b"ahe_hl7_unmonitored_beds 3.0" in urlopen(f"http://127.0.0.1:{health_port}/metrics").read()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda bodies: b"".join(map(wrap, bodies)),
+        lambda bodies: b"\n".join(bodies).replace(b"\r", b"\n"),
+        lambda bodies: b"".join(bodies).decode().replace("\r", "\r\n").encode("utf-16"),
+        lambda bodies: b"\xef\xbb\xbf" + b"".join(bodies),
+    ],
+    ids=["mllp", "text", "utf-16", "bom"],
+)
+def test_a_capture_gives_a_profile_that_reads_it(site, saved):
+    rows = obx("8478-0^Mean^LN", 80, sub="NIBP"), obx("8478-0^Mean^LN", 40, sub="ART")
+    (capture := site.folder / "capture").write_bytes(saved([result(at, *rows, bed="A") for at in (0, 60)]))
+    report, _, profile = site.run("hl7", "--dry-run", capture).stdout.partition("# A profile to start from:")
+    assert "Would not be monitored: A: ambiguous" in report
+    assert tomllib.loads(profile)["hl7"]["senders"][0]["codes"] == []
+    site.configure(profile.replace("#   {", "{"))
+    report = site.run("hl7", "--dry-run", capture).stdout
+    assert ("8478-0 Mean ART  ->  used" in report, "Would not" in report) == (True, False)
+
+
+def test_a_dry_run_points_out_what_a_profile_has_got_wrong(site):
+    site.configure(
+        '[[hl7.senders]]\nname = "typo"\napplication = "WG"\n'
+        '[[hl7.senders]]\npatient_type = "MRN"\nunits = ["CCU"]'
+    )
+    bodies = [result(at, 80, bed="A", patient="1^^^H^MR", app=app) for app in "XY" for at in (0, 60)]
+    bodies.append(adt("A02", 0, ("1^^^H^MRN", "ICU^1")))
+    (capture := site.folder / "capture").write_bytes(b"".join(map(wrap, bodies)) + b"\x0b" + bodies[0][:80])
+    report = site.run("hl7", "--dry-run", capture).stdout
+    for words in (
+        "no message: profile typo",
+        "no identifier of",
+        "outside the",
+        "several senders",
+        "no end byte",
+    ):
+        assert words in report
+    assert "only read with --dry-run" in site.run("hl7", capture).stderr
+
+
+@pytest.mark.parametrize(
+    "line", ['encoding = "idna"', 'encoding = "utf-16"', 'timezone = "Paris"', 'address = "gw"', 'bed = "*"']
+)
+def test_a_wrong_profile_is_refused_by_name(line):
+    with pytest.raises(MonitorError, match="senders 'mine'"):
+        Bench(senders=[tomllib.loads(f'name = "mine"\n{line}')])
 
 
 def is_closed(connection):
