@@ -1,8 +1,8 @@
 """Acknowledgements, in the sender's own delimiters, encoding and version of HL7."""
 
 import re
+import secrets
 import time
-import uuid
 
 from monitor.hl7.message import ESCAPES, Message
 
@@ -30,7 +30,7 @@ def ack(message: Message, code: str, reason: str = "") -> bytes:
     kind = ["ACK", trigger, "ACK"][: 3 if written >= "2.3.1" else 2 if trigger else 1]
     back = [msh.raw(number)[:200] for number in (5, 6, 3, 4)]
     header = ["MSH", delimiters[1:], back[0] or "ahe-monitor", *back[1:], time.strftime("%Y%m%d%H%M%S%z"), ""]
-    header += [component.join(kind), uuid.uuid4().hex[:20], msh.raw(11)[:20] or "P", written]
+    header += [component.join(kind), secrets.token_hex(10), msh.raw(11)[:20] or "P", written]
     if charset := msh.raw(18)[:60]:
         header += ["", "", "", "", "", charset] if written >= "2.3" else []
     segments = [header, ["MSA", code, msh.raw(10)[:200] or "UNKNOWN"]]

@@ -15,7 +15,7 @@ PULSE_MMHG = 5
 def has_value(reading: Reading) -> bool:
     """Whether it could be a patient's pressure, and not that of a transducer open to air."""
     values = reading.samples[np.isfinite(reading.samples)] if reading.rate_hz else pressures(reading)[:1]
-    return bool(len(values) and 10 <= values.mean() <= 250)
+    return bool(len(values) and 10 <= float(np.add.reduce(values)) / len(values) <= 250)
 
 
 def pressures(reading: Reading) -> Samples:

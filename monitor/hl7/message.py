@@ -38,6 +38,13 @@ class Segment:
     def raw(self, number: int) -> str:
         return self._fields[number] if number < len(self._fields) else ""
 
+    def apart_from(self, *numbers: int) -> tuple[str, ...]:
+        """All that it says, but for these fields."""
+        fields = self._fields.copy()
+        for number in numbers:
+            fields[number : number + 1] = [""]
+        return (self._delimiters, *fields)
+
     def repetitions(self, number: int) -> list[list[str]]:
         """Each one's components, as text."""
         repeats = self.raw(number).split(self._delimiters[2], 100)
@@ -55,7 +62,9 @@ class Segment:
         return raw.rstrip(repeat).split(component) if component in raw else raw.split(repeat)
 
     def text(self, number: int, component: int = 1) -> str:
-        parts = self.components(number)
+        if not (raw := self.raw(number)):
+            return ""
+        parts = raw.partition(self._delimiters[2])[0].split(self._delimiters[1], component)
         return self.unescape(parts[component - 1]) if component <= len(parts) else ""
 
     def unescape(self, text: str) -> str:
@@ -74,9 +83,9 @@ def _utf8_or_latin1(field: bytes) -> str:
 
 
 class Message:
-    """`encoding` overrides MSH-18. With `header_only`, it is enough to choose a profile by."""
+    """`encoding` overrides MSH-18."""
 
-    def __init__(self, body: bytes, encoding: str = "", header_only: bool = False) -> None:
+    def __init__(self, body: bytes, encoding: str = "") -> None:
         found = _HEADER.match(body)
         field, others = (found[1].decode(), found[2].decode()) if found else ("", "")
         if len(others) == 3:  # a backslash is easily lost on the way through a template
@@ -87,7 +96,7 @@ class Message:
         # Sought among the later fields, as a byte of a character before them may look like a delimiter.
         later = re.split(f"[{re.escape(field + others[1])}]", found[0].decode("latin-1").upper())[16:]
         self.encoding = encoding or next((_CHARSETS[n] for n in map(str.strip, later) if n in _CHARSETS), "")
-        text = self._decode(found[0] if header_only else body).lstrip("\ufeff").lstrip()
+        text = self._decode(body).lstrip("\ufeff").lstrip()
         lines = text.replace("\n", "\r").split("\r", 2 * MAX_SEGMENTS)
         self.segments = [Segment(line.lstrip(), self.delimiters) for line in lines if line]
         self.header = self.segments[0]

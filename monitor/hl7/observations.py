@@ -19,6 +19,7 @@ from monitor.hl7.stamps import SECOND, Stamp, read_stamp
 from monitor.protocol.names import check_bed
 
 ALARM_SNIPPET = "69122"
+KNOWN_KINDS = 4000
 TOGETHER_US = SECOND // 2  # rows of one measurement may each have their own stamp
 _NO_MEASUREMENT = {"INV", "NAV", "BUSY", "CAL", "OFF", "NI", "NA", "NAN", "OTH", "UNK", "PINF", "NINF"}
 _CHANNEL = re.compile(r"\d+\.(\d+)\.(\d+)(?=\.)")
@@ -106,6 +107,31 @@ def _is_calculation(row: Segment, rows: list[Segment]) -> bool:
     )
 
 
+class _Kind(NamedTuple):
+    """What a row is, whatever its value."""
+
+    label: str
+    meaning: Meaning | Unread
+    attribute: str | None
+    looks_like_a_pressure: bool
+
+
+_kinds: dict[object, _Kind] = {}  # a monitor sends the same rows again and again
+
+
+def _kind_of(row: Segment, profile: Profile) -> _Kind:
+    key = (profile, row.apart_from(1, 5, 14))
+    if (kind := _kinds.get(key)) is None:
+        label = " ".join(filter(None, (row.text(3) or row.text(3, 4), row.text(3, 2), row.raw(4))))
+        meaning = meaning_of(row, profile.codes)
+        kind = _Kind(label, meaning, values.attribute(row), values.looks_like_a_pressure(row))
+        if len(_kinds) >= KNOWN_KINDS:
+            _kinds.clear()
+        if len(key[1]) < 30 and sum(map(len, key[1])) < 400:
+            _kinds[key] = kind
+    return kind
+
+
 class Reader:
     """For one message."""
 
@@ -116,21 +142,20 @@ class Reader:
     def read(self) -> Findings:
         found, ambiguous, heard = self._found, list[str](), dict[Origin, Stamp]()
         for group in _groups(self._message):
-            bed, meanings = "", [meaning_of(row, self._profile.codes) for row in group.rows]
+            bed, kinds = "", [_kind_of(row, self._profile) for row in group.rows]
             with suppress(UnusableError):
                 bed = self._profile.bed(group.visit)
-                if not any(isinstance(meaning, Meaning) for meaning in meanings):
+                if not any(isinstance(kind.meaning, Meaning) for kind in kinds):
                     heard[self._origin(group, group.rows[0])] = self._stamp(group, None)
-            for row, meaning in zip(group.rows, meanings, strict=True):
-                label = " ".join(filter(None, (row.text(3) or row.text(3, 4), row.text(3, 2), row.raw(4))))
+            for row, kind in zip(group.rows, kinds, strict=True):
                 try:
-                    outcome = self._take(group, row, meaning, meanings, label)
+                    outcome = self._take(group, row, kind, kinds)
                 except UnusableError as error:
                     outcome = f"refused: {error}"
                     found.faults.append(str(error))
                 if outcome:
-                    found.notes.append(Note(bed, label, outcome))
-                if isinstance(meaning, Unread) and meaning.part:
+                    found.notes.append(Note(bed, kind.label, outcome))
+                if isinstance(kind.meaning, Unread) and kind.meaning.part:
                     ambiguous.append(bed)
         found.notes += filter(None, [found.unmatched_identifier])
         has_line = {reading.origin.bed for reading in found.readings}
@@ -143,21 +168,13 @@ class Reader:
             )
         return found
 
-    def _take(
-        self,
-        group: _Group,
-        row: Segment,
-        meaning: Meaning | Unread,
-        meanings: list[Meaning | Unread],
-        label: str,
-    ) -> str | None:
+    def _take(self, group: _Group, row: Segment, kind: _Kind, kinds: list[_Kind]) -> str | None:
         """Add the row to the readings, or say why not."""
-        if isinstance(meaning, Unread):
-            if meaning.part or (meaning.why == "not arterial" and values.looks_like_a_pressure(row)):
-                self._found.candidates.append(
-                    (row, meaning.part or ("wave" if row.raw(2) == "NA" else "mean"))
-                )
-            return "describes a wave" if values.attribute(row) else meaning.why
+        if isinstance(meaning := kind.meaning, Unread):
+            if meaning.part or (meaning.why == "not arterial" and kind.looks_like_a_pressure):
+                part = meaning.part or ("wave" if row.raw(2) == "NA" else "mean")
+                self._found.candidates.append((row, part))
+            return "describes a wave" if kind.attribute else meaning.why
         if group.request and group.request.text(4) == ALARM_SNIPPET:
             return "not used: an alarm's snippet, not the stream"
         if _is_calculation(row, group.rows):
@@ -166,8 +183,8 @@ class Reader:
             return "not used: a heading with no samples"
         twins = (
             other
-            for other, its in zip(group.rows, meanings, strict=True)
-            if its == meaning and other.raw(3) == row.raw(3)
+            for other, its in zip(group.rows, kinds, strict=True)
+            if its.meaning == meaning and other.raw(3) == row.raw(3)
         )
         if meaning.is_own and any(
             (other.raw(4), other.raw(20)) != (row.raw(4), row.raw(20)) and other.raw(14) == row.raw(14)
@@ -175,7 +192,7 @@ class Reader:
         ):
             self._found.candidates.append((row, meaning.part))
             raise UnusableError("OBX-3 is ambiguous: several rows have it. Choose one by OBX-4 or OBX-20")
-        return self._add(group, row, meaning, label)
+        return self._add(group, row, meaning, kind.label)
 
     def _origin(self, group: _Group, row: Segment) -> Origin:
         header, bed = self._message.header, self._profile.bed(group.visit)

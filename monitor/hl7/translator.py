@@ -82,8 +82,10 @@ class Translator:
     def take(self, frame: Frame, now: float, wall_us: int, address: str = "", connection: int = 0) -> Outcome:
         """AE is a fault in the content. AR is a message that was not taken at all, and may be sent again."""
         try:
-            profile = self._profiles.choose(address, Message(frame.body, header_only=True).header)
-            message = Message(frame.body, profile.settings.encoding)
+            message = Message(frame.body)
+            profile = self._profiles.choose(address, message.header)
+            if profile.settings.encoding:
+                message = Message(frame.body, profile.settings.encoding)
         except UnusableError as error:
             return Outcome(code="AR", reason=frame.fault or str(error), address=address)
         outcome = Outcome(message, profile=profile, address=address)

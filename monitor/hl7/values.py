@@ -106,7 +106,7 @@ def wave(
     if not MIN_WAVEFORM_HZ <= rate_hz <= MAX_RATE_HZ:
         raise UnusableError(f"the arterial wave's rate is not within {MIN_WAVEFORM_HZ} to {MAX_RATE_HZ} Hz")
     counts[~(np.abs(counts) < 32_760)] = np.nan  # the usual markers, declared or not
-    if scale is None and (counts > 400).mean() > 0.9:
+    if scale is None and np.count_nonzero(counts > 400) > 0.9 * len(counts):
         raise UnusableError("the arterial wave has no scale, and its values are too high for mmHg")
     scale = _factor(row) if scale is None else scale
     if not 0 < scale <= 100:
