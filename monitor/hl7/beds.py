@@ -58,11 +58,12 @@ def _nothing(
 
 @dataclass
 class _Lane:
-    """The numerics of one patient identifier on one connection. Two at once are two senders."""
+    """The numerics of one patient identifier, device and connection. Two at once are two senders."""
 
     number: int
     connection: int
     patient: int
+    device: str
     last_us: int | None = None
     newest_us: int | None = None
     end_us: int = 0
@@ -121,18 +122,16 @@ class BedFeed:
         reading = whole
         if not self._numeric_line.takes(reading, self._intervals.usual_us if self._intervals else SECOND):
             return "not used: another arterial line is in use"
-        return self._take_numerics(
-            reading, self._lane(reading.origin.patient, connection, open_connections), now, out
-        )
+        return self._take_numerics(reading, self._lane(reading, connection, open_connections), now, out)
 
-    def _lane(self, patient: int, connection: int, open_connections: set[int]) -> _Lane:
-        theirs = [lane for lane in self._lanes if lane.patient == patient]
+    def _lane(self, reading: Reading, connection: int, open_connections: set[int]) -> _Lane:
+        patient, device = reading.origin.patient, reading.device
+        theirs = [lane for lane in self._lanes if (lane.patient, lane.device) == (patient, device)]
         free = (lane for lane in theirs if lane.connection not in open_connections)
         lane = next((lane for lane in theirs if lane.connection == connection), None) or next(free, None)
         if lane is None:
-            lane = _Lane(
-                min(set(range(len(theirs) + 1)) - {other.number for other in theirs}), connection, patient
-            )
+            taken = {other.number for other in self._lanes if other.patient == patient}
+            lane = _Lane(min(set(range(len(taken) + 1)) - taken), connection, patient, device)
             self._lanes = [*self._lanes, lane][-self.MAX_LANES :]
         lane.connection = connection
         return lane
@@ -151,20 +150,8 @@ class BedFeed:
             or at_us - self._wave_valid_until_us > USUAL_LIMIT_US  # more than a zeroing
         ):
             return "not used: no values, so the numerics stand in"
-        # Stamps cut to whole seconds can be a second out with nothing missing.
-        jitter_us = 0.75 * SECOND if reading.stamp.fine else 1.25 * SECOND
-        wave, ahead_us = self._wave, at_us - self._wave_until_us
-        # Two monitors that pass for one keep running ahead of their stamps. Joined up, they would be mixed.
-        if (
-            -5 * self._block_us - 2 * jitter_us
-            < ahead_us
-            < -(0.4 * self._block_us if self._wary else 2 * jitter_us)
-        ):
-            self._wary = WARY_BLOCKS
-        self._wary = max(self._wary - 1, 0)
-        is_same = wave and (wave.rate_hz, wave.patient) == (rate_hz, reading.origin.patient)
-        if wave and is_same and not self._wary and -2 * jitter_us <= ahead_us <= jitter_us:
-            start_us = wave.start_us
+        if self._wave and self._joins(self._wave, reading, at_us - self._wave_until_us):
+            start_us = self._wave.start_us
         else:
             self._index, start_us = 0, at_us
         self._wave = _header(
@@ -174,6 +161,18 @@ class BedFeed:
         self._index += len(samples)
         self._wave_until_us = start_us + round(self._index * SECOND / rate_hz)
         return "used"
+
+    def _joins(self, wave: StreamHeader, reading: Reading, ahead_us: int) -> bool:
+        """Whether the block follows straight on, whatever the jitter of its stamp."""
+        # Stamps cut to whole seconds can be a second out with nothing missing.
+        jitter_us = 0.75 * SECOND if reading.stamp.fine else 1.25 * SECOND
+        # Two monitors that pass for one keep running ahead of their stamps. Joined up, they would be mixed.
+        least_us = 0.4 * self._block_us if self._wary else 2 * jitter_us
+        can_place = reading.stamp.fine or self._block_us >= 0.9 * SECOND
+        is_crowded = can_place and least_us < -ahead_us < 5 * self._block_us + 2 * jitter_us
+        self._wary = WARY_BLOCKS if is_crowded else max(self._wary - 1, 0)
+        is_same = (wave.rate_hz, wave.patient) == (reading.rate_hz, reading.origin.patient)
+        return is_same and not self._wary and -2 * jitter_us <= ahead_us <= jitter_us
 
     def _take_numerics(self, reading: Reading, lane: _Lane, now: float, out: list[bytes]) -> str:
         """A monitor's numeric describes the time before it, so it can be sent at once."""

@@ -46,6 +46,7 @@ class Reading:
     labels: list[str] = field(default_factory=list)
     parts: frozenset[str] = frozenset()
     """Those of a numeric that had a row."""
+    device: str = ""
 
 
 class Note(NamedTuple):
@@ -253,6 +254,7 @@ class Reader:
                 same = None
             reading = same or Reading(origin, line, stamp, np.full(3, np.nan, np.float32))
             if same is None:
+                reading.device = next(filter(None, (one.raw(18) for one in (row, group.rows[0]))), "")[:200]
                 readings.append(reading)
             reading.parts |= {meaning.part}
             reading.samples[part], valid = value, not math.isnan(value)

@@ -202,6 +202,13 @@ def test_two_waves_that_nothing_else_tells_apart_are_not_mixed(patients, low):
     assert beds.maps("A")[-1] in (40, 90)
 
 
+def test_two_monitors_behind_one_gateway_are_told_apart_by_their_equipment():
+    beds = Beds()
+    for n, at in enumerate(range(T, T + 600, 30)):
+        beds.send([result(at, obx("150039", (90, 40)[n % 2]) + f"|||||||device {n % 2}", bed="A")], now=at)
+    assert {"severe", "feed-conflict"} <= beds.open("A")
+
+
 def test_a_backlog_at_the_pace_of_real_time_does_not_displace_slow_live_numerics():
     beds = Beds(60).run(300, A=("P1", 85)).run(3000)
     for n in range(60):
