@@ -1,6 +1,7 @@
 """The `ahe-monitor` program: its commands, and one line for each mistake."""
 
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -59,6 +60,8 @@ def main() -> None:
     # Nothing here does large linear algebra, and its idle threads would spin on the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # the imports alone would set off hundreds of collections
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a bed's name must not stop a display
     try:
         code = make_app("".join(sys.argv[1:2]))(prog_name="ahe-monitor", standalone_mode=False)
     except MonitorError as error:

@@ -44,7 +44,9 @@ class Profile:
         if self._network and not (address and ipaddress.ip_address(address) in self._network):
             return False
         wanted = ((self.settings.application, 3), (self.settings.facility, 4))
-        return all(text in ("", header.text(field), header.raw(field)) for text, field in wanted)
+        return all(
+            text.upper() in ("", header.text(at).upper(), header.raw(at).upper()) for text, at in wanted
+        )
 
     def bed(self, visit: Segment | None, field: int = 3) -> str:
         """The bed's name from a location, or "" if there is none."""

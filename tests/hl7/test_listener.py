@@ -1,6 +1,7 @@
 """The listener as a process, with real senders and a real daemon."""
 
 import json
+import os
 import random
 import resource
 import socket
@@ -205,6 +206,14 @@ def test_a_dry_run_points_out_what_a_profile_has_got_wrong(site):
     ):
         assert words in report
     assert "only read with --dry-run" in site.run("hl7", capture).stderr
+
+
+def test_a_bed_name_that_the_terminal_cannot_show_is_escaped(site):
+    (capture := site.folder / "capture").write_bytes(result(0, 80, bed="Réa"))
+    assert (
+        r"R\xe9a"
+        in site.run("hl7", "--dry-run", capture, env=os.environ | {"PYTHONIOENCODING": "ascii"}).stdout
+    )
 
 
 @pytest.mark.parametrize(
