@@ -91,7 +91,7 @@ def test_a_subscriber_that_was_cut_off_while_the_whole_folder_went_back_misses_n
     shutil.copytree(site.state, tmp_path / "copy")
     site.serve()
     endpoints, *relays = relayed(site, "events", "control")
-    with Subscriber(endpoints=endpoints) as subscriber:
+    with Subscriber("A", endpoints=endpoints) as subscriber:
         send(site, "A", (10, 55))
         listen(subscriber, having(state="ended"))
         for relay in relays:
