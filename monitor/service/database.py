@@ -81,7 +81,7 @@ def connect_to_write(path: Path) -> sqlite3.Connection:
         # The writer copies the log into the file at quiet moments; SQLite's own copying is the fallback.
         db.executescript(
             "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA cache_size=-8000;"
-            "PRAGMA wal_autocheckpoint=30000; PRAGMA journal_size_limit=64000000;"
+            "PRAGMA wal_autocheckpoint=30000; PRAGMA journal_size_limit=64000000; PRAGMA temp_store=MEMORY;"
         )
     except sqlite3.Error:
         db.close()
