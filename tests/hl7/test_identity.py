@@ -3,6 +3,7 @@
 import pytest
 
 from monitor import Alarm, Care, Status
+from monitor.protocol.packets import notice_packet
 from tests.gateways import MMHG, adt, obx, result, wave_rows
 from tests.hl7.benches import Bench
 from tests.wards import only, wave
@@ -234,3 +235,17 @@ def test_a_message_for_each_row_loses_nothing(codes):
     for at in range(T, T + 300, 60):
         beds.send([result(at, obx(code, values[code]), bed="A") for code in codes], now=at)
     assert [status.map for status in only(Status, beds.events)] == [40] * 5
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b"not JSON",
+        b'{"id": "1", "event": "pause", "at_us": 0, "patients": [{"patient": 1}]}',
+        b'{"id": "1", "event": "transfer", "at_us": 0, "patients": [{"patient": 1, "bed": "*"}]}',
+        b'{"id": "1", "event": "discharge", "at_us": 0, "patients": []}',
+    ],
+)
+def test_a_bad_notice_is_refused(body):
+    beds = Beds().run(120, A=("P1", 40))
+    assert (beds.take([notice_packet(body)], beds.now), list(beds.batch.refusals)) == ([], [0])
