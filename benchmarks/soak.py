@@ -187,22 +187,24 @@ class Soak:
             relay.mend()
         before = self.positions()
 
-        def is_well() -> bool:
-            assert self.replay.poll() is None, self.site.log("replay")[-500:]
-            with (
-                suppress(MonitorError, OSError),
-                urllib.request.urlopen(f"http://127.0.0.1:{self.port}/api/ward") as page,
-            ):
-                onwards = {bed: at + 60 for bed, at in before.items()}
-                current = self.steady.is_at(onwards) and self.mortal.is_at(onwards)
-                return (
-                    current
-                    and not self.control.health().problems
-                    and not msgspec.json.decode(page.read())["trouble"]
-                )
-            return False
+        onwards = {bed: at + 60 for bed, at in before.items()}
+        deadline = time.monotonic() + 60
+        while amiss := self._amiss(onwards):
+            logs = "".join(
+                f"\n{name}: {self.site.log(name)[-1500:]}" for name in ("serve", "replay", "watch")
+            )
+            assert time.monotonic() < deadline and self.replay.poll() is None, f"{amiss}{logs}"
+            time.sleep(0.05)
 
-        wait_for(is_well, 60)
+    def _amiss(self, onwards: dict[str, int]) -> object:
+        try:
+            with urllib.request.urlopen(f"http://127.0.0.1:{self.port}/api/ward") as page:
+                trouble = self.control.health().problems or msgspec.json.decode(page.read())["trouble"]
+            if trouble or (self.steady.is_at(onwards) and self.mortal.is_at(onwards)):
+                return trouble
+            return f"a watcher has not reached {onwards}; the daemon is at {self.positions()}"
+        except (MonitorError, OSError) as error:
+            return error
 
 
 FAULTS = (

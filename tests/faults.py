@@ -82,7 +82,8 @@ class Relay:
                     self._hang_up(near, far)
                     continue
                 for source, sink in ((near, far), (far, near)):
-                    sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    with suppress(OSError):  # it may have been hung up already
+                        sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     under_way = queue.SimpleQueue()
                     _start(self._read, source, under_way)
                     _start(self._write, under_way, source, sink)
