@@ -2,6 +2,7 @@
 
 import re
 import signal
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -168,10 +169,9 @@ def test_only_a_high_alarm_sounds_and_only_once_sound_is_on(site, page):
 
 
 def test_a_page_opened_late_shows_the_same_as_one_open_all_along(site, page):
-    def drawn():
-        return [
-            page.inner_html(part) for part in ("#bed-tile", ".trends", "#histogram", "#history", "#methods")
-        ]
+    def drawn(page):
+        parts = map(page.inner_html, ("#bed-tile", ".trends", "#histogram", "#history", "#methods"))
+        return [re.sub(r'\s*(style|class)="[^"]*"', "", html) for html in parts]
 
     site.configure('[forecast]\nmethods = ["svm", "control"]')
     open_ward(site, page)
@@ -189,13 +189,10 @@ def test_a_page_opened_late_shows_the_same_as_one_open_all_along(site, page):
         == page.locator("#histogram .is-low.bin").count()
         == 1
     )
-    all_along = drawn()
 
-    page.goto("about:blank")
-    page.goto(f"http://127.0.0.1:{site.listener('dashboard')[1]}/#bed=A")
-    wait_for(lambda: [re.sub(r"\s*(style|class)=\"[^\"]*\"", "", html) for html in drawn()] == [
-        re.sub(r"\s*(style|class)=\"[^\"]*\"", "", html) for html in all_along
-    ])  # fmt: skip
+    with closing(page.context.browser.new_page(viewport=page.viewport_size)) as late:
+        late.goto(f"http://127.0.0.1:{site.listener('dashboard')[1]}/#bed=A")
+        wait_for(lambda: drawn(late) == drawn(page))
 
 
 def test_logging_in_over_tls(site, page, certificate):
