@@ -33,6 +33,9 @@ application = "CAPSULE"
 codes = [{code = "9001", part = "wave"}]
 wave_rate_hz = 50
 [[hl7.senders]]
+application = "IHE"
+codes = [{code = "9001", part = "wave"}]
+[[hl7.senders]]
 application = "SLOW-CLOCK"
 clock_ahead_s = -86400
 [[hl7.senders]]
@@ -232,6 +235,13 @@ def test_a_monitor_that_names_no_bed_gets_its_profiles(unit):
         ("VitalRecorder", lambda samples: wave_rows(samples, 50, "IABP_WAV^Dev/ART@50")),
         ("GW", lambda samples: wave_rows(samples, 50, between="~")),
         (
+            "IHE",
+            lambda samples: [
+                *wave_rows(samples, None, "9001^^CAPSULE"),
+                obx("67981^MDC_ATTR_TIME_PD_SAMP^MDC", 20, "ms^ms^UCUM", "1.1.1.1.1"),
+            ],
+        ),
+        (
             "BY-SITE",
             lambda samples: [
                 *wave_rows(samples - 15, 50, "150016^^MDC", "1.1.1.1", site="pulmonary-artery"),
@@ -258,6 +268,16 @@ def test_a_code_that_may_be_another_pressure_is_refused(unit, bed, app, rows):
         assert b"\rMSA|AE|" in (answer := unit.ask(result(at, *rows, bed=bed, app=app)))
         assert b"ambiguous" in answer
     assert unit.of(bed) == []
+
+
+def test_one_frame_may_hold_the_messages_of_several_beds(unit, bed):
+    for (at, low), (_, high) in zip(blocks(24, 40, 50), blocks(24, 80, 50), strict=True):
+        parts = (
+            result(at, *wave_rows(block, 50, "IABP_WAV"), obx("IABP_MBP", mmhg), bed=f"{bed}-{mmhg}")
+            for mmhg, block in ((40, low), (80, high))
+        )
+        assert unit.send([b"".join(parts)]) == {"AA"}
+    assert (unit.maps(f"{bed}-40"), unit.maps(f"{bed}-80")) == ([40, 40], [80, 80])
 
 
 def test_another_systems_code_is_not_arterial(unit, bed):
