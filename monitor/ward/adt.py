@@ -108,11 +108,14 @@ class Adt:
         if stay.has_samples and stay.slot.first_us - notice.at_us > SEEN_SINCE_US:
             return  # of an earlier visit
         if _may_leave(stay, notice.at_us, is_gone=not self._is_live(stay, notice, now, wall)):
-            self._moves.end_but_keep(at, Cause(BY, wall, "The patient was discharged"), was_discharged=True)
+            self._carry_out_discharge(at, wall)
         else:
             stay.discharge = Discharge(notice.at_us, at.elapsed_s)
             self._beds_waiting().add(at.bed.name)
             note_action(at, "note", BY, wall, text="Reported as discharged. Monitored until the signal ends")
+
+    def _carry_out_discharge(self, at: Moment, wall: datetime) -> None:
+        self._moves.end_but_keep(at, Cause(BY, wall, "The patient was discharged"), was_discharged=True)
 
     def _beds_waiting(self) -> set[str]:
         if self._waiting is None:
@@ -131,9 +134,7 @@ class Adt:
             is_off = stay.unusable_s >= GONE_S or "no-line" in stay.alarms or stay.care == "standby"
             is_gone = is_off or stay.slot.overdue_s(now) > self._silent_after_s
             if is_gone and _may_leave(stay, discharge.at_us, is_gone):
-                self._moves.end_but_keep(
-                    at, Cause(BY, wall, "The patient was discharged"), was_discharged=True
-                )
+                self._carry_out_discharge(at, wall)
             elif not is_gone and at.elapsed_s - discharge.reported_s > WAITS_S:
                 stay.discharge = None
                 note_action(

@@ -117,9 +117,9 @@ class Identities:
     def _has_come_from_elsewhere(self, at: Moment, packet: Record, span: Span) -> bool:
         """Whether the identifier is that of a patient whose own signal has stopped, and so no mistake."""
         other = self._elsewhere(at, int(packet["patient"]))
-        if other is None or not -span.slack_us <= span.begin_us - _valid_until_us(other) <= _longest_away_us(
-            other
-        ):
+        if other is None:
+            return False
+        if not -span.slack_us <= span.begin_us - _valid_until_us(other) <= _longest_away_us(other):
             return False
         ended_us = max(_valid_until_us(other), _valid_until_us(at))
         return span.begin_us - ended_us > RUNS_ON_US or _is_more_like(float(packet["mmhg"]), other, at.stay)
@@ -206,7 +206,8 @@ class Identities:
 
         Returns None if the packet waits or is dropped, and otherwise the waiting ones still to be run.
         """
-        source, span, last_here = at.stay.source, span_of(packet), _last_here(at, span_of(packet))
+        source, span = at.stay.source, span_of(packet)
+        last_here = _last_here(at, span)
         patient, waiting, source.arriving = int(packet["patient"]) or last_here, source.arriving, []
         other = self._elsewhere(at, patient) if at.stay.slot.valid_until_us is None else None
         if other is None:
