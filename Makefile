@@ -23,6 +23,7 @@ lint: .venv/installed-dev $(JS)/tsc
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(JS)/biome lint --error-on-warnings monitor/dashboard/static/*.js
+	$(JS)/biome format --indent-style=space --line-width=110 monitor/dashboard/static/*.js
 	$(JS)/tsc --project config/js
 
 bench: .venv/installed-dev

@@ -21,8 +21,8 @@ from benchmarks.measuring import new_site, report
 from monitor import Alarm, Link, MonitorError, Status, Subscriber
 from monitor.clients.board import Board
 from monitor.clients.subscriber import Message
-from monitor.offline.lines import event_line
 from monitor.protocol.events import encode
+from monitor.review.lines import event_line
 from tests.faults import Machine, relayed
 from tests.harness import ROOT, Site, analyze, wait_for
 

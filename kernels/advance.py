@@ -10,6 +10,7 @@ from kernels.layout import (
     MAX_PACKET_S,
     MISSING,
     NOTICE,
+    PACKET_WAVE_S,
     PENDING,
     PROBATION_PACKETS,
     REFERRED,
@@ -72,7 +73,11 @@ def _walk(
     per_second = int(rate_hz)
     plain = rules.paper and packet.kind == WAVEFORM and per_second == rate_hz
     plain = plain and not (
-        rules.paper_extremes or bank.slots[slot].seconds or stay.pulseless_s or stay.standby_s
+        rules.paper_extremes
+        or rules.keep_wave
+        or bank.slots[slot].seconds
+        or stay.pulseless_s
+        or stay.standby_s
     )
 
     while index < stop:
@@ -106,9 +111,7 @@ def _walk(
             if not whole_second:
                 collect_wave(stay, samples, start, n, bank.pending, base)
                 break
-            quality, mean, systolic, diastolic = close_wave(
-                rules, stay, samples, start, n, bank.pending, base
-            )
+            quality, mean, systolic, diastolic = close_wave(rules, bank, slot, samples, start, n)
         else:
             collect_means(rules, stay, samples, start, n, channels)
             if not whole_second:
@@ -118,7 +121,7 @@ def _walk(
 
     stay.until_us = packet.start_us + round(stop * 1e6 / rate_hz)
     stay.packets += 1
-    stay.demo = packet.demo
+    stay.demo, stay.zoneless = packet.demo, packet.zoneless
     stay.sender, stay.no_line = packet.sender, packet.no_line
     stay.interval_s = packet.interval_s or min(packet.count / rate_hz, MAX_INTERVAL_S)
     if not packet.interval_s and 1 / rate_hz > MAX_INTERVAL_S + 1:
@@ -156,7 +159,7 @@ def advance(
     """Run the WAITING packets in order and return the number of rows written.
 
     A packet that needs the ward becomes REFERRED, and its stay's later packets keep waiting. So do all
-    the rest once fewer than `reserve` rows are free.
+    the rest once fewer than `reserve` rows are free, or the tape is nearly full.
     The clocks only mark stays as heard from, or as late. With a `wall_s` of NaN, none is late.
     """
     rules = all_rules[0]
@@ -166,7 +169,7 @@ def advance(
         slot = bank.slots[packet.slot]
         if packet.verdict != WAITING or slot.blocked:
             continue
-        if len(rows) - used < reserve:
+        if len(rows) - used < reserve or len(bank.tape) - bank.taped[0] < PACKET_WAVE_S:
             break
         if packet.kind == NOTICE:
             packet.verdict = REFERRED

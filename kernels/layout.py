@@ -23,12 +23,16 @@ NO_VALUE = BINS - 1
 LANES = 128  # samples in one pass of the vector loops, which read up to LANES past a second's end
 PENDING = 2048 + LANES
 KEPT_MIN = 180
+WAVE_HZ = 125  # the rate at which a wave is shown, whatever it came at
+NO_SAMPLE = -32768
+PACKET_WAVE_S = 1024  # more seconds than one packet of wave can hold
 CENTS = 100  # kept minutes are in hundredths of a mmHg, as a status gives them
 
 RULES = np.dtype(
     [
         ("paper", "?"),
         ("paper_extremes", "?"),
+        ("keep_wave", "?"),
         ("paper_min_mmhg", "f4"),
         ("paper_max_mmhg", "f4"),
         ("valid_min_mmhg", "f8"),
@@ -112,6 +116,7 @@ STAY = np.dtype(
         ("flat_s", "<i4"),  # and those in which it came with 0/0
         ("flat", "<i4"),  # the monitor reports a mean, but 0 for systolic and diastolic
         ("demo", "<i4"),
+        ("zoneless", "<i4"),
         ("interval_s", "<f4"),  # how long the feed may rest between packets
         ("minutes", "<u2", KEPT_MIN),  # means in CENTS, the newest first; 0 for none
     ],
@@ -123,6 +128,7 @@ SLOT = np.dtype(
     [
         ("open", "?"),  # its packets need no closer look
         ("seconds", "?"),  # someone wants its `second` events
+        ("wave", "?"),  # or its wave
         ("blocked", "?"),
         ("dirty", "?"),  # changed since it was saved
         ("heard", "f8"),
@@ -160,6 +166,7 @@ PACKET = np.dtype(
         ("end", "?"),
         ("demo", "?"),
         ("replay", "?"),
+        ("zoneless", "?"),
         ("bedside", "?"),
         ("vetted", "?"),  # the ward has looked at it
         ("reviewed", "?"),
@@ -197,6 +204,10 @@ ROW = np.dtype(
 )
 SECOND, MINUTE, PULSE_LOST, PULSE_BACK, SIGNAL_BACK = range(5)
 
+WAVE_SECOND = np.dtype(
+    [("elapsed_s", "i8"), ("slot", "i4"), ("quality", "i2"), ("tenths", "i2", WAVE_HZ)], align=True
+)
+
 
 class Bank(NamedTuple):
     """The state of all stays. The system backs a page only once a stay has touched it."""
@@ -206,6 +217,9 @@ class Bank(NamedTuple):
     rings: NDArray[np.uint8]
     histograms: NDArray[np.uint16]
     pending: Samples
+    tape: Table
+    """This round's seconds of wave, if they are kept."""
+    taped: NDArray[np.int64]
 
 
 def new_bank(capacity: int, window_s: int) -> Bank:
@@ -215,6 +229,8 @@ def new_bank(capacity: int, window_s: int) -> Bank:
         np.zeros((capacity, window_s), np.uint8),
         np.zeros((capacity, BINS), np.uint16),
         np.zeros(capacity * PENDING, np.float32),
+        np.zeros(4 * PACKET_WAVE_S, WAVE_SECOND),
+        np.zeros(1, np.int64),
     )
 
 

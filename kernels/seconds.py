@@ -3,11 +3,12 @@
 import numpy as np
 
 from kernels.jit import helper
-from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Record, Samples
+from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Bank, Record, Samples
 from kernels.pulse import note_pulseless
 from kernels.quality import beat_extremes, judge_second
 from kernels.repeats import follow_repeats, follow_stillness
 from kernels.samples import STEPS, drop_fillers, filtered_sum, keep_usable, summarise, take_mean
+from kernels.tape import tape_second
 
 Second = tuple[int, float, float, float]  # quality, mean, systolic, diastolic
 
@@ -21,12 +22,11 @@ def collect_wave(stay: Record, samples: Samples, start: int, n: int, pending: Sa
 
 
 @helper
-def close_wave(
-    rules: Record, stay: Record, samples: Samples, start: int, n: int, pending: Samples, base: int
-) -> Second:
+def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: int, n: int) -> Second:
     """Finish a second of waveform with its last n samples."""
+    stay, pending, base = bank.stays[slot], bank.pending, slot * PENDING
     in_place = stay.pending == 0 and start + n + LANES < len(samples)
-    wants_summary = not rules.paper or rules.paper_extremes
+    wants_summary = not rules.paper or rules.paper_extremes or rules.keep_wave
     count = total = low = high = path = 0
     is_ours = False
     has_looked = rules.paper  # for fillers, which the paper's filter drops anyway
@@ -58,7 +58,9 @@ def close_wave(
             follow_repeats(rules, stay, samples, start, n, low, high)
         if quality == GOOD:
             follow_stillness(stay, low == high and mean == before)
-    if quality != GOOD or not wants_summary:
+    if rules.keep_wave and n:
+        tape_second(bank, slot, quality, samples, start, n)
+    if quality != GOOD or (rules.paper and not rules.paper_extremes):
         return quality, mean, np.nan, np.nan
     systolic, diastolic = beat_extremes(stay, low / STEPS, high / STEPS, follows_good)
     return quality, mean, systolic, diastolic

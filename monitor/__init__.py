@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from monitor.clients.feed import Feed, FeedStream
     from monitor.clients.subscriber import Subscriber
     from monitor.errors import DaemonUnavailableError, FeedFullError, MonitorError, OutcomeUnknownError
-    from monitor.protocol.events import Alarm, Care, Link, Second, Status, Stream
+    from monitor.protocol.events import Alarm, Care, Link, Second, Status, Stream, Wave
     from monitor.settings.endpoints import Endpoints
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "Status",
     "Stream",
     "Subscriber",
+    "Wave",
 ]
 _MODULES = (
     "errors",

@@ -33,8 +33,8 @@ def blocks(text, language):
 
 def start(site, code):
     """Run an example, with the test's ports for the default ones."""
-    preamble = "from monitor.clients import control, feed, subscriber\nfrom monitor import Endpoints\n"
-    preamble += f"control.Endpoints = feed.Endpoints = subscriber.Endpoints = lambda: {site.endpoints!r}\n"
+    preamble = "from monitor.clients import connecting\nfrom monitor import Endpoints\n"
+    preamble += f"connecting.DEFAULT = {site.endpoints!r}\n"
     for name, default in msgspec.structs.asdict(monitor.Endpoints()).items():
         code = code.replace(default, getattr(site.endpoints, name))
     process = subprocess.Popen([sys.executable, "-c", preamble + code], stdout=subprocess.PIPE, text=True)

@@ -54,7 +54,7 @@ class Rig:
         self.ward = Ward(settings(**sections), beds)
         if nurse:
             self.ward.attend = partial(attend, self.ward.settings)
-        self.ward.beds.want_seconds(lambda _: seconds)
+        self.ward.beds.want(lambda kind, _: seconds and kind == "second")
         self.care, self.timers = self.ward.care, self.ward.timers
         self.events = []
         self._next = {}

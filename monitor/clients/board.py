@@ -4,18 +4,31 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from monitor.clients.subscriber import Message
-from monitor.protocol.events import PRIORITIES, Alarm, Care, Link, Second, Status
+from monitor.clients.subscription import Message
+from monitor.protocol.events import PRIORITIES, Alarm, Care, Event, Link, Second, Status, Stored, Wave
 from monitor.protocol.names import DAEMON
 
 MISSED_FOR_S = 3600
 
 
+def _shown(open_alarms: dict[str, Alarm]) -> list[Alarm]:
+    shown = (alarm for alarm in open_alarms.values() if alarm.shown)
+    return sorted(
+        shown, key=lambda a: (-PRIORITIES.index(a.priority), not a.calls, a.kind != "physiological")
+    )
+
+
+def _follow(open_alarms: dict[str, Alarm], alarm: Alarm) -> None:
+    open_alarms[alarm.id] = alarm
+    if alarm.state == "cleared":
+        del open_alarms[alarm.id]
+
+
 @dataclass
 class BedView:
     name: str
-    stay: str
-    elapsed_s: int = 0
+    latest: Event
+    """The event that is furthest on in sample time."""
     feed: str = "started"
     status: Status | None = None
     second: Second | None = None
@@ -23,12 +36,13 @@ class BedView:
     open_alarms: dict[str, Alarm] = field(default_factory=dict)
 
     @property
+    def stay(self) -> str:
+        return self.latest.stay
+
+    @property
     def alarms(self) -> list[Alarm]:
         """Those to show, most urgent first."""
-        shown = (alarm for alarm in self.open_alarms.values() if alarm.shown)
-        return sorted(
-            shown, key=lambda a: (-PRIORITIES.index(a.priority), not a.calls, a.kind != "physiological")
-        )
+        return _shown(self.open_alarms)
 
     @property
     def care_state(self) -> str:
@@ -64,44 +78,51 @@ class BedView:
 class Board:
     def __init__(self) -> None:
         self.beds: dict[str, BedView] = {}
-        self.daemon = BedView(DAEMON, "")
+        self._own_alarms: dict[str, Alarm] = {}
         self.trouble: str | None = "connecting to the daemon"
         """Why nothing here is current, if nothing is."""
         self._missed: dict[str, float] = {}
+
+    @property
+    def daemon_alarms(self) -> list[Alarm]:
+        return _shown(self._own_alarms)
 
     def absent(self, wanted: Sequence[str]) -> list[str]:
         """Beds that were asked for, or that the daemon has lately forgotten, and that it does not have."""
         missed = (name for name, until in self._missed.items() if time.monotonic() < until)
         return [name for name in dict.fromkeys((*wanted, *missed)) if name not in self.beds]
 
+    def _follow_link(self, link: Link) -> None:
+        if link.state == "reset":
+            until = time.monotonic() + MISSED_FOR_S
+            self._missed |= {name: until for name, bed in self.beds.items() if bed.feed != "ended"}
+            self.beds, self._own_alarms, self.trouble = {}, {}, self.trouble or link.message
+        else:
+            self.trouble = link.message if link.state == "lost" else None
+
     def apply(self, message: Message) -> None:
         if isinstance(message, Link):
-            if message.state == "reset":
-                until = time.monotonic() + MISSED_FOR_S
-                self._missed |= {name: until for name, bed in self.beds.items() if bed.feed != "ended"}
-                self.beds, self.daemon, self.trouble = (
-                    {},
-                    BedView(DAEMON, ""),
-                    self.trouble or message.message,
-                )
-            else:
-                self.trouble = message.message if message.state == "lost" else None
-            return
-        bed = self.daemon if message.bed == DAEMON else self.beds.get(message.bed)
+            self._follow_link(message)
+        elif isinstance(message, Alarm) and message.bed == DAEMON:
+            _follow(self._own_alarms, message)
+        elif not isinstance(message, Wave):
+            self._apply_to_bed(message)
+
+    def _apply_to_bed(self, message: Stored | Second) -> None:
+        bed = self.beds.get(message.bed)
         if bed is None or bed.stay != message.stay:
             if isinstance(message, Second):
                 return  # a straggler from before the snapshot
-            bed = self.beds[message.bed] = BedView(message.bed, message.stay)
+            bed = self.beds[message.bed] = BedView(message.bed, message)
             self._missed.pop(bed.name, None)
-        bed.elapsed_s = max(bed.elapsed_s, message.elapsed_s)
+        if isinstance(message, Status) or message.elapsed_s >= bed.latest.elapsed_s:
+            bed.latest = message
         if isinstance(message, Second):
             bed.second = message
         elif isinstance(message, Status):
-            bed.status, bed.elapsed_s = message, message.elapsed_s
+            bed.status = message
         elif isinstance(message, Alarm):
-            bed.open_alarms[message.id] = message
-            if message.state == "cleared":
-                del bed.open_alarms[message.id]
+            _follow(bed.open_alarms, message)
         elif isinstance(message, Care):
             bed.care = message
         elif message.state == "discharged":
@@ -110,4 +131,12 @@ class Board:
             bed.feed = message.state
 
     def by_urgency(self) -> list[BedView]:
-        return sorted(self.beds.values(), key=lambda bed: (-bed.urgency, len(bed.name), bed.name))
+        """Among patients with equal alarms, the lowest pressure comes first."""
+
+        def rank(bed: BedView) -> tuple[float, ...]:
+            is_low = any(alarm.kind == "physiological" and alarm.priority != "low" for alarm in bed.alarms)
+            mmhg = bed.status.map if bed.status and is_low else None
+            # In steps, or two like patients would change places every minute.
+            return -bed.urgency, (mmhg or 250) // 5, len(bed.name)
+
+        return sorted(self.beds.values(), key=lambda bed: (rank(bed), bed.name))

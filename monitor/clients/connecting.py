@@ -1,22 +1,37 @@
 """A client's socket, with its key where it has one."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import zmq
 
 from monitor.errors import MonitorError
-from monitor.protocol.keys import read_key
-from monitor.settings.endpoints import dial
+from monitor.protocol.keys import Key, read_key
+from monitor.settings.endpoints import Endpoints, dial
 
 KeyFile = Path | str | None
+Daemons = Endpoints | Sequence[Endpoints] | None
+MAX_DAEMONS = 8
+DEFAULT = Endpoints()
+
+
+def each_daemon(daemons: Daemons) -> list[Endpoints]:
+    listed = list(daemons) if isinstance(daemons, Sequence) else [daemons or DEFAULT]
+    if not 0 < len(listed) <= MAX_DAEMONS or not all(isinstance(one, Endpoints) for one in listed):
+        raise MonitorError(f"give the Endpoints of 1 to {MAX_DAEMONS} daemons")
+    return list(dict.fromkeys(listed))
+
+
+def _read_secret(file: KeyFile) -> Key | None:
+    return read_key(Path(file), "secret", "server") if file else None
 
 
 class Dialler:
     """Makes sockets for one endpoint."""
 
-    def __init__(self, endpoint: str, key: KeyFile) -> None:
+    def __init__(self, endpoint: str, key: KeyFile | Key) -> None:
         self.address = dial(endpoint)
-        self._key = read_key(Path(key), "secret", "server") if key else None
+        self._key = key if isinstance(key, Key) else _read_secret(key)
 
     def socket(self, kind: int) -> zmq.Socket[bytes]:
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)

@@ -1,15 +1,15 @@
 """Asking the daemon, and telling it."""
 
-import time
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Self, TypeVar
 
-import msgspec
-import zmq
 from msgspec.structs import replace
 
-from monitor.clients.connecting import Dialler, KeyFile
+from monitor.clients.connecting import Daemons, KeyFile, each_daemon
+from monitor.clients.requests import Requester, events_of
 from monitor.errors import DaemonUnavailableError, MonitorError, OutcomeUnknownError
 from monitor.protocol import control as requests
 from monitor.protocol.control import (
@@ -18,65 +18,62 @@ from monitor.protocol.control import (
     GetHistory,
     Health,
     Page,
-    Reply,
     Snapshot,
+    Strip,
     Window,
 )
-from monitor.protocol.events import STORED_TYPES, Alarm, Care, Stored, encode
-from monitor.protocol.names import DAEMON
+from monitor.protocol.events import Alarm, Care, Stored
 from monitor.settings.endpoints import Endpoints
 
 T = TypeVar("T")
+Outcome = list[Stored] | MonitorError
 
 
-class _Typed(msgspec.Struct):
-    type: str
+def _attempt(action: requests.Action | requests.Report, daemon: Requester) -> Outcome:
+    try:
+        return daemon.act(action)
+    except MonitorError as error:
+        return error
 
 
-_decode_type, _decode_event = msgspec.json.Decoder(_Typed).decode, msgspec.json.Decoder(Stored).decode
-
-
-def _known(bodies: list[msgspec.Raw]) -> list[Stored]:
-    """Without the events of a type that only a later release knows."""
-    return [_decode_event(raw) for raw in bodies if _decode_type(raw).type in STORED_TYPES]
-
-
-def events_of(page: Page) -> list[Stored]:
-    return _known(page.events)
+def _acknowledge_alike(action: requests.Acknowledge, alarm: Alarm, daemon: Requester) -> Outcome:
+    """A daemon that joined the feed later may have the same alarm under another id."""
+    try:
+        own = (one for bed in daemon.snapshot(alarm.bed).beds for one in bed.alarms)
+        alike = next((one for one in own if one.condition == alarm.condition and one.shown), None)
+        return daemon.act(replace(action, id=alike.id)) if alike else []
+    except MonitorError as error:
+        return error
 
 
 class Control:
-    """Each call waits for its answer. Not for use from several threads at once."""
+    """Each call waits for its answer. Not for use from several threads at once.
 
-    def __init__(
-        self, endpoints: Endpoints | None = None, *, key: KeyFile = None, timeout_s: float = 5.0
-    ) -> None:
-        self._dialler = Dialler((endpoints or Endpoints()).control, key)
-        self._timeout_s = timeout_s
-        self._socket: zmq.Socket[bytes] | None = None
+    Of several daemons, one that answers gets the questions, and all get the actions.
+    """
+
+    def __init__(self, endpoints: Daemons = None, *, key: KeyFile = None, timeout_s: float = 5.0) -> None:
+        self._daemons = {one: Requester(one.control, key, timeout_s) for one in each_daemon(endpoints)}
         self._unanswered: requests.Action | None = None
         self._next_request_id: str | None = None
+        self._last_request_id: str | None = None
+        self.missed: dict[str, str] = {}
+        """The daemons that did not take the last action though another did, by address, with the reason."""
 
-    def _ask(self, request: requests.Request, result: type[T], extra_s: float = 0.0) -> T:
-        try:
-            body = encode(request)
-        except UnicodeError as error:
-            raise MonitorError(f"a name or a note is not valid text: {error}") from None
-        socket = self._socket or self._dialler.connect(self._dialler.socket(zmq.REQ))
-        self._socket = None  # a socket is kept only once it has had its answer
-        try:
-            socket.sndtimeo = socket.rcvtimeo = int((self._timeout_s + extra_s) * 1000)
-            socket.send(body)
-            reply = msgspec.json.decode(socket.recv(), type=Reply)
-            self._socket = socket
-        except zmq.Again:
-            raise DaemonUnavailableError(self._dialler.no_answer()) from None
-        finally:
-            if self._socket is None:
-                socket.close()
-        if reply.error is not None:
-            raise MonitorError(reply.error)
-        return msgspec.json.decode(reply.result, type=result)
+    def _prefer(self, endpoints: Endpoints) -> None:
+        self._daemons = {endpoints: self._daemons[endpoints]} | self._daemons
+
+    def _ask(self, request: requests.Request, result: type[T]) -> T:
+        failures = []
+        for endpoints, daemon in list(self._daemons.items()):
+            try:
+                answer = daemon.ask(request, result)
+            except DaemonUnavailableError as error:
+                failures.append(str(error))
+            else:
+                self._prefer(endpoints)
+                return answer
+        raise DaemonUnavailableError("; ".join(failures))
 
     def health(self) -> Health:
         return self._ask(requests.GetHealth(), Health)
@@ -88,8 +85,25 @@ class Control:
     def window(self, bed: str) -> Window:
         return self._ask(requests.GetWindow(bed=bed), Window)
 
-    def _page(self, query: GetHistory) -> Page:
-        return self._ask(query, Page)
+    def wave(self, bed: str) -> Strip:
+        """The bed's last seconds of wave. It has no samples if the bed has had none."""
+        return self._ask(requests.GetWave(bed=bed), Strip)
+
+    def strips(self, stay: str) -> list[Strip]:
+        """Which strips of wave are kept for a stay's alarms, oldest first and without their samples."""
+        return self._ask(requests.GetStrips(stay=stay), list[Strip])
+
+    def strip(self, stay: str, alarm_id: str, elapsed_s: int) -> Strip:
+        found = self._ask(requests.GetStrips(stay=stay, id=alarm_id, elapsed_s=elapsed_s), list[Strip])
+        if not found:
+            raise MonitorError("no wave is kept for that alarm")
+        return found[0]
+
+    def _pages(self) -> Callable[[GetHistory], Page]:
+        """All from one daemon, since a position means nothing to another."""
+        if len(self._daemons) > 1:
+            self.health()
+        return partial(next(iter(self._daemons.values())).ask, result=Page)
 
     def _following(self, beds: tuple[str, ...]) -> tuple[tuple[str, ...], Callable[[Stored], bool]]:
         """These beds with those that their patients came from, and which of all their events belong."""
@@ -105,38 +119,71 @@ class Control:
 
     def history(self, *beds: str) -> Iterator[Stored]:
         """Every stored event of these beds, or of all, oldest first. It follows a transferred patient."""
-        wider, belongs = self._following(beds)
-        until = self._page(GetHistory(limit=1, newest=True)).position
+        (wider, belongs), ask = self._following(beds), self._pages()
+        until = ask(GetHistory(limit=1, newest=True)).position
         page = Page([], 0, True)
         while page.more:
-            page = self._page(GetHistory(beds=wider, after=page.position, until=until))
-            yield from filter(belongs, events_of(page))
+            page = ask(GetHistory(beds=wider, after=page.position, until=until))
+            yield from (event for _, event in events_of(page) if belongs(event))
+
+    def _backwards(self, *beds: str) -> Iterator[Stored]:
+        """The same, newest first."""
+        (wider, belongs), ask, until = self._following(beds), self._pages(), None
+        while True:
+            page = ask(GetHistory(beds=wider, until=until, newest=True))
+            yield from (event for _, event in reversed(events_of(page)) if belongs(event))
+            if not (page.more and page.positions):
+                return
+            until = page.positions[0] - 1
 
     def recent(self, bed: str, count: int) -> list[Stored]:
         """The last `count` events of a bed's history, at most 2,000, oldest first."""
         wider, belongs = self._following((bed,))
         limit = MAX_PAGE if len(wider) > 1 and 0 < count < MAX_PAGE else count
-        page = self._page(GetHistory(beds=wider, limit=limit, newest=True))
-        return list(filter(belongs, events_of(page)))[-count:]
+        page = self._ask(GetHistory(beds=wider, limit=limit, newest=True), Page)
+        return [event for _, event in events_of(page) if belongs(event)][-count:]
+
+    def _at_all(self, action: requests.Action | requests.Report) -> list[Outcome]:
+        """At the same time, so that a dead daemon delays the answer but not the action."""
+        daemons = list(self._daemons.values())
+        if len(daemons) == 1:
+            return [_attempt(action, daemons[0])]
+        with ThreadPoolExecutor(len(daemons)) as threads:
+            outcomes = list(threads.map(partial(_attempt, action), daemons))
+        alarms = (event for done in outcomes if isinstance(done, list) for event in done)
+        if isinstance(action, requests.Acknowledge) and isinstance(alarm := next(alarms, None), Alarm):
+            for at, outcome in enumerate(outcomes):
+                if type(outcome) is MonitorError:
+                    outcomes[at] = _acknowledge_alike(action, alarm, daemons[at])
+        return outcomes
 
     def _act(self, action: requests.Action) -> list[Stored]:
-        """An action expires when we stop waiting. Repeating one that got no answer does it only once."""
-        asked_at = time.monotonic()
-        clock = self.snapshot(DAEMON)
-        if clock.uptime_s is None:  # release 1.0.0
-            return _known(self._ask(action, list[msgspec.Raw]))
-        unanswered, asking_s = self._unanswered, time.monotonic() - asked_at
-        if unanswered and replace(unanswered, request_id=None) == action:
-            action = unanswered
+        """Repeating an action that got no answer does it only once."""
+        if self._unanswered and replace(self._unanswered, request_id=None) == action:
+            action = self._unanswered
         else:
             action = replace(action, request_id=self._next_request_id or uuid.uuid4().hex[:12])
-        deadline = requests.Deadline(clock.run, clock.uptime_s + asking_s + self._timeout_s)
-        self._unanswered = self._next_request_id = None
-        try:
-            return _known(self._ask(replace(action, deadline=deadline), list[msgspec.Raw], asking_s))
-        except DaemonUnavailableError:
-            self._unanswered = action
-            raise OutcomeUnknownError(str(action.request_id)) from None
+        is_repeat, self._next_request_id = action is self._unanswered, None
+        self._last_request_id, self.missed = action.request_id, {}
+        outcomes = dict(
+            zip((daemon.address for daemon in self._daemons.values()), self._at_all(action), strict=True)
+        )
+        errors = {address: error for address, error in outcomes.items() if isinstance(error, MonitorError)}
+        if len(errors) < len(outcomes):
+            self._unanswered, self.missed = None, {address: str(error) for address, error in errors.items()}
+            return max((done for done in outcomes.values() if isinstance(done, list)), key=bool)
+        # What may have been done matters most, and a refusal says more than a silence.
+        error = max(
+            errors.values(), key=lambda e: (isinstance(e, OutcomeUnknownError), type(e) is MonitorError)
+        )
+        is_open = isinstance(error, OutcomeUnknownError) or (is_repeat and type(error) is not MonitorError)
+        self._unanswered = action if is_open else None
+        raise error
+
+    def _report(self, report: requests.Report) -> None:
+        outcomes = self._at_all(report)
+        for refusal in (outcome for outcome in outcomes if type(outcome) is MonitorError):
+            raise refusal
 
     def _care(self, action: requests.Action) -> Care:
         return [event for event in self._act(action) if isinstance(event, Care)][-1]
@@ -191,9 +238,8 @@ class Control:
         return self._care(requests.AddNote(bed=bed, text=text, by=by))
 
     def close(self) -> None:
-        if self._socket is not None:
-            self._socket.close()
-            self._socket = None
+        for daemon in self._daemons.values():
+            daemon.close()
 
     def __enter__(self) -> Self:
         return self

@@ -8,11 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.clients.connecting import Dialler, KeyFile
-from monitor.clients.outbox import Outbox
+from monitor.clients.connecting import Daemons, KeyFile
+from monitor.clients.outboxes import Outboxes
 from monitor.errors import DaemonUnavailableError, FeedFullError, MonitorError
 from monitor.protocol.packets import Kind, StreamHeader, patient_token, to_us
-from monitor.settings.endpoints import Endpoints
 
 
 class FeedStream:
@@ -39,13 +38,13 @@ class FeedStream:
         index = self.index if index is None else int(index)
         if not 0 <= index < 2**62:
             raise MonitorError(f"index {index} is negative or too large")
-        self._feed._put(self._header.packets(index, values))
+        self._feed._put(self._header.packets(index, values), self._header.replay)
         self._feed._open.add(self)
         self.index = index + len(values)
 
     def end(self) -> None:
         """Say that the stream stops on purpose, so that its silence raises no alarm."""
-        self._feed._put([self._header.end(self.index)])
+        self._feed._put([self._header.end(self.index)], self._header.replay)
         self._feed._open.discard(self)
 
 
@@ -54,24 +53,32 @@ class Feed:
 
     When `buffer_bytes` are waiting, `send` waits up to `timeout_s` for the daemon and then raises
     FeedFullError. Leaving a `with` block ends the open streams and flushes, unless by an exception.
+    Given several daemons, it sends everything to each, and goes on as long as one of them does.
     """
 
     def __init__(
         self,
-        endpoints: Endpoints | None = None,
+        endpoints: Daemons = None,
         *,
         key: KeyFile = None,
         buffer_bytes: int = 128_000_000,
         timeout_s: float = 30.0,
     ) -> None:
-        self._outbox = Outbox(Dialler((endpoints or Endpoints()).ingest, key), buffer_bytes)
+        self._outbox = Outboxes(endpoints, key, buffer_bytes)
         self._timeout_s = timeout_s
         self._open: set[FeedStream] = set()
 
     @property
     def duplicates(self) -> int:
         """How many samples the daemon has dropped because it had seen them."""
-        return self._outbox.duplicates
+        return max(outbox.duplicates for outbox in self._outbox.all)
+
+    @property
+    def missed(self) -> dict[str, int]:
+        """By address, each daemon that has not stored all that was sent, and how many packets it lacks."""
+        with self._outbox.changed:
+            counts = {outbox.address: len(outbox) + outbox.dropped for outbox in self._outbox.all}
+        return {address: count for address, count in counts.items() if count}
 
     def stream(
         self,
@@ -103,11 +110,11 @@ class Feed:
             outbox.changed.wait(0.1)
         return True
 
-    def _put(self, packets: Iterable[bytes]) -> None:
+    def _put(self, packets: Iterable[bytes], is_replay: bool) -> None:
         waiting, outbox = list(packets), self._outbox
         size = sum(map(len, waiting))
         with outbox.changed:
-            if not (outbox.make_room(size) or self._wait(lambda: outbox.make_room(size), self._timeout_s)):
+            if not self._wait(lambda: outbox.make_room(size, is_replay), self._timeout_s):
                 cause = (
                     "the daemon is not keeping up" if outbox.connected else self._outbox.why_not_connected()
                 )
@@ -125,9 +132,11 @@ class Feed:
         """Return once the daemon has stored everything sent so far. Raises if it refused any of it."""
         outbox = self._outbox
         with outbox.changed:
-            self._wait(lambda: not outbox, self._timeout_s if timeout_s is None else timeout_s)
-            refusal, outbox.refusal = outbox.refusal, None
-            if outbox and outbox.all_handled:
+            self._wait(lambda: outbox.is_flushed, self._timeout_s if timeout_s is None else timeout_s)
+            refusal = next(filter(None, (one.refusal for one in outbox.all)), None)
+            for one in outbox.all:
+                one.refusal = None
+            if outbox and any(one.all_handled for one in outbox.all):
                 raise MonitorError(
                     "the daemon has handled every sample but cannot store them; check its disk"
                 )

@@ -36,14 +36,17 @@ class Outbox:
     older ones that the daemon lost would then come too late and leave a gap.
     """
 
-    def __init__(self, dialler: Dialler, limit_bytes: int) -> None:
-        self.changed = threading.Condition()
+    def __init__(self, dialler: Dialler, limit_bytes: int, changed: threading.Condition) -> None:
+        self.address, self.changed = dialler.address, changed
         """Hold this to use any attribute or method."""
         self.connected = False
         self.duplicates = 0
         self.refusal: str | None = None
         self.progressed = self._answered = time.monotonic()
         """When the daemon last stored something of ours."""
+        self.waiting_since = self.progressed
+        """The same, or when it was last given something to store if that is later."""
+        self.dropped = 0
         self._dialler, self._limit_bytes = dialler, limit_bytes
         self._unsent: deque[tuple[int, bytes]] = deque()
         self._sent: deque[tuple[int, bytes]] = deque()
@@ -79,9 +82,16 @@ class Outbox:
             )
         return self._bytes == 0 or self._bytes + size <= self._limit_bytes
 
+    def drop_oldest(self, size: int) -> None:
+        """Make room at this daemon's cost."""
+        while not self.make_room(size):
+            self._bytes -= len((self._sent or self._unsent).popleft()[1])
+            self.dropped += 1
+        self._warn(f"the buffer for {self.address} is full: that daemon will have a gap")
+
     def put(self, packet: bytes) -> None:
         if not self._bytes:
-            self._answered = time.monotonic()
+            self._answered = self.waiting_since = time.monotonic()
         self._seq += 1
         self._bytes += len(packet)
         self._unsent.append((self._seq, numbered(packet, self._seq)))
@@ -101,7 +111,7 @@ class Outbox:
         return self._dialler.no_answer()
 
     def _warn(self, message: str) -> None:
-        kind = message.partition(":")[0]
+        kind = message.partition(": ")[0]
         if time.monotonic() >= self._next_warnings.get(kind, 0.0):
             self._next_warnings[kind] = time.monotonic() + WARN_EVERY_S
             log.warning("%s", message)
@@ -148,7 +158,7 @@ class Outbox:
                 )
             while reply.stored and self._sent and self._sent[0][0] <= reply.seq:
                 self._bytes -= len(self._sent.popleft()[1])
-                self.progressed = self._answered
+                self.progressed = self.waiting_since = self._answered
 
     def _follow_connection(self, now: float) -> None:
         while self._monitor.poll(0):
@@ -159,14 +169,14 @@ class Outbox:
             if event != zmq.EVENT_DISCONNECTED:  # which follows a failed handshake
                 self._handshake_fault = _HANDSHAKE_FAULTS.get(zmq.Event(event))
             if self.connected:
-                self._warn("lost the daemon; keeping samples until it is back")
+                self._warn(f"lost the daemon at {self.address}; keeping samples until it is back")
             self.connected, self._redial_at = False, now + RETRY_S
         if self.connected and self._bytes and now - self._answered > UNANSWERED_S:
             self.connected, self._redial_at = False, now
         if self.connected:
             self._alone_since = now
         elif now - self._alone_since >= HANDSHAKE_S:
-            self._warn(f"not connected, so nothing sent is being monitored: {self.why_not_connected()}")
+            self._warn(f"not connected, so nothing sent is being monitored there: {self.why_not_connected()}")
         if not self.connected and now >= self._redial_at:
             self._hang_up()
             self._resent |= bool(self._sent)

@@ -58,10 +58,15 @@ def _send_due(track: Track, stream: FeedStream, until_s: float) -> float | Monit
 
 
 def play(
-    feed: Feed, tracks: list[Track], speed: float, report: Callable[[Track, MonitorError], None]
+    feed: Feed,
+    tracks: list[Track],
+    speed: float,
+    report: Callable[[Track, MonitorError], None],
+    ago_s: float = 0,
 ) -> None:
     """Play all tracks side by side and wait until the daemon has them. `speed` may be infinite.
 
+    The first `ago_s` of each are overdue, and go at once.
     A track that cannot be read on is reported and falls silent, and the others go on.
     """
     step_s = min(max(speed / 10, 1), MAX_STEP_S)
@@ -72,7 +77,7 @@ def play(
         if interval_s > 255:
             interval_s = 0 if period_s > 255 else 255  # for so slow a signal, the daemon works it out
         playing[track] = FeedStream(feed, track.recording.header(track.bed, track.patient, interval_s))
-    began, until_s = time.monotonic(), 0.0
+    began, until_s = time.monotonic() - ago_s / speed, 0.0
     try:
         while playing:
             until_s += step_s

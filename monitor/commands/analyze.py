@@ -13,7 +13,7 @@ from monitor.commands import options
 from monitor.commands.progress import ProgressLine
 from monitor.commands.reading import with_reading_options
 from monitor.errors import MonitorError
-from monitor.offline.exports import annotation_path, minute_header
+from monitor.review.exports import annotation_path, minute_header
 from monitor.sources.finding import expand
 from monitor.sources.recording import Choices
 
@@ -55,7 +55,7 @@ def analyze(
     settings, records = options.settings_from(config, profile), expand(records)
     _check_outputs(records, report, csv, annotations)
     from monitor.offline.analysis import Job, analyse_all
-    from monitor.offline.report import failed_section, write_report
+    from monitor.review.report import failed_section, report_page
 
     job = Job(settings, choices, seconds, acknowledge, json, bool(report), bool(csv), annotations)
     sections, failed = [], False
@@ -79,5 +79,5 @@ def analyze(
             failed |= result.error is not None
             sections.append(result.section or failed_section(record, result.error or ""))
     if report:  # only now: a report of an interrupted run would look complete
-        write_report(report, settings.profile, sections)
+        report.write_bytes(report_page(settings.profile, sections))
     raise Exit(int(failed))

@@ -9,8 +9,9 @@ from monitor.clients.control import Control
 from monitor.commands import options
 from monitor.commands.reaching import acting
 from monitor.errors import MonitorError
-from monitor.offline.lines import event_line
 from monitor.protocol.events import Alarm, Care
+from monitor.review.lines import Lines
+from monitor.settings.schema import Settings
 
 BedName = Annotated[str, Argument(metavar="BED", help="The bed's name.")]
 By = Annotated[str, Option(metavar="NAME", help="Who does this, for the record.")]
@@ -24,16 +25,17 @@ def _login() -> str | None:
         return None
 
 
-def _show(event: Alarm | Care, json: bool) -> None:
+def _show(event: Alarm | Care, settings: Settings, json: bool) -> None:
     if json:
         options.print_json([event])
     else:
-        print(event_line(event))
+        print(Lines(settings.zone).of(event))
 
 
 @acting
 def ack(
     control: Control,
+    settings: Settings,
     alarm_id: Annotated[str, Argument(help="As `watch` shows it.")],
     by: ByOrLogin = None,
     json: options.Json = False,
@@ -41,18 +43,18 @@ def ack(
     """Acknowledge an alarm. It stays on show, and calls again if things get worse."""
     if not (by := by or _login()):
         raise MonitorError("say who acknowledges with --by")
-    _show(control.ack(alarm_id, by), json)
+    _show(control.ack(alarm_id, by), settings, json)
 
 
 @acting
-def admit(control: Control, bed: BedName, by: ByOrLogin = None) -> None:
+def admit(control: Control, settings: Settings, bed: BedName, by: ByOrLogin = None) -> None:
     """Start a new patient in a bed: its alarms are cleared, its window is emptied, and a feed is expected."""
     control.admit(bed, by or _login())
     options.say(f"Admitted a new patient to {bed}.")
 
 
 @acting
-def discharge(control: Control, bed: BedName, by: ByOrLogin = None) -> None:
+def discharge(control: Control, settings: Settings, bed: BedName, by: ByOrLogin = None) -> None:
     """End a stay: its alarms are cleared, and the bed is empty until a good signal comes."""
     control.discharge(bed, by or _login())
     options.say(f"Discharged {bed}.")
@@ -61,6 +63,7 @@ def discharge(control: Control, bed: BedName, by: ByOrLogin = None) -> None:
 @acting
 def limits(
     control: Control,
+    settings: Settings,
     bed: BedName,
     by: By,
     low: Annotated[int | None, Option(metavar="MMHG", help="The target: this or less is low.")] = None,
@@ -75,6 +78,7 @@ def limits(
     """Set this patient's own limits. What you leave out stays as it is."""
     _show(
         control.limits(bed, by, low_mmhg=low, severe_mmhg=severe, non_pulsatile=non_pulsatile, reset=reset),
+        settings,
         json,
     )
 
@@ -82,46 +86,49 @@ def limits(
 @acting
 def pause(
     control: Control,
+    settings: Settings,
     bed: BedName,
     by: By,
     minutes: Annotated[float, Option(metavar="N", help="For how long.")],
     json: options.Json = False,
 ) -> None:
     """Keep a bed's alarms quiet for a time. They are still shown, and call when it is over."""
-    _show(control.pause(bed, minutes, by), json)
+    _show(control.pause(bed, minutes, by), settings, json)
 
 
 @acting
-def standby(control: Control, bed: BedName, by: By, json: options.Json = False) -> None:
+def standby(control: Control, settings: Settings, bed: BedName, by: By, json: options.Json = False) -> None:
     """Stop monitoring while the line is out or the patient is away. A good signal starts it again."""
-    _show(control.standby(bed, by), json)
+    _show(control.standby(bed, by), settings, json)
 
 
 @acting
-def resume(control: Control, bed: BedName, by: By, json: options.Json = False) -> None:
+def resume(control: Control, settings: Settings, bed: BedName, by: By, json: options.Json = False) -> None:
     """End a pause or a standby now."""
-    _show(control.resume(bed, by), json)
+    _show(control.resume(bed, by), settings, json)
 
 
 @acting
 def transfer(
     control: Control,
+    settings: Settings,
     bed: BedName,
     new_bed: Annotated[str, Argument(metavar="NEW_BED", help="An empty bed, as its feed names it.")],
     by: By,
     json: options.Json = False,
 ) -> None:
     """Move a patient to another bed, with their window, alarms, limits and history."""
-    _show(control.transfer(bed, new_bed, by), json)
+    _show(control.transfer(bed, new_bed, by), settings, json)
 
 
 @acting
 def note(
     control: Control,
+    settings: Settings,
     bed: BedName,
     text: Annotated[str, Argument(metavar="TEXT", help="A line of text, in quotes.")],
     by: By,
     json: options.Json = False,
 ) -> None:
     """Add a short note to a patient's stay."""
-    _show(control.note(bed, text, by), json)
+    _show(control.note(bed, text, by), settings, json)

@@ -16,14 +16,15 @@ def dashboard(
     host: options.Host = None,
     key: options.Key = None,
 ) -> None:
-    """Serve the ward as a web page."""
+    """Serve the ward as a web page, and the HTTP API."""
     settings, stop = options.settings_from(config), options.stop_on_signals()
     from monitor.dashboard.server import serve
     from monitor.logs import configure_logging
 
     configure_logging()
-    own = settings.dashboard if port is None else replace(settings.dashboard, port=port)
+    if port is not None:
+        settings = replace(settings, dashboard=replace(settings.dashboard, port=port))
     endpoints, key_file = options.reach(settings, host, key)
     asyncio.run(
-        serve(own, endpoints, key_file, bed or [], stop, lambda url: options.say(f"Dashboard: {url}"))
+        serve(settings, endpoints, key_file, bed or [], stop, lambda url: options.say(f"Dashboard: {url}"))
     )

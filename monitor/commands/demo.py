@@ -18,6 +18,7 @@ from monitor.commands import options
 from monitor.commands.watch import show
 from monitor.errors import DaemonUnavailableError, MonitorError
 from monitor.settings.endpoints import Endpoints
+from monitor.settings.schema import Settings
 
 _PR_SET_PDEATHSIG = 1
 
@@ -46,14 +47,26 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 def _start(arguments: list[str], log: IO[bytes], cleanup: ExitStack) -> subprocess.Popen[bytes]:
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "monitor", *arguments],
-        stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True, preexec_fn=_die_with_parent,
-    )  # fmt: skip
+        stdin=subprocess.DEVNULL,
+        stdout=log,
+        stderr=log,
+        start_new_session=True,
+        preexec_fn=_die_with_parent,
+    )
     cleanup.callback(_stop, process)
     return process
 
 
+def _send_one_away(endpoints: Endpoints) -> None:
+    with Control(endpoints) as control:
+        control.admit("away-1", "demo")
+        control.limits("away-1", "demo", low_mmhg=65)
+        control.note("away-1", "Gone for a CT scan", "demo")
+        control.standby("away-1", "demo")
+
+
 def demo(
-    beds: Annotated[int, Option(min=1, max=500, help="How many beds.")] = 8,
+    beds: Annotated[int, Option(min=1, max=500, help="How many beds.")] = 7,
     speed: options.Speed = "60",
 ) -> None:
     """Try it: a daemon, a simulated ward at high speed and the live views. Ctrl-C stops them all."""
@@ -67,13 +80,30 @@ def demo(
         ingest, events, control = (f"tcp://127.0.0.1:{port}" for port in ports)
         config, log = folder / "demo.toml", cleanup.enter_context((folder / "log").open("ab"))
         config.write_text(f'[endpoints]\ningest = "{ingest}"\nevents = "{events}"\ncontrol = "{control}"\n')
+        long_run = ["--minutes", "10080", "--wait", "300"]
         commands = (
             ["serve", "--state", str(folder)],
-            ["simulate", "--beds", str(beds), "--speed", speed, "--minutes", "10080", "--wait", "300"],
+            ["simulate", "--beds", str(beds), "--speed", speed, *long_run],
+            # In real time, so that its wave sweeps, and some seconds before a blood sample is drawn.
+            [
+                "simulate",
+                "--beds",
+                "1",
+                "--prefix",
+                "live-",
+                "--scenario",
+                "artefacts",
+                "--ago",
+                "2070",
+                *long_run,
+            ],
             ["dashboard", "--port", str(page_port)],
         )
         processes = [_start([*command, "--config", str(config)], log, cleanup) for command in commands]
-        options.say(f"Simulating {beds} beds at speed {speed}. The first start compiles for some seconds.")
+        options.say(
+            f"Simulating {beds} beds at speed {speed}, and live-1 in real time: open it to see its wave."
+        )
+        options.say("The first start compiles for some seconds.")
         print(f"Dashboard: http://127.0.0.1:{page_port}/", flush=True)
         options.say(f"Other commands reach this daemon with --config {config}")
 
@@ -89,5 +119,7 @@ def demo(
                 with suppress(DaemonUnavailableError):
                     starting.health()
                     break
+        if not stop.is_set():
+            _send_one_away(endpoints)
         with Subscriber(endpoints=endpoints, from_start=True) as subscriber:
-            show(subscriber, done, statuses=False)
+            show(subscriber, done, Settings().zone, statuses=False)

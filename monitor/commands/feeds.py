@@ -27,7 +27,13 @@ Wait = Annotated[
 
 
 def _play(
-    tracks: list[Track], speed: float, wait_s: float, settings: Settings, host: str | None, key: Path | None
+    tracks: list[Track],
+    speed: float,
+    wait_s: float,
+    settings: Settings,
+    host: list[str] | None,
+    key: Path | None,
+    ago_s: float = 0,
 ) -> bool:
     """Whether every track was played whole."""
     failed = []
@@ -41,9 +47,11 @@ def _play(
     buffer_bytes = 8_000_000 + 20_000 * len(tracks)
     with closing(Feed(endpoints, key=key_file, buffer_bytes=buffer_bytes, timeout_s=60)) as feed:
         feed.wait_for_daemon(wait_s)
-        play(feed, tracks, speed, report)
+        play(feed, tracks, speed, report, ago_s)
         sent = sum(track.sent for track in tracks)
         options.say(f"The daemon has all {sent:,} samples of {len(tracks)} bed(s).")
+        for address, count in feed.missed.items():
+            options.say(f"warning: the daemon at {address} has missed {count:,} packets")
         if feed.duplicates:
             options.say(
                 f"It had seen {min(feed.duplicates, sent):,} of them before, and dropped those. "
@@ -97,6 +105,8 @@ def simulate(
     minutes: Annotated[int, Option(min=1, max=525_600, help="How long each stay lasts.")] = 180,
     kind: Annotated[Kind, Option(help="A 125 Hz wave, or MAP once a second.")] = "waveform",
     write: Annotated[Path | None, Option(metavar="DIR", help="Write WFDB records, and send nothing.")] = None,
+    prefix: Annotated[str, Option(metavar="TEXT", help="What the beds' names begin with.")] = "sim-",
+    ago: Annotated[str, Option(metavar="TIME", help="Begin this long ago, such as 8h, and catch up.")] = "0",
     wait: Wait = 10.0,
     config: options.Config = None,
     host: options.Host = None,
@@ -104,13 +114,18 @@ def simulate(
 ) -> None:
     """Send a simulated ward to the daemon, marked as demo data."""
     settings, times = options.settings_from(config), options.parse_speed(speed)
-    start_us = int(time.time()) * 1_000_000
+    ago_s = min(options.parse_duration(ago, "--ago"), 60 * minutes)
+    start_us = int(time.time() - ago_s) * 1_000_000
     recordings = [
         simulate_bed(number, scenario, seed, kind, minutes, start_us) for number in range(1, beds + 1)
     ]
     if write is None:
         run = uuid.uuid4().hex  # each run brings new patients
-        _play([Track(recording, patient=run) for recording in recordings], times, wait, settings, host, key)
+        tracks = [
+            Track(one, check_bed(f"{prefix}{number}"), patient=run)
+            for number, one in enumerate(recordings, 1)
+        ]
+        _play(tracks, times, wait, settings, host, key, ago_s)
         return
     for recording in recordings:
         write_wfdb(recording, write)

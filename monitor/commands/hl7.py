@@ -1,8 +1,6 @@
 """`hl7`."""
 
 import asyncio
-import hashlib
-import os
 import threading
 import time
 import urllib.error
@@ -15,7 +13,7 @@ import msgspec
 from msgspec.structs import replace
 from typer import Argument, Exit, Option
 
-from monitor.clients.connecting import Dialler
+from monitor.clients.connecting import KeyFile
 from monitor.commands import options
 from monitor.errors import MonitorError
 from monitor.hl7.capture import read_capture
@@ -25,6 +23,7 @@ from monitor.hl7.listener import Listener
 from monitor.hl7.survey import Survey
 from monitor.hl7.translator import Outcome, Translator
 from monitor.logs import configure_logging
+from monitor.settings.endpoints import Endpoints, dial
 from monitor.settings.schema import Hl7, Settings
 from monitor.text import printable
 
@@ -60,24 +59,18 @@ def _dry_run(settings: Hl7, capture: Path | None) -> None:
     print("\n# A profile to start from:", *survey.profiles(), sep="\n")
 
 
-def _default_spool(config: Path | None, daemon: str) -> Path:
-    """One for each configuration and daemon, so that no packet can reach another ward."""
-    state = os.environ.get("STATE_DIRECTORY") or options.state_home() / "ahe-monitor-hl7"
-    return Path(
-        state, hashlib.sha256(repr((config and str(config.resolve()), daemon)).encode()).hexdigest()[:12]
-    )
-
-
-def _forward(settings: Settings, dialler: Dialler, default_spool: Path) -> None:
+def _forward(settings: Settings, daemons: list[Endpoints], key: KeyFile, config: Path | None) -> None:
+    addresses = [dial(daemon.ingest) for daemon in daemons]
+    default_spool = options.client_state("hl7", config and str(config.resolve()), addresses[0])
     own, stop = settings.hl7, options.stop_on_signals()
     with ExitStack() as cleanup:
-        forwarder = cleanup.enter_context(closing(Forwarder(own, dialler, default_spool)))
+        forwarder = cleanup.enter_context(closing(Forwarder(own, daemons, key, default_spool)))
         listener = Listener(own, forwarder.translator, forwarder.deliver)
         if own.health_port:
             cleanup.enter_context(
                 closing(HealthServer(settings.metrics, own.health_port, listener, forwarder))
             )
-        _listen(listener, own, stop, f"for the daemon at {dialler.address}")
+        _listen(listener, own, stop, f"for the daemon at {' and '.join(addresses)}")
         forwarder.finish()
 
 
@@ -132,6 +125,4 @@ def hl7(
     elif dry_run:
         _dry_run(settings.hl7, capture)
     else:
-        endpoints, key_file = options.reach(settings, host, key)
-        dialler = Dialler(endpoints.ingest, key_file)
-        _forward(settings, dialler, _default_spool(config, dialler.address))
+        _forward(settings, *options.reach(settings, host, key), config)

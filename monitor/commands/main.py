@@ -5,7 +5,7 @@ import io
 import os
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,7 +16,9 @@ from monitor.text import printable
 _COMMANDS = {
     "Run": {"demo": "demo"} | dict.fromkeys(("serve", "keygen", "backup", "restore"), "serve"),
     "Feed": {"replay": "feeds", "simulate": "feeds", "hl7": "hl7"},
-    "Watch": {"watch": "watch", "dashboard": "dashboard", "history": "operate", "status": "operate"},
+    "Send on": {"hl7-out": "hl7_out"},
+    "Watch": {"watch": "watch", "dashboard": "dashboard", "status": "operate"}
+    | dict.fromkeys(("handover", "history"), "history"),
     "Act": dict.fromkeys(
         ("ack", "limits", "pause", "standby", "resume", "note", "admit", "transfer", "discharge"), "care"
     ),
@@ -43,12 +45,19 @@ def make_app(wanted: str = "") -> typer.Typer:
     app.callback(invoke_without_command=True)(_root)
     everything = [(panel, *command) for panel, commands in _COMMANDS.items() for command in commands.items()]
     for panel, name, module in [entry for entry in everything if entry[1] == wanted] or everything:
-        command = getattr(import_module(f"monitor.commands.{module}"), name)
+        command = getattr(import_module(f"monitor.commands.{module}"), name.replace("-", "_"))
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)
         else:
-            app.command(rich_help_panel=panel)(command)
+            app.command(name, rich_help_panel=panel)(command)
     return app
+
+
+def _hide_types_of_flags() -> None:
+    """Typer shows `<bool>` beside a flag, as if it took a value, and has no setting for that."""
+    option: Any = typer.core.TyperOption
+    if shown := getattr(option, "display_type_rich", None):
+        option.display_type_rich = lambda self, ctx: None if self.is_flag else shown(self, ctx)
 
 
 def _fail(message: str, code: int = 1) -> int:
@@ -62,6 +71,7 @@ def main() -> None:
     gc.set_threshold(50_000)  # the imports alone would set off hundreds of collections
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # a bed's name must not stop a display
+    _hide_types_of_flags()
     try:
         code = make_app("".join(sys.argv[1:2]))(prog_name="ahe-monitor", standalone_mode=False)
     except MonitorError as error:

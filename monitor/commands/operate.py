@@ -1,41 +1,71 @@
-"""`status` and `history`."""
+"""`status`."""
 
 from typer import Exit
 
 from monitor.clients.control import Control
+from monitor.clients.differences import differences
 from monitor.commands import options
-from monitor.commands.reaching import with_control
-from monitor.errors import MonitorError
-from monitor.offline.lines import event_line
+from monitor.errors import DaemonUnavailableError
+from monitor.protocol.control import Health, Snapshot
+from monitor.settings.endpoints import dial
+from monitor.text import printable
+
+MAX_DIFFERENCES = 50
 
 
-@with_control
-def status(control: Control, json: options.Json = False) -> None:
-    """Say how the daemon is. Exits 0 only if it answers and has no trouble of its own."""
-    health = control.health()
+def _lines(health: Health) -> list[str]:
+    return [
+        f"{'; '.join(health.problems) or 'healthy'}: release {health.release}, up {health.uptime_s:.0f} s",
+        f"beds: {health.beds} ({', '.join(f'{n} {level}' for level, n in health.levels.items())})",
+        f"alarms: {', '.join(f'{n} {name}' for name, n in health.alarms.items()) or 'none'}",
+        f"packets: {health.packets:,} ({health.refused_packets:,} refused, {health.wild_packets:,} wild)",
+    ]
+
+
+def _snapshots(controls: dict[str, Control]) -> dict[str, Snapshot]:
+    return {address: control.snapshot() for address, control in controls.items()}
+
+
+def _compare(controls: dict[str, Control], json: bool) -> bool:
+    """Whether they agree. A difference counts if it is still there at a second look."""
+    found = differences(_snapshots(controls))
+    if found:
+        found = [line for line in differences(_snapshots(controls)) if line in found]
     if json:
-        options.print_json([health])
-    else:
-        print(
-            f"{'; '.join(health.problems) or 'healthy'}: release {health.release}, up {health.uptime_s:.0f} s"
-        )
-        print(f"beds: {health.beds} ({', '.join(f'{n} {level}' for level, n in health.levels.items())})")
-        print(f"alarms: {', '.join(f'{n} {name}' for name, n in health.alarms.items()) or 'none'}")
-        print(
-            f"packets: {health.packets:,} ({health.refused_packets:,} refused, {health.wild_packets:,} wild)"
-        )
-    raise Exit(1 if health.problems else 0)
+        options.print_json([{"differences": found}])
+        return not found
+    print(f"differences: {len(found) or 'none'}")
+    for line in found[:MAX_DIFFERENCES]:
+        print(f"  {printable(line, 600)}")
+    return not found
 
 
-@with_control
-def history(control: Control, bed: options.Beds = None, json: options.Json = False) -> None:
-    """Print the stored events, oldest first. A transferred patient's earlier ones come too."""
-    known = {state.bed for state in control.snapshot(*bed).beds} if bed else set()
-    for name in bed or ():
-        if name not in known:
-            raise MonitorError(f"the daemon has never had a bed named {name!r}")
-    for event in control.history(*bed or ()):
+def status(
+    json: options.Json = False,
+    config: options.Config = None,
+    host: options.Host = None,
+    key: options.Key = None,
+) -> None:
+    """Say how the daemon is, or a pair and where they differ. Exits 0 only if all is well."""
+    daemons, key_file = options.reach(options.settings_from(config), host, key)
+    is_pair, is_well, answering = len(daemons) > 1, True, dict[str, Control]()
+    for daemon in daemons:
+        address, control = dial(daemon.control), Control(daemon, key=key_file)
+        try:
+            health = control.health()
+        except DaemonUnavailableError as error:
+            if not is_pair:
+                raise
+            options.say(f"error: {error}")
+            is_well = False
+            continue
+        answering[address], is_well = control, is_well and not health.problems
         if json:
-            options.print_json([event])
+            options.print_json([health])
         else:
-            print(event_line(event))
+            print(
+                *([address, *_lines(health)] if is_pair else _lines(health)), sep="\n  " if is_pair else "\n"
+            )
+    if len(answering) > 1:
+        is_well &= _compare(answering, json)
+    raise Exit(0 if is_well else 1)

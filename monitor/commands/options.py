@@ -1,5 +1,6 @@
 """Options that several commands share, and what they come to."""
 
+import hashlib
 import inspect
 import math
 import os
@@ -32,8 +33,12 @@ ProfileName = Annotated[
 Beds = Annotated[list[str] | None, Option("--bed", help="A bed; may be repeated. Default: all.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Host = Annotated[
-    str | None,
-    Option("--host", help="The daemon's machine, if not the configured one.", rich_help_panel=_DAEMON),
+    list[str] | None,
+    Option(
+        "--host",
+        help="The daemon's machine, if not the configured one. Twice for a pair.",
+        rich_help_panel=_DAEMON,
+    ),
 ]
 Key = Annotated[
     Path | None,
@@ -59,12 +64,19 @@ def settings_from(config: Path | None, profile: Profile | None = None) -> Settin
     return msgspec.structs.replace(settings, profile=profile) if profile else settings
 
 
-def reach(settings: Settings, host: str | None, key: Path | None) -> tuple[Endpoints, Path | str | None]:
-    """Where the daemon is, and the key to show it."""
+def _on_host(endpoints: Endpoints, host: str) -> Endpoints:
     try:
-        endpoints = settings.endpoints.on_host(host) if host else settings.endpoints
+        return endpoints.on_host(host)
     except ValueError:
         raise MonitorError(f"--host {host!r} is not a host name or address") from None
+
+
+def reach(
+    settings: Settings, hosts: list[str] | None, key: Path | None
+) -> tuple[list[Endpoints], Path | str | None]:
+    """Where the daemons are, and the key to show them."""
+    endpoints = [_on_host(settings.endpoints, host) for host in hosts or () if host]
+    endpoints = endpoints or list(filter(None, (settings.endpoints, settings.partner)))
     if settings.security.keys_dir and not (key or settings.security.key_file):
         raise MonitorError("this daemon needs a key: give --key, or set security.key_file")
     return endpoints, key or settings.security.key_file or None
@@ -80,8 +92,8 @@ def parse_speed(text: str) -> float:
 
 def parse_duration(text: str, option: str) -> float:
     """Seconds from 90, 90s, 15m, 2h or 1:30:00."""
-    if match := re.fullmatch(r"(\d{1,10}(?:\.\d+)?)([smh]?)", text):
-        return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600}[match[2]]
+    if match := re.fullmatch(r"(\d{1,10}(?:\.\d+)?)([smhd]?)", text):
+        return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}[match[2]]
     if match := re.fullmatch(r"(\d{1,6}):([0-5]\d):([0-5]\d)", text):
         return int(match[1]) * 3600.0 + int(match[2]) * 60 + int(match[3])
     raise MonitorError(f"{option} takes a time such as 90, 15m, 2h or 1:30:00, not {text!r}")
@@ -97,6 +109,12 @@ def check_output(path: Path, *suffixes: str) -> None:
 
 def state_home() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+
+
+def client_state(command: str, *purpose: object) -> Path:
+    """A folder for each purpose, so that nothing that is kept in one can reach another ward."""
+    state = os.environ.get("STATE_DIRECTORY") or state_home() / f"ahe-monitor-{command}"
+    return Path(state, hashlib.sha256(repr(purpose).encode()).hexdigest()[:12])
 
 
 def say(message: str) -> None:
@@ -118,10 +136,10 @@ def stop_on_signals() -> threading.Event:
 
 
 def swap_parameter(
-    wrapper: Callable[..., None], signature: inspect.Signature, name: str, added: dict[str, Any]
+    wrapper: Callable[..., None], signature: inspect.Signature, names: tuple[str, ...], added: dict[str, Any]
 ) -> None:
-    """Have Typer see a wrapped command with these optional parameters in place of the one named."""
-    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != name]
+    """Have Typer see a wrapped command with these optional parameters in place of those named."""
+    parameters = [parameter for parameter in signature.parameters.values() if parameter.name not in names]
     parameters += [
         inspect.Parameter(new, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
         for new, annotation in added.items()

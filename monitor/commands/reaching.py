@@ -19,28 +19,34 @@ RequestId = Annotated[
 
 
 def with_control(command: Command, **more_options: Any) -> Command:
-    """Give a command --config, --host and --key, and pass it the connection as `control`."""
+    """Give a command --config, --host and --key, and pass it `control` and `settings`."""
 
     @functools.wraps(command)
     def run(
         config: Path | None,
-        host: str | None,
+        host: list[str] | None,
         key: Path | None,
         request_id: str | None = None,
         **arguments: Any,
     ) -> None:
-        endpoints, key_file = options.reach(options.settings_from(config), host, key)
+        settings = options.settings_from(config)
+        endpoints, key_file = options.reach(settings, host, key)
         with Control(endpoints, key=key_file) as control:
             control._next_request_id = request_id
             try:
-                command(control=control, **arguments)
+                command(control=control, settings=settings, **arguments)
             except OutcomeUnknownError as error:
                 raise MonitorError(
                     f"{error}. To be sure, repeat it with --request-id {error.request_id}"
                 ) from None
+            for address, why in control.missed.items():
+                options.say(
+                    f"warning: the daemon at {address} missed this ({why}). When it is back, "
+                    f"repeat the command with --request-id {control._last_request_id}"
+                )
 
     added = more_options | {"config": options.Config, "host": options.Host, "key": options.Key}
-    options.swap_parameter(run, inspect.signature(command), "control", added)
+    options.swap_parameter(run, inspect.signature(command), ("control", "settings"), added)
     return run
 
 

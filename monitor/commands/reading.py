@@ -42,5 +42,5 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
         choices = Choices(**{field.name: arguments.pop(field.name) for field in fields(Choices)})
         command(choices=choices, **arguments)
 
-    swap_parameter(run, inspect.signature(command), "choices", added)
+    swap_parameter(run, inspect.signature(command), ("choices",), added)
     return run

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from monitor.clients.board import BedView, Board
-from monitor.offline.lines import figure
-from monitor.offline.summary import clock
 from monitor.protocol.events import Alarm, Forecast, Status
+from monitor.review.lines import figure, time_of
 
 _PRIORITY_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "black on cyan"}
 _LEVEL_STYLES = {"risk": "bold yellow", "maybe": "cyan", "clear": "green"}
@@ -39,7 +38,7 @@ def _level(bed: BedView, status: Status | None) -> str:
     return "no signal" if status.map is None and status.level == "clear" else status.level
 
 
-def _ahead(forecast: Forecast | None) -> str:
+def _chance(forecast: Forecast | None) -> str:
     if forecast is None:
         return "--"
     if forecast.in_episode:
@@ -47,7 +46,7 @@ def _ahead(forecast: Forecast | None) -> str:
     return f"{forecast.probability:.0%} !" if forecast.warning else f"{forecast.probability:.0%}"
 
 
-def _row(bed: BedView, live: bool) -> list[Text]:
+def _row(bed: BedView, live: bool, zone: tzinfo) -> list[Text]:
     status = bed.status if live and not bed.not_live else None
     level = _level(bed, status) if live else "STALE"
     name = Text(bed.name)
@@ -56,20 +55,20 @@ def _row(bed: BedView, live: bool) -> list[Text]:
     has_signal = status is not None and status.map is not None
     return [
         name,
-        Text(clock(bed.elapsed_s)),
+        Text(time_of(bed.latest, not bed.status or bed.status.zoned, zone)),
         Text(figure(status.map if status else None, ".0f"), "bold"),
         Text(figure(bed.target_mmhg, "d")),
         Text(figure(status.low_fraction if status else None, ".1%")),
         Text(level, _LEVEL_STYLES.get(level, "magenta")),
-        Text(_ahead(status.forecast if status else None)),
+        Text(_chance(status.forecast if status else None)),
         Text("\n").join(_alarm(alarm, has_signal) for alarm in bed.alarms),
     ]
 
 
-def ward_table(board: Board, height: int, wanted: Sequence[str] = ()) -> RenderableType:
+def ward_table(board: Board, height: int, wanted: Sequence[str] = (), zone: tzinfo = UTC) -> RenderableType:
     """The most urgent beds that fit in `height` lines."""
     above = [
-        Text(f" {alarm.message} [{alarm.id}] ", _PRIORITY_STYLES["medium"]) for alarm in board.daemon.alarms
+        Text(f" {alarm.message} [{alarm.id}] ", _PRIORITY_STYLES["medium"]) for alarm in board.daemon_alarms
     ]
     if board.trouble:
         above.append(Text(f" NOT MONITORING: {board.trouble} ", _PRIORITY_STYLES["high"]))
@@ -84,23 +83,23 @@ def ward_table(board: Board, height: int, wanted: Sequence[str] = ()) -> Rendera
         above.append(Text("No beds yet. Start `ahe-monitor replay RECORD` or `ahe-monitor simulate`."))
     table = Table(
         "Bed",
-        "Elapsed",
+        "Last data",
         "MAP",
         "Target",
-        "Low",
+        "Time low\n(30 min)",
         "Level",
-        "Ahead",
+        "Episode chance\n(next hour)",
         "Alarms",
         box=None,
         padding=(0, 1, 0, 0),
         header_style="underline",
     )
-    beds, room = board.by_urgency(), height - 4 - 2 * len(above)
+    beds, room = board.by_urgency(), height - 5 - 2 * len(above)
     for bed in beds:
         room -= max(len(bed.alarms), 1)
         if room < 0:
             break
-        table.add_row(*_row(bed, board.trouble is None))
+        table.add_row(*_row(bed, board.trouble is None, zone))
     note = "Research software, not a medical device."
     if hidden := len(beds) - table.row_count:
         note = f"{hidden} less urgent beds do not fit. {note}"

@@ -1,1 +1,1 @@
-"""The ward in a browser. An ordinary client of the daemon: follower.py is the part to learn from."""
+"""The HTTP API, and the page that uses it. An ordinary client of the daemon."""

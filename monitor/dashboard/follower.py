@@ -4,64 +4,22 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from statistics import fmean
 
-from msgspec import Struct
+from msgspec.structs import replace
 
-from monitor import Alarm, Care, Control, Endpoints, Link, MonitorError, Second, Status, Subscriber
+from monitor import Care, Control, Endpoints, Link, MonitorError, Second, Status, Subscriber
 from monitor.clients.board import BedView, Board
 from monitor.clients.connecting import KeyFile
-from monitor.clients.subscriber import Message
+from monitor.clients.subscription import Message
+from monitor.dashboard.shapes import Bed, Limits, Ward
+from monitor.review.course import in_order
 
 TIMEOUT_S = 2.5  # with the page's own half second, well inside the five in which staleness must show
 TREND_S = 7200
 SMOOTH_S = 4
 FILLS_A_TURN = 20
-
-
-class Limits(Struct):
-    low_mmhg: int
-    clear_fraction: float
-    risk_fraction: float
-
-
-class Tile(Struct):
-    bed: str
-    urgency: int
-    elapsed_s: int
-    not_live: str | None
-    map: float | None
-    quality: str | None
-    status: Status | None
-    care: Care | None
-    alarms: list[Alarm]
-    limits: Limits | None
-    trend: list[tuple[int, float | None]] | None
-    """None if the page has it already."""
-
-
-class Frame(Struct):
-    """What has changed since the `cursor` of an earlier frame."""
-
-    cursor: str
-    now: float
-    trouble: str | None
-    daemon_alarms: list[Alarm]
-    beds: list[str]
-    absent: list[str]
-    tiles: list[Tile]
-
-
-def in_order(statuses: Iterable[Status], stay: str) -> list[Status]:
-    """One stay's statuses with time running forwards, without those of a timeline that was abandoned."""
-    kept: list[Status] = []
-    for status in (status for status in statuses if status.stay == stay):
-        while kept and kept[-1].elapsed_s >= status.elapsed_s:
-            kept.pop()
-        kept.append(status)
-    return kept
 
 
 @dataclass
@@ -76,13 +34,22 @@ class _Extra:
     trend_changed: int = 0
 
 
+def _never_clear(status: Status) -> Status:
+    return replace(status, level="unknown") if status.level == "clear" else status
+
+
 class Follower:
-    def __init__(self, endpoints: Endpoints, key: KeyFile, beds: list[str]) -> None:
-        self._subscriber = Subscriber(*beds, endpoints=endpoints, key=key, seconds=True, timeout_s=TIMEOUT_S)
-        self._control = Control(endpoints, key=key, timeout_s=1.0)
+    def __init__(self, daemons: list[Endpoints], key: KeyFile, beds: list[str]) -> None:
+        self._subscriber = Subscriber(*beds, endpoints=daemons, key=key, seconds=True, timeout_s=TIMEOUT_S)
+        self._control = Control(daemons, key=key, timeout_s=1.0)
         self._wanted, self._board, self._extras = beds, Board(), dict[str, _Extra]()
         self._lock = threading.Lock()
         self._run, self._version, self._turned = uuid.uuid4().hex[:8], 0, time.monotonic()
+
+    @property
+    def endpoints(self) -> Endpoints:
+        """Of the daemon that it follows now."""
+        return self._subscriber.endpoints
 
     def follow(self, stop: threading.Event) -> None:
         with self._subscriber, self._control:
@@ -124,53 +91,64 @@ class Follower:
 
     def _fill_in(self) -> None:
         """Fetch the limits and the past of beds that we have only just heard of."""
+        self._control._prefer(self.endpoints)
         for name in [name for name, extra in self._extras.items() if extra.limits is None][:FILLS_A_TURN]:
             extra = self._extras[name]
             try:
                 window = self._control.window(name)
                 extra.limits = Limits(window.low_mmhg, window.clear_fraction, window.risk_fraction)
-                past = [e for e in self._control.recent(name, TREND_S // 30) if isinstance(e, Status)]
+                recent = self._control.recent(name, TREND_S // 30)
+                past = [event for event in recent if isinstance(event, Status) and event.stay == extra.stay]
             except MonitorError:
                 return  # the subscriber is about to say why
             with self._lock:
                 self._version += 1
-                extra.statuses = deque(in_order(past or extra.statuses, extra.stay), extra.statuses.maxlen)
+                extra.statuses = deque(in_order(past or extra.statuses), extra.statuses.maxlen)
                 extra.changed = extra.trend_changed = self._version
 
-    def _tile(self, bed: BedView, since: int) -> Tile:
+    def _bed(self, bed: BedView, since: int, trouble: str | None) -> Bed:
         extra, trend = self._extras[bed.name], None
         if extra.trend_changed > since:
-            trend = [(status.elapsed_s, status.map) for status in in_order(extra.statuses, bed.stay)]
+            trend = [(status.elapsed_s, status.map) for status in in_order(extra.statuses)]
         value, quality = bed.status.map if bed.status else None, None
         # Seconds are not stored, so after a stall the last one may be older than the last minute.
         if bed.second and (bed.status is None or bed.second.elapsed_s >= bed.status.elapsed_s):
             value, quality = fmean(extra.seconds) if extra.seconds else None, bed.second.quality
-        return Tile(
-            bed.name,
-            bed.urgency,
-            bed.elapsed_s,
-            bed.not_live,
-            None if bed.not_live else value,
-            quality,
-            bed.status,
-            bed.care,
-            bed.alarms,
-            extra.limits,
-            trend,
+        not_live = "daemon lost" if trouble else bed.not_live
+        return Bed(
+            bed=bed.name,
+            stay=bed.stay,
+            urgency=bed.urgency,
+            elapsed_s=bed.latest.elapsed_s,
+            not_live=not_live,
+            map=None if not_live else value,
+            quality=quality,
+            status=bed.status and _never_clear(bed.status) if not_live or bed.is_late else bed.status,
+            care=bed.care,
+            alarms=bed.alarms,
+            limits=extra.limits,
+            trend=trend,
         )
 
-    def frame(self, cursor: str) -> Frame:
-        run, _, version = cursor.partition(":")
-        since = int(version) if run == self._run and version.isdecimal() and len(version) < 19 else -1
+    def ward(self, cursor: str, names: list[str]) -> Ward:
+        """These beds or all, as far as they have changed since the `cursor` of an earlier answer."""
         with self._lock:
-            beds = self._board.by_urgency()
             stuck = time.monotonic() - self._turned > TIMEOUT_S
-            return Frame(
-                f"{self._run}:{self._version}",
-                time.time(),
-                "the dashboard is not getting through to the daemon" if stuck else self._board.trouble,
-                self._board.daemon.alarms,
-                [bed.name for bed in beds],
-                self._board.absent(self._wanted),
-                [self._tile(bed, since) for bed in beds if self._extras[bed.name].changed > since],
+            trouble = "the dashboard is not getting through to the daemon" if stuck else self._board.trouble
+            era = f"{self._run}-{int(bool(trouble))}"  # trouble changes every bed
+            then, _, version = cursor.partition(":")
+            since = int(version) if then == era and version.isdecimal() and len(version) < 19 else -1
+            beds = [bed for bed in self._board.by_urgency() if not names or bed.name in names]
+            return Ward(
+                cursor=f"{era}:{self._version}",
+                now=time.time(),
+                trouble=trouble,
+                daemon_alarms=self._board.daemon_alarms,
+                order=[bed.name for bed in beds],
+                absent=[
+                    name for name in self._board.absent(names or self._wanted) if not names or name in names
+                ],
+                beds=[
+                    self._bed(bed, since, trouble) for bed in beds if self._extras[bed.name].changed > since
+                ],
             )

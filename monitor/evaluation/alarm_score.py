@@ -11,8 +11,8 @@ from monitor.errors import MonitorError
 from monitor.evaluation.cohort import MAX_MINUTES
 from monitor.evaluation.curves import MINUTES_A_DAY
 from monitor.forecast.statistics import Floats
-from monitor.offline.episodes import find_episodes
 from monitor.protocol.events import Alarm, Event, Status
+from monitor.review.episodes import find_episodes
 
 EPISODE_WITHIN_MIN = 10
 

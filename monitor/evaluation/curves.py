@@ -10,7 +10,7 @@ from kernels.trends import TREND
 from monitor.evaluation.truth import Truth
 from monitor.forecast.forecaster import outlooks_of
 from monitor.forecast.statistics import Floats
-from monitor.offline.episodes import WINDOW_MIN
+from monitor.review.episodes import WINDOW_MIN
 
 RATES = (1, 2, 3, 4)  # false warnings a day
 MINUTES_A_DAY = 1440

@@ -8,7 +8,7 @@ from monitor.evaluation.challenge import ChallengeScore
 from monitor.evaluation.curves import RATES
 from monitor.evaluation.stream import Interval, StreamScore
 from monitor.forecast.model import Model
-from monitor.offline.summary import clock
+from monitor.review.clock import duration
 from monitor.text import printable
 
 
@@ -33,7 +33,7 @@ def alarm_table(score: AlarmScore) -> str:
         ["Episodes alarmed", f"{score.episodes_alarmed} of {score.episodes}"],
         ["Deep falls alarmed", f"{score.deep_falls_alarmed} of {score.deep_falls}"],
         ["Time in alarm", f"{score.time_in_alarm:.1%}"],
-        *(["MISSED", f"{m.what} in {printable(m.record)} at {clock(m.elapsed_s)}"] for m in score.missed),
+        *(["MISSED", f"{m.what} in {printable(m.record)} at +{duration(m.elapsed_s)}"] for m in score.missed),
     ]
     heading = f"{score.records} records, {score.bed_days:.1f} bed-days, with each call acknowledged at once."
     return f"{heading}\n\n{_table(rows)}"

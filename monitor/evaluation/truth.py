@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.forecast.statistics import Floats
-from monitor.offline.episodes import HORIZON_MIN, WINDOW_MIN, find_episodes
+from monitor.review.episodes import HORIZON_MIN, WINDOW_MIN, find_episodes
 
 LEAD_MIN = 5
 

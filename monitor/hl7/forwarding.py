@@ -4,8 +4,8 @@ import logging
 import time
 from pathlib import Path
 
-from monitor.clients.connecting import Dialler
-from monitor.clients.outbox import Outbox
+from monitor.clients.connecting import Daemons, KeyFile
+from monitor.clients.outboxes import Outboxes
 from monitor.errors import MonitorError
 from monitor.hl7.spool import Spool
 from monitor.hl7.translator import Outcome, Translator
@@ -17,9 +17,9 @@ log = logging.getLogger(__name__)
 
 
 class Forwarder:
-    def __init__(self, settings: Hl7, dialler: Dialler, default_spool: Path) -> None:
+    def __init__(self, settings: Hl7, daemons: Daemons, key: KeyFile, default_spool: Path) -> None:
         self.translator = Translator(settings, self._has_room)
-        self._outbox = Outbox(dialler, settings.buffer_bytes)
+        self._outbox = Outboxes(daemons, key, settings.buffer_bytes)
         self._spool: Spool | None = None
         self._no_spool: str | None = None
         folder = Path(settings.spool_dir) if settings.spool_dir else default_spool
@@ -40,8 +40,8 @@ class Forwarder:
         return len(self._outbox)
 
     def problems(self) -> list[str]:
-        daemon = None if self._outbox.connected else self._outbox.why_not_connected()
-        return list(filter(None, (daemon, self._spool.failure if self._spool else self._no_spool)))
+        daemons = [one.why_not_connected() for one in self._outbox.all if not one.connected]
+        return list(filter(None, (*daemons, self._spool.failure if self._spool else self._no_spool)))
 
     def _has_room(self) -> bool:
         with self._outbox.changed:
@@ -62,7 +62,9 @@ class Forwarder:
     def finish(self) -> None:
         """No stream is ended: these patients are no longer monitored, and `feed-silent` must say so."""
         with self._outbox.changed:
-            self._outbox.changed.wait_for(lambda: not (self._outbox and self._outbox.connected), FLUSH_S)
+            self._outbox.changed.wait_for(
+                lambda: self._outbox.is_flushed or not self._outbox.connected, FLUSH_S
+            )
         if self.waiting and (self._spool is None or self._spool.failure):
             raise MonitorError(f"stopped with {self.waiting} accepted packets that the daemon has not stored")
         if self.waiting:

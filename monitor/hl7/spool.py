@@ -8,7 +8,6 @@ import fcntl
 import hashlib
 import itertools
 import logging
-import os
 import struct
 import threading
 import zlib
@@ -18,6 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from monitor.files import sync
 from monitor.logs import LimitedLog
 
 SYNC_S = 1.0
@@ -123,11 +123,7 @@ class Spool:
             for path in done:
                 path.unlink()
             for path in [*unsynced, self._folder] if unsynced else ():
-                file = os.open(path, os.O_RDONLY)
-                try:
-                    os.fsync(file)
-                finally:
-                    os.close(file)
+                sync(path)
 
     def _work(self) -> None:
         while not self._closing.wait(SYNC_S):

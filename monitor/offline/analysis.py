@@ -18,13 +18,13 @@ from typing import BinaryIO
 import msgspec
 
 from monitor.errors import MonitorError
-from monitor.offline.details import Details
-from monitor.offline.exports import annotation_path, minute_rows, write_annotations
-from monitor.offline.lines import event_line
-from monitor.offline.report import Section, section_of
 from monitor.offline.running import feed_ward, offline_ward
-from monitor.offline.summary import Summary
 from monitor.protocol.events import Alarm, Second
+from monitor.review.details import Details
+from monitor.review.exports import annotation_path, minute_rows, write_annotations
+from monitor.review.lines import Lines
+from monitor.review.report import Section, section_of
+from monitor.review.summary import Summary
 from monitor.settings.schema import Settings
 from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices, Recording
@@ -61,7 +61,8 @@ def _run(
         [],
         msgspec.json.Encoder(),
     )
-    details = Details(summary, job.settings)
+    zone = job.settings.zone
+    details, lines = Details(summary, job.settings), Lines(zone, zoned=not recording.zoneless)
     for events in feed_ward(
         offline_ward(job.settings, job.seconds or job.report, job.acknowledge), recording
     ):
@@ -72,7 +73,7 @@ def _run(
         if job.json:
             out.write(encoder.encode_lines(events))
         elif job.seconds:
-            out.write("".join(f"{event_line(e)}\n" for e in events if isinstance(e, Second)).encode())
+            out.write("".join(f"{lines.of(e)}\n" for e in events if isinstance(e, Second)).encode())
         if job.table:
             table.write(minute_rows(events, job.settings.forecast.methods))
         if job.annotations:
@@ -84,7 +85,7 @@ def _run(
         )
         summary.short_maps = [e.map for e in again if isinstance(e, Second) and e.map is not None]
     if not job.json:
-        out.write("".join(f"{line}\n" for line in summary.lines()).encode(errors="replace"))
+        out.write("".join(f"{line}\n" for line in summary.lines(zone)).encode(errors="replace"))
     if job.annotations:
         write_annotations(annotation_path(job.annotations, recording.bed), alarms, recording.rate_hz)
     note = recording.chosen

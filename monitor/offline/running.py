@@ -35,7 +35,7 @@ def feed_ward(ward: Ward, recording: Recording, until_s: float | None = None) ->
 
 def offline_ward(settings: Settings, seconds: bool = False, acknowledge: bool = False) -> Ward:
     ward = Ward(settings, 1)
-    ward.beds.want_seconds(lambda _: seconds)
+    ward.beds.want(lambda kind, _: seconds and kind == "second")
     if acknowledge:
         ward.attend = partial(nurse.attend, settings)
     return ward

@@ -41,6 +41,18 @@ class GetWindow(_Request, tag="window"):
     bed: _Name
 
 
+class GetWave(_Request, tag="wave"):
+    bed: _Name
+
+
+class GetStrips(_Request, tag="strips"):
+    """A stay's strips without their samples, or with `id` and `elapsed_s` one of them in full."""
+
+    stay: _Name
+    id: _Name | None = None
+    elapsed_s: _Position = 0
+
+
 class Deadline(Struct, forbid_unknown_fields=True):
     """By the daemon's own clock, as a snapshot gives it, so that no two machines need agree on the time."""
 
@@ -108,9 +120,17 @@ class AddNote(_Action, tag="note"):
     text: str
 
 
-Question = GetHealth | GetSnapshot | GetHistory | GetWindow
+class Report(_Action, tag="report"):
+    """From a program that sends alarms on. A problem is an alarm, and so is no report `within_s`."""
+
+    name: _Name
+    within_s: Annotated[float, Meta(ge=1, le=3600)]
+    problem: Annotated[str, Meta(max_length=300)] | None = None
+
+
+Question = GetHealth | GetSnapshot | GetHistory | GetWindow | GetWave | GetStrips
 Action = Acknowledge | Admit | Discharge | SetLimits | Pause | StandBy | Resume | Transfer | AddNote
-Request = Question | Action
+Request = Question | Action | Report
 
 
 class Reply(Struct):
@@ -137,6 +157,7 @@ class Health(Struct):
     wild_packets: int
     events: int
     journal_bytes: int
+    journal: str = ""
 
 
 class BedState(Struct):
@@ -167,6 +188,20 @@ class Page(Struct):
     position: int
     more: bool
     run: str = ""
+    positions: list[int] = []
+    """Of each event."""
+    first: int = 0
+    """The journal has deleted the events before this one."""
+
+
+class Strip(Struct):
+    """The seconds of wave up to `elapsed_s`, at 125 Hz."""
+
+    id: str
+    """The alarm that they led to."""
+    elapsed_s: int
+    quality: list[str]
+    samples: list[float | None]
 
 
 class Window(Struct):

@@ -5,6 +5,7 @@ the events of a release that has added one.
 """
 
 from datetime import datetime
+from typing import Any
 
 import msgspec
 
@@ -14,6 +15,11 @@ PRIORITIES = ("low", "medium", "high")
 
 class _Message(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True, frozen=True, gc=False):
     version: int = 1
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as its JSON: plain values, with times as text."""
+        plain: dict[str, Any] = msgspec.json.decode(encode(self))
+        return plain
 
 
 class _BedEvent(_Message, kw_only=True, frozen=True):
@@ -65,6 +71,8 @@ class Status(_BedEvent, kw_only=True, frozen=True):
     """The target that it was judged by."""
     resolution_s: int = 60
     """More than a minute where one numeric stands for several."""
+    zoned: bool = True
+    """False for a record whose times have no zone. Show those as they are written."""
 
 
 class Alarm(_BedEvent, kw_only=True, frozen=True):
@@ -90,6 +98,8 @@ class Alarm(_BedEvent, kw_only=True, frozen=True):
     last_map: float | None = None
     """While the signal is gone: the last minute that was measured, and when it ended."""
     last_map_at: datetime | None = None
+    waited_s: float | None = None
+    """How long it had been calling, by the wall clock, when it was acknowledged."""
 
     @property
     def shown(self) -> bool:
@@ -107,6 +117,13 @@ class Second(_BedEvent, kw_only=True, frozen=True):
 
     map: float | None
     quality: str
+
+
+class Wave(_BedEvent, kw_only=True, frozen=True):
+    """One second of the arterial wave, at 125 Hz. Not stored; its `seq` is its `elapsed_s`."""
+
+    quality: str
+    samples: list[float | None]
 
 
 class Stream(_BedEvent, kw_only=True, frozen=True):
@@ -156,11 +173,21 @@ class Link(_Message, kw_only=True, frozen=True):
 
 
 Stored = Status | Alarm | Stream | Care
-Event = Stored | Second
+Event = Stored | Second | Wave
 STORED_TYPES = ("status", "alarm", "stream", "care")
+LIVE_TYPES = ("second", "wave")
 
 encode = msgspec.json.Encoder().encode
 
 
 def type_of(event: Event) -> str:
     return str(event.__struct_config__.tag)
+
+
+def latest_time(event: Stored) -> datetime:
+    """Its sample time, or when a person or the clock caused it if that is later, as it is with no feed."""
+    if isinstance(event, Alarm):
+        wall = event.acknowledged_at or (event.raised_at if event.state == "raised" else None)
+    else:
+        wall = None if isinstance(event, Status) else event.at
+    return max(event.time, wall or event.time)

@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from monitor.errors import MonitorError
+from monitor.files import sync
 from monitor.service import database, folder
 from monitor.service.database import Contents
 
@@ -32,17 +33,9 @@ def _checked_copy(source: Path, beside: Path) -> Iterator[tuple[Path, Contents]]
             raise MonitorError(f"cannot copy {source}: {str(error).replace(str(copy), 'it')}") from None
         if contents.damage or contents.is_empty:
             raise MonitorError(f"{source} is not a sound journal: {contents.damage or 'it is empty'}")
-        _sync(copy)
+        sync(copy)
         yield copy, contents
-    _sync(beside)
-
-
-def _sync(path: Path) -> None:
-    file = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(file)
-    finally:
-        os.close(file)
+    sync(beside)
 
 
 def back_up(state: Path, target: Path) -> Contents:

@@ -11,7 +11,7 @@ import zmq
 
 from monitor.errors import MonitorError
 from monitor.logs import LimitedLog
-from monitor.protocol.control import MAX_REQUEST_BYTES, Page, Question, Reply, Request
+from monitor.protocol.control import MAX_REQUEST_BYTES, Question, Reply, Request
 from monitor.protocol.events import encode
 from monitor.service.journal import Journal
 from monitor.service.sockets import Sockets
@@ -37,7 +37,7 @@ def _refusal(reason: str) -> bytes:
 @dataclass
 class _Waiting:
     envelope: list[bytes]
-    reply: bytes | Future[Page]
+    reply: bytes | Future[object]
     position: int
     """It may tell of events up to here, and so waits until those are published."""
     asked_at: float
@@ -107,7 +107,7 @@ class ControlSocket:
         if request.deadline is None and may_be_old:
             raise MonitorError("the request expired while the daemon was not reading; nothing was done")
 
-    def _reply(self, body: zmq.Frame) -> bytes | Future[Page]:
+    def _reply(self, body: zmq.Frame) -> bytes | Future[object]:
         try:
             request = _decode(body.bytes)
             self._admit(request, body)

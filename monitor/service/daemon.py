@@ -26,6 +26,7 @@ from monitor.service.control import ControlSocket
 from monitor.service.ingest import Ingest
 from monitor.service.journal import LAST_COMMIT_S, Journal
 from monitor.service.metrics import MetricsServer
+from monitor.service.peers import Partner, Senders
 from monitor.service.publisher import Publisher
 from monitor.service.sockets import Sockets
 from monitor.service.writer import PATIENCE_S
@@ -59,24 +60,30 @@ class Daemon:
 
         contents = folder.read_contents(state)
         # Lowering the limit must not throw out a patient.
-        self._ward = Ward(settings, max(settings.limits.max_beds, sum(bool(b.state) for b in contents.beds)))
-        self._ward.beds.want_seconds(self._publisher.wants_seconds)
+        capacity = max(settings.limits.max_beds, sum(bool(bed.state) for bed in contents.beds))
+        self._ward = Ward(settings, capacity, keep_wave=True)
+        self._ward.beds.want(self._publisher.is_wanted)
         self._ward.warm_up()
         if contents.layout is None:
             contents.beds = [schema_1.upgraded(b, settings.thresholds_for(b.name)) for b in contents.beds]
         restore_beds(self._ward, contents.beds, contents.layout)
         self._timers, self._saved_at = self._ward.timers, contents.saved_at
-        retention_s, save = settings.journal.retention_days * 86_400, partial(save_beds, self._ward)
-        self._journal = cleanup.enter_context(closing(Journal(state, contents, retention_s, save)))
+        save = partial(save_beds, self._ward)
+        self._journal = cleanup.enter_context(closing(Journal(state, contents, settings.journal, save)))
         self._checkpoints = Checkpoints(self._ward, self._journal, self._ingest)
 
         self._alarm_log = LimitedLog(__name__, lines=100)
         self._started = self._drained_at = time.monotonic()
         self._next_tick = self._next_heartbeat = self._burst_at = self._awake_at = 0.0
         self._was_in_trouble = True  # the last run may have been
-        self._metrics = None
+        self._senders, self._partner = Senders(settings, self._started), None
+        if settings.partner:
+            partner = Partner(settings.partner.control, settings.security.keys_dir, self._started)
+            self._partner = cleanup.enter_context(closing(partner))
+        self._metrics, self._last_health = None, self._health()
         if settings.metrics.port:
-            self._metrics = cleanup.enter_context(closing(MetricsServer(settings.metrics, self._health())))
+            metrics = MetricsServer(settings.metrics, self._last_health, self._readings())
+            self._metrics = cleanup.enter_context(closing(metrics))
         for condition, problem in (
             ("journal-damaged", contents.damage),
             ("journal-replaced", contents.replaced),
@@ -141,7 +148,7 @@ class Daemon:
     def _note_subscribers(self) -> None:
         joined, audience_changed = self._publisher.read_subscriptions()
         if audience_changed:
-            self._ward.beds.want_seconds(self._publisher.wants_seconds)
+            self._ward.beds.want(self._publisher.is_wanted)
         if joined:
             self._send_heartbeat()
 
@@ -172,6 +179,10 @@ class Daemon:
         if not events:
             return
         before = self._journal.writer.position
+        self._timers.note_calls(events, _wall())
+        if self._ward.strips:
+            self._journal.writer.keep(self._ward.strips)
+            self._ward.strips = []
         self._journal.write([(event.bed, type_of(event), encode(event)) for event in events], ahead)
         if self._journal.writer.position - before >= BURST_EVENTS:
             self._burst_at = time.monotonic()
@@ -204,6 +215,13 @@ class Daemon:
             events += self._timers.notice_silence(now if overloaded else self._drained_at, wall)
         if not overloaded:  # which says the same of every bed
             events += self._timers.notice_lateness(now, wall)
+        checks = {
+            "partner-lost": self._partner.check(self._last_health, now) if self._partner else (True, None),
+            "not-delivering": self._senders.check(now),
+        }
+        for condition, (is_known, problem) in checks.items():
+            if is_known:
+                events += self._timers.report(condition, problem, wall)
         events += self._timers.end_quiet(wall)
         self._emit(events)
         self._beat(now)
@@ -213,8 +231,13 @@ class Daemon:
             self._next_heartbeat = now + HEARTBEAT_S
             self._send_heartbeat()
             systemd.notify("WATCHDOG=1")
+            if self._metrics or self._partner:
+                self._last_health = self._health()
             if self._metrics:
-                self._metrics.update(self._health())
+                self._metrics.update(self._last_health, self._readings())
+
+    def _readings(self) -> list[views.Reading]:
+        return views.readings(self._ward) if self._settings.metrics.beds else []
 
     def _uptime_s(self) -> float:
         return round(time.monotonic() - self._started, 3)
@@ -252,6 +275,7 @@ class Daemon:
             wild_packets=self._ward.wild_packets,
             events=self._journal.writer.position - self._journal.run_position,
             journal_bytes=self._journal.writer.size_bytes,
+            journal=self._journal.id,
         )
 
     def _answer(self, request: requests.Request) -> object:
@@ -266,10 +290,15 @@ class Daemon:
                     uptime_s=self._uptime_s(),
                     earlier_runs=self._journal.earlier_runs,
                 )
-            case requests.GetHistory():
+            case requests.GetHistory() | requests.GetStrips():
                 return self._journal.history.ask(request)
             case requests.GetWindow():
                 return views.window(self._ward, request.bed)
+            case requests.GetWave():
+                return views.wave(self._ward, request.bed)
+            case requests.Report():
+                self._senders.take(request, time.monotonic())
+                return []
         return self._act(request)
 
     def _act(self, action: requests.Action) -> list[Event]:

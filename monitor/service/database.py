@@ -32,6 +32,11 @@ CREATE TABLE IF NOT EXISTS beds (
     name TEXT PRIMARY KEY, story BLOB NOT NULL, state BLOB NOT NULL, window BLOB NOT NULL,
     pending BLOB NOT NULL, forecast BLOB NOT NULL, checksum INTEGER NOT NULL, saved_at REAL NOT NULL
 );
+CREATE TABLE IF NOT EXISTS strips (
+    number INTEGER PRIMARY KEY, stored_at REAL NOT NULL,
+    stay TEXT NOT NULL, alarm TEXT NOT NULL, elapsed_s INTEGER NOT NULL, packed BLOB NOT NULL
+);
+CREATE UNIQUE INDEX IF NOT EXISTS strips_by_stay ON strips (stay, alarm, elapsed_s);
 CREATE TABLE IF NOT EXISTS layout (fields BLOB NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS runs (run TEXT NOT NULL UNIQUE, position INTEGER NOT NULL, clock REAL NOT NULL);
 DELETE FROM journal;

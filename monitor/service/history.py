@@ -1,17 +1,19 @@
-"""Pages of stored events. They are read on a thread of their own, as they too depend on the disk."""
+"""Pages of stored events, and strips of wave. They depend on the disk too, and so have a thread."""
 
 import queue
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import msgspec
 
 from monitor.errors import MonitorError
-from monitor.protocol.control import GetHistory, Page
+from monitor.protocol.control import MAX_PAGE, GetHistory, GetStrips, Page, Strip
+from monitor.protocol.waves import KeptStrip, unpack_strip
 from monitor.service import database
 from monitor.service.writer import Writer
 
@@ -24,15 +26,21 @@ class History:
     def __init__(self, state: Path, writer: Writer, run: str, wake: Callable[[], None]) -> None:
         self._path, self._writer, self._run, self._wake = state / database.FILE, writer, run, wake
         self._db: sqlite3.Connection | None = None
-        self._asked: queue.SimpleQueue[tuple[GetHistory, int, Future[Page]] | None] = queue.SimpleQueue()
+        self._asked: queue.SimpleQueue[tuple[Callable[[], object], Future[object]] | None] = (
+            queue.SimpleQueue()
+        )
         self._thread = threading.Thread(target=self._work, name="ahe-history", daemon=True)
         self._thread.start()
 
-    def ask(self, query: GetHistory) -> Future[Page]:
-        """A page of the events so far. Cancel it if it is no longer wanted."""
-        end, page = self._writer.position, Future[Page]()
-        self._asked.put((query, end if query.until is None else min(query.until, end), page))
-        return page
+    def ask(self, query: GetHistory | GetStrips) -> Future[object]:
+        """A page of the events so far, or strips. Cancel it if it is no longer wanted."""
+        end, answer = self._writer.position, Future[object]()
+        if isinstance(query, GetStrips):
+            self._asked.put((partial(self._strips, query), answer))
+        else:
+            until = end if query.until is None else min(query.until, end)
+            self._asked.put((partial(self._page, query, until), answer))
+        return answer
 
     def close(self) -> None:
         self._asked.put(None)
@@ -40,14 +48,14 @@ class History:
 
     def _work(self) -> None:
         while asked := self._asked.get():
-            query, end, page = asked
-            if not page.set_running_or_notify_cancel():
+            read, answer = asked
+            if not answer.set_running_or_notify_cancel():
                 continue
             try:
-                page.set_result(self._page(query, end))
+                answer.set_result(read())
             except sqlite3.Error as error:
                 self._writer.note_failure(error)
-                page.set_exception(MonitorError(f"the journal cannot be read: {error}"))
+                answer.set_exception(MonitorError(f"the journal cannot be read: {error}"))
             self._wake()
         if self._db is not None:
             self._db.close()
@@ -66,21 +74,43 @@ class History:
             if after < row.position <= until and (not beds or row.bed in beds)
         )
         rows = list(islice(waiting, wanted))
-        if after < min(until, stored):
+        first = 0
+        if query.after < min(until, stored):
             rows += islice(self._select(query, after, min(until, stored)), wanted)
+            first = self._first()  # afterwards, in case some were deleted meanwhile
         rows.sort()
         more = len(rows) > query.limit
         rows = rows[-query.limit :] if query.newest else rows[: query.limit]
         position = rows[-1][0] if more and not query.newest else until
-        return Page([msgspec.Raw(body) for _, body in rows], position, more or until < end, self._run)
+        events, positions = [msgspec.Raw(body) for _, body in rows], [position for position, _ in rows]
+        return Page(events, position, more or until < end, self._run, positions, first)
 
     def _reach(self, query: GetHistory, end: int) -> tuple[int, int]:
         """The positions that one page looks through, so that no request holds the others up for long."""
         if query.newest or end - query.after <= MAX_REACH:
             return max(query.after, end - MAX_REACH), end
-        (first,) = self._connection().execute("SELECT coalesce(min(position), 0) FROM events").fetchone()
-        after = max(query.after, first - 1)
+        after = max(query.after, self._first() - 1)
         return after, min(end, after + MAX_REACH)
+
+    def _first(self) -> int:
+        (first,) = self._connection().execute("SELECT coalesce(min(position), 0) FROM events").fetchone()
+        return int(first)
+
+    def _strips(self, query: GetStrips) -> list[Strip]:
+        if query.id is None:
+            listing = (
+                "SELECT stay, alarm, elapsed_s, x'' FROM strips WHERE stay = ? ORDER BY number DESC LIMIT ?"
+            )
+            rows = self._connection().execute(listing, (query.stay, MAX_PAGE)).fetchall()[::-1]
+        else:
+            one = (
+                "SELECT stay, alarm, elapsed_s, packed FROM strips WHERE (stay, alarm, elapsed_s) = (?, ?, ?)"
+            )
+            rows = self._connection().execute(one, (query.stay, query.id, query.elapsed_s)).fetchall()
+        try:
+            return [unpack_strip(KeptStrip(*row)) for row in rows]
+        except (ValueError, IndexError, TypeError):
+            raise sqlite3.DataError("a strip is damaged") from None
 
     def _select(self, query: GetHistory, after: int, until: int) -> Iterator[_Found]:
         beds, bits, span = set(query.beds), database.PART_BITS, "position > ? AND position <= ?"

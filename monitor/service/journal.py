@@ -7,9 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from monitor.protocol.events import LIVE_TYPES
 from monitor.service import database
 from monitor.service.history import History
 from monitor.service.writer import PATIENCE_S, Writer
+from monitor.settings import schema
 from monitor.ward.saving import SavedBed
 
 MAX_AHEAD = 10_000  # events by which a flood may run ahead of a disk that is keeping up
@@ -31,7 +33,7 @@ class Journal:
         self,
         state: Path,
         contents: database.Contents,
-        retention_s: float,
+        settings: schema.Journal,
         save: Callable[[set[str]], list[SavedBed]],
     ) -> None:
         self.id, self.run, self.earlier_runs = contents.journal_id, database.new_id(), contents.runs
@@ -40,7 +42,7 @@ class Journal:
         """Readable when a commit or a page of history is done."""
         for end in (self.bell, self._ringer):
             end.setblocking(False)
-        self.writer = Writer(state, contents, self.run, retention_s, self._ring)
+        self.writer = Writer(state, contents, self.run, settings, self._ring)
         self.history = History(state, self.writer, self.run, self._ring)
         self._save = save
         self._held: deque[_Held] = deque()
@@ -61,7 +63,7 @@ class Journal:
     def write(self, messages: list[Message], ahead: bool = False) -> None:
         """Hold messages until `release` gives them back: in order, unless these are to go `ahead`."""
         writer, ticket = self.writer, self._held[-1].ticket if self._held else 0
-        if stored := [message for message in messages if message[1] != "second"]:
+        if stored := [message for message in messages if message[1] not in LIVE_TYPES]:
             ticket = writer.submit(stored, self._save({bed for bed, _, _ in stored}))
         if ahead and self._held:
             self._held.appendleft(_Held(0, self.released_position, messages))

@@ -1,4 +1,4 @@
-"""The daemon's health in Prometheus form. No label names a bed or a patient."""
+"""The daemon's health in Prometheus form. No label names a patient, and none a bed unless asked to."""
 
 import time
 from collections.abc import Iterator
@@ -11,15 +11,50 @@ from monitor.protocol.control import Health
 from monitor.settings.endpoints import is_loopback
 from monitor.settings.schema import Metrics
 from monitor.ward.alarms import PRIORITY
+from monitor.ward.views import Reading
+
+
+def _bed_metrics(readings: list[Reading]) -> list[Metric]:
+    """A value that is not current is left out, so that no graph draws it on."""
+
+    def family(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+        families.append(made := GaugeMetricFamily(f"ahe_bed_{name}", meaning, labels=["bed", *labels]))
+        return made
+
+    families: list[Metric] = []
+    care = family("care", "1 for the bed's care state", "state")
+    sample_time = family("sample_time_seconds", "The time of the newest sample")
+    target = family("target_mmhg", "A MAP at or below this is low")
+    level = family("level", "1 for the bed's level", "level")
+    pressure = family("map_mmhg", "The last minute's MAP")
+    low_fraction = family("low_fraction", "The share of the window that was low")
+    alarms = family("alarm", "1 for each alarm being shown", "condition", "priority", "state")
+    for reading in readings:
+        bed, status = reading.bed, reading.status
+        care.add_metric([bed, reading.care], 1)
+        if reading.target_mmhg is None:
+            continue
+        sample_time.add_metric([bed], reading.sample_time_s)
+        target.add_metric([bed], reading.target_mmhg)
+        level.add_metric([bed, status.level if status else "unknown"], 1)
+        if status and status.map is not None:
+            pressure.add_metric([bed], status.map)
+        if status and status.low_fraction is not None:
+            low_fraction.add_metric([bed], status.low_fraction)
+        for alarm in reading.alarms:
+            alarms.add_metric(
+                [bed, alarm.condition, alarm.priority, "paused" if alarm.paused else alarm.state], 1
+            )
+    return families
 
 
 class MetricsServer:
     """Serves the last health that the main loop gave it, and how old that is."""
 
-    def __init__(self, settings: Metrics, health: Health) -> None:
+    def __init__(self, settings: Metrics, health: Health, readings: list[Reading]) -> None:
         if not (is_loopback(settings.host) or settings.allow_remote):
             raise MonitorError("metrics.host is not loopback: set metrics.allow_remote = true to allow that")
-        self.update(health)
+        self.update(health, readings)
         registry = CollectorRegistry()
         registry.register(self)
         ProcessCollector(registry=registry)
@@ -30,8 +65,8 @@ class MetricsServer:
                 f"cannot listen on {settings.host}:{settings.port} (metrics.port): {error.strerror}"
             ) from None
 
-    def update(self, health: Health) -> None:
-        self._health, self._updated = health, time.monotonic()
+    def update(self, health: Health, readings: list[Reading]) -> None:
+        self._health, self._readings, self._updated = health, readings, time.monotonic()
 
     def collect(self) -> Iterator[Metric]:
         health = self._health
@@ -55,6 +90,8 @@ class MetricsServer:
             ("events", "Events published, apart from seconds"),
         ):
             yield CounterMetricFamily(f"ahe_{name}", meaning, getattr(health, name))
+        if self._readings:
+            yield from _bed_metrics(self._readings)
 
     def close(self) -> None:
         self._server.shutdown()

@@ -38,8 +38,9 @@ class Sockets:
         keys = {}
         if security.keys_dir:
             folder = Path(security.keys_dir)
-            self._secret = read_key(folder / SERVER_FILE, "secret").secret
-            keys = {role: allowed_keys(folder, role) for role in ROLES}
+            own = read_key(folder / SERVER_FILE, "secret")
+            self._secret, keys = own.secret, {role: allowed_keys(folder, role) for role in ROLES}
+            keys["reader"][own.public] = "partner"  # the other daemon of a pair has the same key
         self._actors = keys.get("viewer")
         if keys:
             keys["viewer"] = keys["viewer"] | keys.pop("reader")  # they share the sockets

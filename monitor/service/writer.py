@@ -10,12 +10,15 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+from monitor.protocol.waves import KeptStrip
 from monitor.service import database, folder
+from monitor.settings.schema import Journal
 from monitor.ward.saving import SavedBed
 
 PATIENCE_S = 0.85  # with the loop's own turn, an alarm waits for the disk for under a second
 QUICK_S = 0.3  # a commit this quick shows that a slow disk has recovered
 MAX_BACKLOG = 200_000  # events kept in memory while the disk fails
+MAX_WAITING_STRIPS = 2000  # in a flood of alarms, the older ones go without
 PRUNE_BATCH, PRUNE_REST_S = 2000, 5.0
 SETTLE_ROWS, SETTLE_WITHIN_S = 500, 2.0
 SLEW = 0.1
@@ -36,6 +39,9 @@ _PRUNE = """
 DELETE FROM events WHERE position < (SELECT min(position) FROM events) + ?
 AND position < (SELECT max(position) FROM events) AND stored_at < ?
 """
+_STRIPS = "REPLACE INTO strips VALUES {}"
+_CAP_STRIPS = "DELETE FROM strips WHERE number <= (SELECT max(number) FROM strips) - ?"
+_PRUNE_STRIPS = "DELETE FROM strips WHERE number < (SELECT min(number) FROM strips) + 50 AND stored_at < ?"
 
 
 class EventRow(NamedTuple):
@@ -74,16 +80,18 @@ class Writer:
     """Each `submit` gets a ticket, and is stored whole and in order. `wake` is called after each attempt."""
 
     def __init__(
-        self, state: Path, contents: database.Contents, run: str, retention_s: float, wake: Callable[[], None]
+        self, state: Path, contents: database.Contents, run: str, settings: Journal, wake: Callable[[], None]
     ) -> None:
         self.position = self.stored_position = contents.position
         self.ticket, self.stored_ticket = 1, 0  # the first is the run's own
         self.size_bytes = 0
         self._state, self._id, self._run = state, contents.journal_id, run
-        self._retention_s, self._wake = retention_s, wake
+        self._retention_s, self._max_strips = settings.retention_days * 86_400, settings.max_strips
+        self._wake = wake
         self._changed = threading.Condition()
         self._clock = RetentionClock(contents.clock)
         self._events: deque[EventRow] = deque(maxlen=MAX_BACKLOG)
+        self._strips: deque[KeptStrip] = deque(maxlen=min(MAX_WAITING_STRIPS, settings.max_strips))
         self._beds: dict[str, tuple[object, ...]] = {}
         self._queued_at: float | None = None
         self._begun_for: float | None = None  # when the oldest ticket in the current commit was queued
@@ -110,6 +118,11 @@ class Writer:
             self._queued_at = self._queued_at or time.monotonic()
             self._changed.notify_all()
             return self.ticket
+
+    def keep(self, strips: list[KeptStrip]) -> None:
+        """They are stored with the events that are submitted next."""
+        with self._changed:
+            self._strips += strips
 
     def trouble(self) -> str | None:
         """Why what has been submitted should not be waited for, if it should not."""
@@ -179,7 +192,7 @@ class Writer:
     def _commit(self) -> None:
         with self._changed:
             ticket, position, clock = self.ticket, self.position, self._clock.now()
-            events, beds = list(self._events), dict(self._beds)
+            events, beds, strips = list(self._events), dict(self._beds), list(self._strips)
             self._begun_for, self._queued_at = self._begun_for or self._queued_at, None
         is_first, began = self.stored_ticket == 0, time.monotonic()
         # After trouble, only a real write shows that it is over.
@@ -192,8 +205,12 @@ class Writer:
                 _insert(db, _EVENTS, "(?, ?, ?, ?, CAST(? AS TEXT))", events)
                 _insert(db, _BEDS, "(?, ?, ?, ?, ?, ?, ?, ?)", list(beds.values()))
                 db.execute(_RUN, (self._run, position, clock))
+            if strips:
+                _insert(db, _STRIPS, "(NULL, ?, ?, ?, ?, ?)", [(clock, *strip) for strip in strips])
+                db.execute(_CAP_STRIPS, (self._max_strips,))
             if began >= self._prune_at:
                 deleted = db.execute(_PRUNE, (PRUNE_BATCH, clock - self._retention_s)).rowcount
+                deleted += db.execute(_PRUNE_STRIPS, (clock - self._retention_s,)).rowcount
                 self._prune_at = began + (0.1 if deleted else PRUNE_REST_S)  # looking reads a whole batch
         took_s = time.monotonic() - began
         if is_first or events:
@@ -202,12 +219,15 @@ class Writer:
         with self._changed:
             while self._events and self._events[0].position <= position:
                 self._events.popleft()
+            stored = set(map(id, strips))
+            while self._strips and id(self._strips[0]) in stored:
+                self._strips.popleft()
             self._beds = {name: row for name, row in self._beds.items() if beds.get(name) is not row}
             self.stored_ticket, self.stored_position, self._begun_for = ticket, position, None
             if writes:
                 self._failure, self._is_slow = None, self._is_slow and took_s > QUICK_S
             self._changed.notify_all()
-        self._unsettled += len(beds) + len(events) // 8
+        self._unsettled += len(beds) + len(strips) + len(events) // 8
         self._wake()
 
     def _settle(self) -> None:

@@ -52,9 +52,13 @@ def load_settings(path: Path | None) -> Settings:
         document = tomllib.loads(text)
         _anchor_paths(document, path.absolute().parent)
         beds = document.pop("beds", {})
+        if "timezone" in document and isinstance(hl7 := document.setdefault("hl7", {}), dict):
+            hl7["timezone"] = hl7.get("timezone") or document["timezone"]
         settings = msgspec.convert(document, Settings)
         return msgspec.structs.replace(settings, beds=_bed_thresholds(beds, settings.thresholds))
     except msgspec.ValidationError as error:
         raise MonitorError(f"{path}: {_explain(error)}") from None
+    except RecursionError:
+        raise MonitorError(f"{path}: it is nested too deeply; no setting has more than four levels") from None
     except (tomllib.TOMLDecodeError, MonitorError) as error:
         raise MonitorError(f"{path}: {error}") from None

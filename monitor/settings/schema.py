@@ -2,10 +2,13 @@
 
 from itertools import pairwise
 from typing import Annotated, Literal, get_args
+from zoneinfo import ZoneInfo
 
 import msgspec
 from msgspec import Meta, field
+from msgspec.structs import astuple
 
+from monitor.protocol.names import check_bed
 from monitor.settings.endpoints import Endpoints
 
 Profile = Literal["bedside", "paper"]
@@ -20,6 +23,8 @@ _Wait = Annotated[float, Meta(ge=0.1, le=3600)]
 _Minutes = Annotated[int, Meta(ge=1, le=60)]
 _LongMinutes = Annotated[int, Meta(ge=0, le=1440)]
 _Port = Annotated[int, Meta(ge=0, le=65535)]
+_Hl7Name = Annotated[str, Meta(max_length=80, pattern=r"\A[^|~\\\x00-\x1f]*\Z")]
+_Oid = Annotated[str, Meta(max_length=100, pattern=r"\A\d+(\.\d+)+\Z")]
 
 
 class _Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
@@ -137,6 +142,7 @@ class Limits(_Section, frozen=True):
 
 class Journal(_Section, frozen=True):
     retention_days: Annotated[float, Meta(gt=0, le=36_500)] = 30.0
+    max_strips: Annotated[int, Meta(ge=0, le=1_000_000)] = 10_000
 
 
 class Security(_Section, frozen=True):
@@ -149,6 +155,7 @@ class Metrics(_Section, frozen=True):
     host: str = "127.0.0.1"
     port: _Port = 0
     allow_remote: bool = False
+    beds: bool = False
 
 
 class Dashboard(_Section, frozen=True):
@@ -159,6 +166,19 @@ class Dashboard(_Section, frozen=True):
     tls_cert_file: str = ""
     tls_key_file: str = ""
     behind_proxy: bool = False
+    read_token_file: str = ""
+    origins: tuple[str, ...] = ()
+    user_header: str = ""
+    trusted_proxies: tuple[str, ...] = ()
+    plan: Annotated[tuple[Annotated[tuple[str, ...], Meta(max_length=20)], ...], Meta(max_length=100)] = ()
+    shift_hours: Annotated[float, Meta(ge=1, le=24)] = 12.0
+    max_streams: Annotated[int, Meta(ge=1, le=500)] = 64
+    max_requests_per_s: Annotated[int, Meta(ge=10, le=10_000)] = 200
+
+    def __post_init__(self) -> None:
+        places = [check_bed(bed) for row in self.plan for bed in row if bed]
+        if len(places) != len(set(places)):
+            raise ValueError("a bed has two places in `plan`")
 
 
 class Hl7Code(_Section, frozen=True):
@@ -213,8 +233,26 @@ class Hl7(_Section, frozen=True):
     senders: tuple[Hl7Sender, ...] = ()
 
 
+class Hl7Out(_Section, frozen=True):
+    to: str = ""
+    tls: bool = False
+    ca_file: str = ""
+    tls_cert_file: str = ""
+    tls_key_file: str = ""
+    min_priority: Literal["low", "medium", "high"] = "low"
+    facility: _Hl7Name = ""
+    receiving_application: _Hl7Name = ""
+    receiving_facility: _Hl7Name = ""
+    oid: _Oid = "2.999.1"
+    profile_oid: _Oid = "1.3.6.1.4.1.19376.1.6.1.4.1"
+    locations: dict[str, _Hl7Name] = field(default_factory=dict)
+    ack_timeout_s: _Wait = 5.0
+    alarm_after_s: _Wait = 10.0
+
+
 class Settings(_Section, frozen=True):
     profile: Profile = "bedside"
+    timezone: str = ""
     thresholds: Thresholds = Thresholds()
     window: Window = Window()
     episode: Episode = Episode()
@@ -226,11 +264,31 @@ class Settings(_Section, frozen=True):
     limits: Limits = Limits()
     journal: Journal = Journal()
     endpoints: Endpoints = Endpoints()
+    partner: Endpoints | None = None
     security: Security = Security()
     metrics: Metrics = Metrics()
     dashboard: Dashboard = Dashboard()
     hl7: Hl7 = Hl7()
+    hl7_out: Hl7Out = field(default_factory=Hl7Out)
     beds: dict[str, Thresholds] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.partner and set(astuple(self.partner)) & set(astuple(self.endpoints)):
+            raise ValueError("[partner] must give all three endpoints of the other daemon")
+        try:
+            _ = self.timezone and ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"timezone {self.timezone!r} is not a zone such as Europe/Paris") from None
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """The unit's."""
+        import tzlocal
+
+        try:
+            return ZoneInfo(self.timezone or tzlocal.get_localzone_name() or "UTC")
+        except (LookupError, ValueError, OSError):
+            return ZoneInfo("UTC")
 
     def thresholds_for(self, bed: str) -> Thresholds:
         return self.beds.get(bed, self.thresholds)

@@ -43,6 +43,8 @@ class Recording:
     read: Callable[[int], Iterator[Block]]
     """Blocks of bounded size, in order, from a sample index on."""
     demo: bool = False
+    zoneless: bool = False
+    """Whether its times are the readings of a clock whose zone is not given."""
 
     @property
     def bed(self) -> str:
@@ -53,5 +55,13 @@ class Recording:
     def header(self, bed: str | None = None, patient: str = "", interval_s: int = 0) -> StreamHeader:
         token = patient_token(self.bed + patient)
         return StreamHeader(
-            bed or self.bed, self.kind, self.rate_hz, self.start_us, token, self.demo, interval_s, replay=True
+            bed or self.bed,
+            self.kind,
+            self.rate_hz,
+            self.start_us,
+            token,
+            self.demo,
+            interval_s,
+            replay=True,
+            zoneless=self.zoneless,
         )

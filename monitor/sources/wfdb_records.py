@@ -142,6 +142,12 @@ def open_wfdb(path: str, choices: Choices, remote: bool = False) -> Recording:
     start = datetime.combine(header.base_date or date(1970, 1, 1), header.base_time or time())
     length = header.sig_len and header.sig_len * round(selection.rate_hz / header.fs)
     return Recording(
-        name, selection.kind, selection.rate_hz, to_us(start), length, selection.describe(),
+        name,
+        selection.kind,
+        selection.rate_hz,
+        to_us(start),
+        length,
+        selection.describe(),
         partial(blocks, selection),
-    )  # fmt: skip
+        zoneless=bool(header.base_date or header.base_time),
+    )

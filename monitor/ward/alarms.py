@@ -30,6 +30,8 @@ PRIORITY = {
     "journal-replaced": "medium",
     "overload": "medium",
     "ward-full": "medium",
+    "partner-lost": "medium",
+    "not-delivering": "medium",
 }
 OF_A_FEED = ("feed-silent", "no-line", "feed-conflict", "feed-late")
 KIND = dict.fromkeys(PRIORITY, "technical") | dict.fromkeys(STORY, "physiological") | {"forecast": "advisory"}
@@ -65,12 +67,14 @@ def record(at: Moment, alarm: Alarm, **changes: Any) -> None:
         alarm = replace(
             alarm, state="acknowledged", acknowledged_by=pause.by, acknowledged_at=pause.at, paused=True
         )
+    if not alarm.calls:
+        stay.called_at.pop(alarm.condition, None)
     told = as_it_stands(stay, alarm)
     if alarm.state == "cleared":
         del stay.alarms[alarm.condition]
         stay.gone_min.pop(alarm.condition, None)
     else:
-        stay.alarms[alarm.condition] = replace(told, message=alarm.message)
+        stay.alarms[alarm.condition] = replace(told, message=alarm.message, waited_s=None)
     at.out.append(told)
 
 
@@ -117,7 +121,17 @@ def raise_again(at: Moment, alarm: Alarm, message: str | None = None) -> None:
 
 
 def acknowledge(at: Moment, alarm: Alarm, by: str, wall: datetime) -> None:
-    record(at, alarm, state="acknowledged", acknowledged_by=by, acknowledged_at=wall, paused=False)
+    called_at = at.stay.called_at.get(alarm.condition)
+    waited_s = called_at and round(max((wall - called_at).total_seconds(), 0), 1)
+    record(
+        at,
+        alarm,
+        state="acknowledged",
+        acknowledged_by=by,
+        acknowledged_at=wall,
+        paused=False,
+        waited_s=waited_s,
+    )
     if alarm.kind == "physiological":
         at.stay.acknowledged_s, at.stay.acknowledged_mmhg = at.elapsed_s, at.stay.last_map or 0.0
         at.stay.call_below_mmhg = None

@@ -91,10 +91,16 @@ class Moment:
 
     def stamp(self, kind: str) -> Stamp:
         """The common fields of the bed's next event of this type."""
-        bed = self.bed
-        seq = bed.seqs[kind] = bed.seqs.get(kind, 0) + 1
+        seq = self.bed.seqs[kind] = self.bed.seqs.get(kind, 0) + 1
+        return self._stamp(seq)
+
+    def live_stamp(self) -> Stamp:
+        """Those of an event that is not stored."""
+        return self._stamp(self.elapsed_s)
+
+    def _stamp(self, seq: int) -> Stamp:
         return {
-            "bed": bed.name,
+            "bed": self.bed.name,
             "stay": self.stay.id,
             "seq": seq,
             "elapsed_s": self.elapsed_s,

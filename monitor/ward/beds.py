@@ -33,7 +33,7 @@ class Beds:
         self.turned_away = False
         """Whether a bed has been refused for lack of room, and there still is none."""
         self._settings, self._engine = settings, engine
-        self._wants_seconds: Callable[[str], bool] = lambda _: False
+        self._is_wanted: Callable[[str, str], bool] = lambda *_: False
 
     def stays(self) -> Iterator[tuple[Bed, Stay]]:
         """Each patient, with the bed that they are in."""
@@ -77,12 +77,15 @@ class Beds:
         at.time = wall
         return at
 
-    def want_seconds(self, wanted: Callable[[str], bool]) -> None:
-        """Say which beds are to make `second` events, now and as they open."""
-        self._wants_seconds = wanted
+    def want(self, is_wanted: Callable[[str, str], bool]) -> None:
+        """Say, by type and bed, which `second` and `wave` events to make, now and as beds open."""
+        self._is_wanted = is_wanted
         for bed in self.by_slot.values():
             if bed.stay:
-                bed.stay.slot.report_seconds(wanted(bed.name))
+                self._apply_wants(bed.stay, bed.name)
+
+    def _apply_wants(self, stay: Stay, name: str) -> None:
+        stay.slot.report(self._is_wanted("second", name), self._is_wanted("wave", name))
 
     def listen_to(self, name: str, now: float, in_use: Collection[int] = ()) -> Bed:
         """The bed of that name, with a vacant stay if it has none. The slots `in_use` are left alone."""
@@ -117,7 +120,7 @@ class Beds:
         if stay.known_as:
             self.index(bed)
         self.apply_limits(stay, bed)
-        stay.slot.report_seconds(self._wants_seconds(bed.name))
+        self._apply_wants(stay, bed.name)
 
     def apply_limits(self, stay: Stay, bed: Bed) -> None:
         """Put into force the patient's own limits, over the bed's."""

@@ -65,7 +65,7 @@ class CareActions:
             case requests.Acknowledge():
                 return self.acknowledge(action.id, action.by, wall)
             case requests.Admit():
-                return self.admit(action.bed, now, wall, action.by)
+                return self.admit(action.bed, now, wall, action.by, action.request_id)
             case requests.Discharge():
                 return self.discharge(action.bed, wall, action.by)
         at, by = self._beds.occupied(action.bed, []), _name(action.by)
@@ -101,10 +101,14 @@ class CareActions:
             alarms.clear(at, alarm.condition, "Acknowledged")
         return at.out
 
-    def admit(self, name: str, now: float, wall: datetime, by: str | None = None) -> list[Event]:
+    def admit(
+        self, name: str, now: float, wall: datetime, by: str | None = None, request_id: str | None = None
+    ) -> list[Event]:
         by = by and _name(by)
         at = self._beds.listen_to(name, now).moment([])
-        stay = self._beds.replace_stay(at, short_hash(name, wall), "A new patient was admitted", to_us(wall))
+        # Both daemons of a pair get the same request id, and so agree on the stay's.
+        stay_id = short_hash(name, request_id, wall.date()) if request_id else short_hash(name, wall)
+        stay = self._beds.replace_stay(at, stay_id, "A new patient was admitted", to_us(wall))
         stay.was_admitted = True
         stay.slot.await_feed(now)
         at.bed.moment(at.out).announce("admitted", by=by, at=wall)

@@ -1,4 +1,4 @@
-"""The kernels with their arrays and settings. Only this module and `slot` know what is in those arrays."""
+"""The kernels with their arrays and settings. Only this, `slot` and `waves` know what is in those arrays."""
 
 import math
 
@@ -8,9 +8,10 @@ import numpy as np
 from kernels.advance import advance, rows_needed
 from kernels.layout import DONE, PACKET, ROW, RULES, Samples, Table, new_bank
 from monitor.forecast.forecaster import Forecaster
-from monitor.protocol.packets import BEDSIDE, DEMO, END, NO_LINE, REPLAY, Batch
+from monitor.protocol.packets import BEDSIDE, DEMO, END, NO_LINE, REPLAY, ZONELESS, Batch
 from monitor.settings.schema import Settings
 from monitor.ward.slot import Slot
+from monitor.ward.waves import Waves
 
 ROWS_A_ROUND = 8192  # bounds the work between two commits, however much time a batch covers
 
@@ -59,6 +60,7 @@ def packet_table(batch: Batch) -> Table:
             ("replay", REPLAY),
             ("bedside", BEDSIDE),
             ("no_line", NO_LINE),
+            ("zoneless", ZONELESS),
         ):
             table[name] = flags & bit
     table["offset"] = batch.offsets
@@ -68,15 +70,17 @@ def packet_table(batch: Batch) -> Table:
 
 
 class Engine:
-    def __init__(self, settings: Settings, capacity: int) -> None:
+    def __init__(self, settings: Settings, capacity: int, keep_wave: bool = False) -> None:
         self.forecaster = Forecaster(settings, capacity + 1)
         self._bank = new_bank(capacity + 1, settings.window.length_s)
         self._rules = rules_of(settings)
+        self._rules["keep_wave"] = keep_wave
+        self.waves = Waves(self._bank) if keep_wave else None
         self._reserve = rows_needed(settings.window.length_s)
         self._rows = np.zeros(self._reserve + ROWS_A_ROUND, ROW)
         self._free = list(range(capacity, 0, -1))
         self._used = 1  # no slot from here on has ever been taken
-        self.nobody = Slot(self._bank, self.forecaster, 0)
+        self.nobody = Slot(self._bank, self.forecaster, self.waves, 0)
         """The slot of no patient. Refused packets and the daemon's own alarms point at it."""
 
     @property
@@ -84,7 +88,7 @@ class Engine:
         return not self._free
 
     def take_slot(self) -> Slot:
-        slot = Slot(self._bank, self.forecaster, self._free.pop())
+        slot = Slot(self._bank, self.forecaster, self.waves, self._free.pop())
         self._used = max(self._used, slot.number + 1)
         return slot
 

@@ -95,6 +95,7 @@ class Minutes:
             care=stay.care,
             resolution_s=max(round(row.period_s), 60),
             low_mmhg=stay.limits.low_mmhg,
+            zoned=stay.slot.is_zoned,
         )
         at.out.append(status)
         self._policy.apply(at, row, status, findings)

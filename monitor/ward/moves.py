@@ -70,9 +70,11 @@ class Moves:
             alarms.clear(at, condition, f"Moved to bed {to_bed}")
         open_alarms = list(at.stay.alarms.values())
         note_action(at, "transfer", cause.by, cause.wall, text=cause.why, from_bed=at.bed.name, to_bed=to_bed)
+        called_at = dict(at.stay.called_at)
         for alarm in open_alarms:
             if alarm.shown:
                 alarms.supersede(at, replace(alarm, message=f"Moved to bed {to_bed}"))
+        at.stay.called_at = called_at
         at.announce("discharged", by=cause.by, at=cause.wall)
         return _Traveller(self._beds.take_out(at.bed), open_alarms, _route(at.bed, at.stay))
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from kernels.layout import CENTS, NO_VALUE, PENDING, PROBATION_PACKETS, Bank, fill_window, open_stay
 from monitor.forecast.forecaster import Forecaster
 from monitor.ward.layouts import Layout, convert
+from monitor.ward.waves import Waves
 
 FIRST_PACKET_S = 60  # how long a stay waits for a feed that it has not had yet
 _OUTLASTS_A_WINDOW = ("low_mmhg", "non_pulsatile", "standby_s", "pulseless_s", "pulse_lost")
@@ -24,11 +25,11 @@ class SavedSlot(NamedTuple):
 class Slot:
     """`now` is always a steady clock's reading. Times that end in `_us` are sample times."""
 
-    __slots__ = ("_bank", "_forecaster", "_live", "_state", "number")
+    __slots__ = ("_bank", "_forecaster", "_live", "_state", "_waves", "number")
 
-    def __init__(self, bank: Bank, forecaster: Forecaster, number: int) -> None:
+    def __init__(self, bank: Bank, forecaster: Forecaster, waves: Waves | None, number: int) -> None:
         self.number = number
-        self._bank, self._forecaster = bank, forecaster
+        self._bank, self._forecaster, self._waves = bank, forecaster, waves
         self._state, self._live = bank.stays[number], bank.slots[number]  # views, not copies
 
     @property
@@ -38,6 +39,10 @@ class Slot:
     @property
     def is_demo(self) -> bool:
         return bool(self._state["demo"])
+
+    @property
+    def is_zoned(self) -> bool:
+        return not self._state["zoneless"]
 
     @property
     def origin_us(self) -> int:
@@ -118,14 +123,24 @@ class Slot:
     def histogram(self) -> list[int]:
         return list(self._bank.histograms[self.number, :NO_VALUE].tolist())
 
+    def strip(self, elapsed_s: int) -> bytes | None:
+        """The seconds of wave up to then, packed, while it still has them."""
+        return self._waves.strip(self.number, elapsed_s) if self._waves else None
+
+    def _forget_wave(self) -> None:
+        if self._waves:
+            self._waves.forget(self.number)
+
     def wipe(self, origin_us: int = 0) -> None:
         """For a new stay."""
         open_stay(self._bank, self.number, 0, origin_us, origin_us)
+        self._forget_wave()
         self.forget_pace()
 
     def start_window(self, patient: int, origin_us: int, first_us: int) -> None:
         kept = {name: self._state[name] for name in _OUTLASTS_A_WINDOW}
         open_stay(self._bank, self.number, patient, origin_us, first_us)
+        self._forget_wave()
         for name, value in kept.items():
             self._state[name] = value
 
@@ -190,8 +205,8 @@ class Slot:
     def forget_pulse(self) -> None:
         self._state["pulseless_s"] = self._state["pulse_lost"] = self._state["collapse_s"] = 0
 
-    def report_seconds(self, wanted: bool) -> None:
-        self._live["seconds"] = wanted
+    def report(self, seconds: bool, wave: bool) -> None:
+        self._live["seconds"], self._live["wave"] = seconds, wave
 
     def save(self) -> SavedSlot:
         bank, number, first = self._bank, self.number, self.number * PENDING

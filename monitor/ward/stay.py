@@ -114,6 +114,8 @@ class Stay(Struct, omit_defaults=True, eq=False):
 
     alarms: dict[str, Alarm] = field(default_factory=dict)
     """The latest event of each open alarm, by condition."""
+    called_at: dict[str, datetime] = field(default_factory=dict)
+    """Since when each has been calling, by the wall clock."""
     gone_min: dict[str, int] = field(default_factory=dict)
     unusable_s: int = 0
     doubted_minutes: int = 0

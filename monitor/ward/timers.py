@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from monitor.protocol.events import Event
+from monitor.protocol.events import Alarm, Event
 from monitor.protocol.names import DAEMON
 from monitor.settings.schema import Settings
 from monitor.ward import alarms, care_events
@@ -32,6 +32,14 @@ class Timers:
     def watch(self, bed: str) -> None:
         """The bed may have been made quiet for a time."""
         self._quiet.add(bed)
+
+    def note_calls(self, events: list[Event], wall: datetime) -> None:
+        """These are going out now, so whoever acknowledges one has kept it waiting from now."""
+        for event in events:
+            if isinstance(event, Alarm) and event.calls:
+                bed = self._beds.by_name.get(event.bed)
+                if bed and bed.stay and (alarm := bed.stay.alarms.get(event.condition)) and alarm.calls:
+                    bed.stay.called_at.setdefault(alarm.condition, wall)
 
     def resume(self, saved_at: dict[str, float], now: float, wall: datetime) -> None:
         """Take up the timing after a restart, leaving each feed time to reconnect."""

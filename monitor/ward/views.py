@@ -1,9 +1,13 @@
 """How the ward stands, for those who ask."""
 
+from typing import NamedTuple
+
 from msgspec.structs import replace
 
-from monitor.protocol.control import BedState, Window
-from monitor.protocol.events import PRIORITIES, Status
+from monitor.protocol.control import BedState, Strip, Window
+from monitor.protocol.events import PRIORITIES, Alarm, Status
+from monitor.protocol.names import DAEMON
+from monitor.protocol.waves import KeptStrip, unpack_strip
 from monitor.ward.alarms import as_it_stands
 from monitor.ward.bed import Bed
 from monitor.ward.stay import Stay
@@ -49,11 +53,46 @@ def window(ward: Ward, name: str) -> Window:
     )
 
 
+def wave(ward: Ward, name: str) -> Strip:
+    at = ward.beds.occupied(name, [])
+    return unpack_strip(KeptStrip(at.stay.id, "", at.elapsed_s, at.stay.slot.strip(at.elapsed_s) or b""))
+
+
+def _current_status(stay: Stay) -> Status | None:
+    is_live = stay.source.state == "running" and "feed-silent" not in stay.alarms
+    return _status(stay) if is_live else None
+
+
+class Reading(NamedTuple):
+    """A bed as the metrics give it."""
+
+    bed: str
+    care: str
+    sample_time_s: float = 0.0
+    target_mmhg: int | None = None
+    status: Status | None = None
+    """None unless it is current."""
+    alarms: tuple[Alarm, ...] = ()
+
+
+def _reading(bed: Bed) -> Reading:
+    stay = bed.stay
+    if stay is None or stay.care == "vacant":
+        return Reading(bed.name, "empty")
+    status = _current_status(stay) if stay.is_monitored else None
+    shown = tuple(alarm for alarm in stay.alarms.values() if alarm.shown)
+    time_s = stay.slot.until_us / 1e6 if stay.has_samples else 0.0
+    return Reading(bed.name, stay.care, time_s, stay.limits.low_mmhg, status, shown)
+
+
+def readings(ward: Ward) -> list[Reading]:
+    return [_reading(bed) for bed in ward.beds.by_name.values() if bed.name != DAEMON]
+
+
 def levels(ward: Ward) -> dict[str, int]:
     """How many patients are at each level. One whose numbers are not current is `unknown`."""
     counts = dict.fromkeys(("clear", "maybe", "risk", "unknown"), 0)
     for _, stay in ward.beds.stays():
-        live = stay.source.state == "running" and "feed-silent" not in stay.alarms
-        status = _status(stay)
-        counts[status.level if status and live else "unknown"] += 1
+        status = _current_status(stay)
+        counts[status.level if status else "unknown"] += 1
     return counts

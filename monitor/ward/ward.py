@@ -18,9 +18,10 @@ from kernels.layout import (
     Table,
 )
 from monitor.errors import MonitorError
-from monitor.protocol.events import QUALITY_NAMES, Event, Second
+from monitor.protocol.events import QUALITY_NAMES, Alarm, Event, Second, Wave
 from monitor.protocol.notices import read_notice
 from monitor.protocol.packets import Batch, decode, from_us, trusted
+from monitor.protocol.waves import KeptStrip, samples_of
 from monitor.settings.schema import Settings
 from monitor.ward import alarms, care_events, rivals
 from monitor.ward.adt import Adt
@@ -38,15 +39,7 @@ from monitor.ward.timers import Timers
 
 
 def _second(at: Moment, row: Row) -> Second:
-    return Second(
-        bed=at.bed.name,
-        stay=at.stay.id,
-        seq=row.elapsed_s,
-        elapsed_s=row.elapsed_s,
-        time=at.time,
-        map=mmhg(row.map),
-        quality=QUALITY_NAMES[row.quality[0]],
-    )
+    return Second(**at.live_stamp(), map=mmhg(row.map), quality=QUALITY_NAMES[row.quality[0]])
 
 
 def _follow_timer(at: Moment, row: Row) -> None:
@@ -65,9 +58,9 @@ def _follow_timer(at: Moment, row: Row) -> None:
 
 
 class Ward:
-    def __init__(self, settings: Settings, capacity: int) -> None:
+    def __init__(self, settings: Settings, capacity: int, keep_wave: bool = False) -> None:
         self.settings = settings
-        self.engine = Engine(settings, capacity)
+        self.engine = Engine(settings, capacity, keep_wave)
         self.beds = Beds(settings, self.engine)
         self.timers = Timers(settings, self.beds, self.engine)
         moves = Moves(self.beds, self.timers)
@@ -76,6 +69,8 @@ class Ward:
         self.adt = Adt(settings, self.beds, moves, identities)
         self._intake = Intake(settings, self.beds, identities, self._run_held)
         self._minutes = Minutes(settings)
+        self.strips: list[KeptStrip] = []
+        """The wave that led to the latest alarms, until someone takes it to be stored."""
         self.attend: Callable[[Moment], None] | None = None
         """Offline: someone who acts at once on what the samples cause, in the middle of a batch."""
 
@@ -100,7 +95,7 @@ class Ward:
         self._find_slots(batch, table, opened, now)
         while True:
             events: list[Event] = []
-            self._interpret(self.engine.run(table, batch.samples, now, wall_s), events)
+            self._run(table, batch, now, wall_s, events)
             for at in np.flatnonzero(verdicts == REFERRED).tolist():
                 may_move, moves = table["bedside"][at] or table["kind"][at] == NOTICE, self.beds.moves
                 if may_move:  # while the slots still mean what they did
@@ -158,7 +153,30 @@ class Ward:
         batch = trusted(frame)
         table = packet_table(batch)
         table["slot"], table["vetted"] = stay.slot.number, True
-        self._interpret(self.engine.run(table, batch.samples, now), out)
+        self._run(table, batch, now, math.nan, out)
+
+    def _run(self, table: Table, batch: Batch, now: float, wall_s: float, out: list[Event]) -> None:
+        rows, first = self.engine.run(table, batch.samples, now, wall_s), len(out)
+        self._interpret(rows, out)
+        if waves := self.engine.waves:
+            self._keep_strips(out[first:])
+            self._show_waves(waves.watched(), out)
+            waves.end_round()
+
+    def _keep_strips(self, events: list[Event]) -> None:
+        for alarm in events:
+            if isinstance(alarm, Alarm) and alarm.priority != "low" and alarm.state != "cleared":
+                stay = self.beds.by_name[alarm.bed].stay
+                is_news = alarm.calls or alarm.paused or alarm.raised_s == alarm.elapsed_s
+                if stay and is_news and (packed := stay.slot.strip(alarm.elapsed_s)):
+                    self.strips.append(KeptStrip(stay.id, alarm.id, alarm.elapsed_s, packed))
+
+    def _show_waves(self, seconds: Table, out: list[Event]) -> None:
+        for second in seconds:
+            at = self.beds.by_slot[int(second["slot"])].moment(out, int(second["elapsed_s"]))
+            if at.stay.care != "vacant":
+                quality, samples = QUALITY_NAMES[second["quality"]], samples_of(second["tenths"])
+                out.append(Wave(**at.live_stamp(), quality=quality, samples=samples))
 
     def _clear_silence(self, table: Table, now: float, out: list[Event]) -> None:
         for number in sorted(self.beds.silent.intersection(table["slot"].tolist())):

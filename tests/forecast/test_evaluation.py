@@ -12,7 +12,7 @@ from monitor.evaluation.curves import Rule, count
 from monitor.evaluation.manifest import Entry, read_manifest
 from monitor.evaluation.truth import truth_of
 from monitor.forecast.model import SHIPPED, load_model
-from monitor.offline.episodes import find_episodes
+from monitor.review.episodes import find_episodes
 from tests.harness import ROOT, run
 from tests.sources.test_wfdb import write
 

@@ -8,11 +8,12 @@ import msgspec
 import pytest
 
 from monitor import Status
-from monitor.clients.control import events_of
+from monitor.clients.requests import events_of
 from monitor.protocol.control import GetHistory, Page
 from monitor.protocol.events import encode
 from monitor.service import database, history
 from monitor.service.journal import Journal
+from monitor.settings import schema
 from tests.wards import NOON, Rig, only, wave
 
 VERSION_1 = Path(__file__).with_name("journal-v1.sql")
@@ -22,7 +23,7 @@ VERSION_1 = Path(__file__).with_name("journal-v1.sql")
 def test_pages_hold_each_event_once_across_parts_of_the_index_and_the_backlog(tmp_path, monkeypatch, beds):
     monkeypatch.setattr(history, "MAX_REACH", 50_000)
     events = [("rare" if n % 9973 == 0 else str(n % 7), "status", b"%d" % n) for n in range(80_000)]
-    with closing(Journal(tmp_path, database.Contents(), 1e6, lambda _: [])) as stored:
+    with closing(Journal(tmp_path, database.Contents(), schema.Journal(), lambda _: [])) as stored:
         stored.writer.start()
         stored.write(events[:79_000])
         stored.writer.wait(60)
@@ -45,7 +46,7 @@ def test_pages_hold_each_event_once_across_parts_of_the_index_and_the_backlog(tm
 def test_a_client_passes_over_the_event_types_and_fields_of_a_later_release():
     (started,) = Rig().send([80])
     bodies = [b'{"type": "novel", "bed": "b"}', encode(started).replace(b"{", b'{"novel": 1, ', 1)]
-    assert events_of(Page([msgspec.Raw(body) for body in bodies], 2, False)) == [started]
+    assert events_of(Page([msgspec.Raw(body) for body in bodies], 2, False)) == [(2, started)]
 
 
 def send_the_stay(site, seconds):

@@ -1,22 +1,11 @@
 // A list of alarms, each with its age and its acknowledge button.
 
-import { ask } from "./api.js";
-import { byId, el, nameField, setClass, setText } from "./dom.js";
-import { age, alarmName } from "./words.js";
+import { el, setClass, setText } from "./dom.js";
+import { act, session, tell } from "./session.js";
+import { alarmName, duration, whole } from "./words.js";
 
-let problemTimer;
-
-async function acknowledge(id) {
-  const body = JSON.stringify({ id, by: nameField.value.trim() || "dashboard" });
-  try {
-    await ask("/api/ack", { method: "POST", headers: { "Content-Type": "application/json" }, body });
-  } catch (error) {
-    const problem = byId("problem");
-    problem.textContent = `The acknowledgement was not confirmed: ${error.message}`;
-    problem.hidden = false;
-    clearTimeout(problemTimer);
-    problemTimer = setTimeout(() => (problem.hidden = true), 6000);
-  }
+function acknowledge(id) {
+  act("ack", { id }).catch((error) => tell(`The acknowledgement was not confirmed: ${error.message}`));
 }
 
 // A row belongs to one alarm, so a press that began on one can never acknowledge its successor.
@@ -28,24 +17,30 @@ function makeRow(id) {
   return row;
 }
 
-export function showAlarms(list, alarms, { bed, now, stale, elapsedS = 0, lastMap = null }) {
+function ageText(alarm, { now, stale, elapsedS = 0, lastMap = null }) {
+  if (stale) return "last known";
+  if (lastMap && alarm.kind === "physiological")
+    return `was ${whole(lastMap.mmhg)}, ${duration(lastMap.ageS)} ago`;
+  return duration(alarm.raised_at ? now - Date.parse(alarm.raised_at) / 1000 : elapsedS - alarm.raised_s);
+}
+
+export function showAlarms(list, alarms, context) {
   for (const row of [...list.children]) {
     if (!alarms.some((alarm) => alarm.id === row.dataset.id)) row.remove();
   }
   alarms.forEach((alarm, at) => {
-    const row = [...list.children].find((old) => old.dataset.id === alarm.id) ?? list.appendChild(makeRow(alarm.id));
+    const row =
+      [...list.children].find((old) => old.dataset.id === alarm.id) ?? list.appendChild(makeRow(alarm.id));
     const [what, since, button] = row.children;
     const acknowledged = alarm.state === "acknowledged";
-    const ageS = alarm.raised_at ? now - Date.parse(alarm.raised_at) / 1000 : elapsedS - alarm.raised_s;
-    setClass(row, "alarm", alarm.priority, alarm.state);
+    setClass(row, "alarm", alarm.priority, alarm.state, at === 0 && "top");
     row.style.order = at;
     row.title = alarm.message;
     setText(what, alarm.bed === "*" ? `${alarmName(alarm)}: ${alarm.message}` : alarmName(alarm));
-    const last = alarm.kind === "physiological" && lastMap;
-    setText(since, stale ? "last known" : last ? `was ${last.mmhg.toFixed(0)}, ${age(last.ageS)} ago` : age(ageS));
-    button.hidden = alarm.priority === "low";
+    setText(since, ageText(alarm, context));
+    button.hidden = alarm.priority === "low" || (session.role !== "act" && !acknowledged);
     setText(button, alarm.paused ? "Paused" : acknowledged ? `✓ ${alarm.acknowledged_by}` : "Acknowledge");
-    button.ariaDisabled = String(acknowledged || stale);
-    button.ariaLabel = acknowledged ? null : `Acknowledge ${alarmName(alarm)}, ${bed}`;
+    button.ariaDisabled = String(acknowledged || context.stale);
+    button.ariaLabel = acknowledged ? null : `Acknowledge ${alarmName(alarm)}, ${context.bed}`;
   });
 }

@@ -1,15 +1,24 @@
-// Talking to the dashboard process.
+// The public HTTP API, which is all that this page uses.
 
-export async function request(path, options = {}, timeoutMs = 2500) {
+export const address = (name, query = {}) => `/api/v1/${name}?${new URLSearchParams(query)}`;
+
+async function request(path, options, timeoutMs) {
   const response = await fetch(path, { ...options, signal: AbortSignal.timeout(timeoutMs) });
   if (response.status === 401) location.assign("/login");
-  if (!response.ok) throw new Error(await response.text());
+  if (!response.ok) {
+    const problem = await response.json().catch(() => ({}));
+    throw new Error(problem.error ?? `the dashboard answered ${response.status}`);
+  }
   return response.json();
 }
 
-// A question that the dashboard process passes on to the daemon.
-export async function ask(path, options) {
-  const reply = await request(path, options, 4000);
-  if (reply.error) throw new Error(reply.error);
-  return reply.result;
+export const get = (name, query = {}, timeoutMs = 4000) => request(address(name, query), {}, timeoutMs);
+
+export function post(action, fields) {
+  const options = {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(fields),
+  };
+  return request(`/api/v1/actions/${action}`, options, 8000);
 }

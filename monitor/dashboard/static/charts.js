@@ -1,13 +1,13 @@
 // Drawing in SVG.
 
-import { svg } from "./dom.js";
-import { clock } from "./words.js";
+import { setText, svg } from "./dom.js";
 
 const LEFT = 44;
 const RIGHT = 52;
-const STEPS_MIN = [1, 2, 5, 10, 15, 30, 60, 120, 240];
+const STEPS_MIN = [1, 2, 5, 10, 15, 30, 60, 120, 240, 360];
 
-export const scale = (from, to, start, end) => (value) => start + ((value - from) / (to - from)) * (end - start);
+export const scale = (from, to, start, end) => (value) =>
+  start + ((value - from) / (to - from)) * (end - start);
 
 // A path through minute values. A missing or skipped minute breaks it: gaps are never bridged.
 export function tracePath(points, x, y) {
@@ -26,44 +26,87 @@ export const label = (x, y, text, anchor = "start", className = "") =>
   svg("text", { x, y, "text-anchor": anchor, class: className }, text);
 
 export const box = (x1, x2, y1, y2, className) =>
-  svg("rect", { x: x1, y: y1, width: Math.max(x2 - x1, 0.5), height: Math.max(y2 - y1, 0), class: className });
+  svg("rect", {
+    x: x1,
+    y: y1,
+    width: Math.max(x2 - x1, 0.5),
+    height: Math.max(y2 - y1, 0),
+    class: className,
+  });
 
 // Clears a chart over time and gives back the means to draw on it.
-export function timeChart(root, span, range, below = 7) {
-  const [[fromS, toS], [low, high]] = [span, range];
+export function timeChart(root, { fromS, toS, clock }, [low, high], hasTimes = false) {
   const { width, height } = root.getBoundingClientRect();
-  const [top, bottom, right] = [6, height - below, width - RIGHT];
+  const [top, bottom, right] = [6, height - (hasTimes ? 18 : 7), width - RIGHT];
   const x = scale(fromS, toS, LEFT, right);
   const unclipped = scale(low, high, bottom, top);
   const y = (value) => Math.min(Math.max(unclipped(value), top), bottom);
   const add = (...nodes) => root.append(...nodes);
-  const level = (value, className) => add(svg("line", { x1: LEFT, x2: right, y1: y(value), y2: y(value), class: className }));
+  const level = (value, className) =>
+    add(svg("line", { x1: LEFT, x2: right, y1: y(value), y2: y(value), class: className }));
   root.replaceChildren();
-  const stepS = 60 * (STEPS_MIN.find((minutes) => x(minutes * 60) - x(0) > 70) ?? 480);
-  for (let t = Math.ceil(Math.max(fromS, 0) / stepS) * stepS; t <= toS; t += stepS) {
+  const stepS = 60 * (STEPS_MIN.find((minutes) => x(minutes * 60) - x(0) > 70) ?? 720);
+  const firstS = Math.max(fromS, 0);
+  for (let t = firstS + ((stepS - (clock.pastS(firstS) % stepS)) % stepS); t <= toS; t += stepS) {
     add(svg("line", { x1: x(t), x2: x(t), y1: top, y2: bottom, class: "grid" }));
-    if (below > 10) add(label(x(t), height - 2, clock(t), "middle"));
+    if (hasTimes) add(label(x(t), height - 2, clock.tick(t, stepS), "middle"));
   }
   return {
-    x, y, add,
+    x,
+    y,
+    add,
     tick(value, text) {
       level(value, "grid");
       add(label(LEFT - 6, y(value) + 4, text, "end"));
     },
+    mark: (value, text) => add(label(right + 5, y(value) + 4, text)),
     limit(value, text) {
       level(value, "limit");
-      add(label(right + 5, y(value) + 4, text));
+      this.mark(value, text);
     },
     shade(beginS, endS, className, text = "") {
       if (endS <= fromS) return;
-      const [x1, x2] = [x(Math.max(beginS, fromS)), x(endS)];
+      const [x1, x2] = [x(Math.max(beginS, fromS)), x(Math.min(endS, toS))];
       add(box(x1, x2, top, bottom, `shade ${className}`));
       if (x2 - x1 > text.length * 7.5 + 6) add(label(x1 + 4, top + 13, text, "start", `tag ${className}`));
     },
-    trace: (points) => add(svg("path", { class: "trace", d: tracePath(points, x, y) })),
+    trace: (points, className = "trace") =>
+      add(svg("path", { class: className, d: tracePath(points, x, y) })),
   };
 }
 
+// A cursor through all of a panel's charts, for pointer, finger and arrow keys. `pick` turns an x into the
+// nearest point's x and its values in words. Returns a function to call after the charts are drawn anew.
+export function followPointer(panel, readout, pick) {
+  let [x, step] = [null, 1];
+  const chartBox = () => panel.querySelector("svg").getBoundingClientRect();
+  const show = () => {
+    const found = x == null ? null : pick(x);
+    step = found?.step ?? 4;
+    setText(readout, found?.text ?? "");
+    for (const chart of panel.querySelectorAll("svg")) {
+      chart.querySelector(".cursor")?.remove();
+      if (found) chart.append(svg("line", { class: "cursor", x1: found.x, x2: found.x, y2: "100%" }));
+    }
+  };
+  const moveTo = (to) => {
+    x = to;
+    show();
+  };
+  for (const type of ["pointermove", "pointerdown"]) {
+    panel.addEventListener(type, (event) => moveTo(event.clientX - chartBox().left));
+  }
+  panel.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && moveTo(null));
+  panel.addEventListener("blur", () => moveTo(null));
+  panel.addEventListener("keydown", (event) => {
+    const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    const moved = x == null ? chartBox().width - RIGHT : x + direction * step * (event.shiftKey ? 10 : 1);
+    if (direction) moveTo(Math.min(Math.max(moved, LEFT), chartBox().width));
+  });
+  return show;
+}
+
+// Returns what a cursor needs.
 export function drawHistogram(root, { histogram, low_mmhg: limit }) {
   const { width, height } = root.getBoundingClientRect();
   const used = histogram.flatMap((seconds, mmhg) => (seconds ? [mmhg] : []));
@@ -75,11 +118,24 @@ export function drawHistogram(root, { histogram, low_mmhg: limit }) {
   const sum = (counts) => counts.reduce((total, seconds) => total + seconds, 0);
   const edge = x(limit + 0.5);
   root.replaceChildren(
-    ...used.map((mmhg) => box(x(mmhg - 0.42), x(mmhg + 0.42), Math.min(y(histogram[mmhg]), y(0) - 1), y(0), mmhg <= limit ? "bin is-low" : "bin")),
+    ...used.map((mmhg) =>
+      box(
+        x(mmhg - 0.42),
+        x(mmhg + 0.42),
+        Math.min(y(histogram[mmhg]), y(0) - 1),
+        y(0),
+        mmhg <= limit ? "bin is-low" : "bin",
+      ),
+    ),
     svg("line", { x1: 12, x2: width - 14, y1: y(0), y2: y(0), class: "grid" }),
     svg("line", { x1: edge, x2: edge, y1: 2, y2: y(0), class: "limit" }),
     label(edge - 6, 14, `◂ low ${sum(histogram.slice(0, limit + 1))} s`, "end", "is-low"),
     label(edge + 6, 14, `${sum(histogram.slice(limit + 1))} s above ${limit}`),
   );
-  for (let mmhg = first; mmhg <= last; mmhg += last - first > 100 ? 20 : 10) root.append(label(x(mmhg), height - 3, mmhg, "middle"));
+  for (let mmhg = first; mmhg <= last; mmhg += last - first > 100 ? 20 : 10)
+    root.append(label(x(mmhg), height - 3, mmhg, "middle"));
+  return (pointerX) => {
+    const mmhg = Math.round(scale(x(first), x(last), first, last)(pointerX));
+    return { x: x(mmhg), text: `${histogram[mmhg] ?? 0} s at ${mmhg} mmHg` };
+  };
 }

@@ -2,12 +2,19 @@
 
 export const byId = (id) => document.getElementById(id);
 
-export const nameField = /** @type {HTMLInputElement} */ (byId("who"));
+export const input = (id) => /** @type {HTMLInputElement} */ (byId(id));
+export const dialog = (id) => /** @type {HTMLDialogElement} */ (byId(id));
 
 export function el(tag, className = "", ...children) {
   const node = document.createElement(tag);
   if (className) node.className = className;
   node.append(...children);
+  return node;
+}
+
+export function button(text, onClick, label = null, className = "") {
+  const node = Object.assign(el("button", className, text), { type: "button", ariaLabel: label });
+  node.addEventListener("click", onClick);
   return node;
 }
 

@@ -1,39 +1,61 @@
-// The alarm tone. Browsers allow sound only after a click, so the button shows what is really so.
+// The alarm tones, after the patterns of IEC 60601-1-8. Browsers allow sound only after a click, so the
+// button and the banner show what is really so.
 
 import { byId, setText } from "./dom.js";
 
-const BURST_S = [0, 0.2, 0.4, 0.85, 1.05];
-const EVERY_MS = 4000;
+const FIVE_S = [0, 0.22, 0.44, 0.88, 1.1];
+const TONES = {
+  high: {
+    startsS: [...FIVE_S, ...FIVE_S.map((startS) => startS + 1.9)],
+    lengthS: 0.13,
+    hertz: 880,
+    gain: 0.4,
+    everyMs: 6000,
+  },
+  medium: { startsS: [0, 0.38, 0.76], lengthS: 0.2, hertz: 523, gain: 0.28, everyMs: 14000 },
+};
+const REST_MS = 3500; // the longest burst, so that two never overlap
 
 const button = byId("sound");
-let audio = null;
-let wanted = false;
-let soundedAt = -Infinity;
+// A kiosk's browser can be set to allow sound with no click.
+let wanted = new URLSearchParams(location.search).get("sound") === "on";
+let audio = wanted ? new AudioContext() : null;
+let last = { priority: null, at: -Infinity };
+let owed = false;
 
-function beep(afterS) {
+function pulse({ lengthS, hertz, gain }, afterS) {
   const start = audio.currentTime + afterS;
-  const tone = new OscillatorNode(audio, { type: "triangle", frequency: 880 });
-  const gain = new GainNode(audio, { gain: 0 });
-  gain.gain.setTargetAtTime(0.5, start, 0.008);
-  gain.gain.setTargetAtTime(0, start + 0.12, 0.015);
-  tone.connect(gain).connect(audio.destination);
+  const tone = new OscillatorNode(audio, { type: "sawtooth", frequency: hertz });
+  const softer = new BiquadFilterNode(audio, { frequency: 4500 }); // its overtones tell where it comes from
+  const level = new GainNode(audio, { gain: 0 });
+  level.gain.setTargetAtTime(gain, start, 0.008);
+  level.gain.setTargetAtTime(0, start + lengthS, 0.012);
+  tone.connect(softer).connect(level).connect(audio.destination);
   tone.start(start);
-  tone.stop(start + 0.2);
+  tone.stop(start + lengthS + 0.07);
 }
 
-button.addEventListener("click", async () => {
+async function toggle() {
   wanted = button.ariaPressed !== "true";
   audio ??= new AudioContext();
   await audio.resume();
-  if (wanted) beep(0); // so that a muted speaker is found out now
-});
+  if (wanted) pulse(TONES.medium, 0); // so that a muted speaker is found out now
+}
 
-export function sound(urgent) {
+// `priority` is the highest that calls, and `isNew` says that another alarm has begun to.
+export function sound(priority, isNew) {
   const on = wanted && audio.state === "running";
   button.ariaPressed = String(on);
   setText(button, on ? "Sound is on" : "Sound is off");
-  if (on && urgent && performance.now() - soundedAt > EVERY_MS) {
-    soundedAt = performance.now();
-    BURST_S.forEach(beep);
+  byId("sound-off").hidden = on;
+  owed = priority != null && (owed || isNew);
+  if (!on || priority == null) return;
+  const sinceMs = performance.now() - last.at;
+  const isWorse = priority === "high" && last.priority !== "high";
+  if (isWorse || sinceMs > (owed ? REST_MS : TONES[priority].everyMs)) {
+    [last, owed] = [{ priority, at: performance.now() }, false];
+    for (const startS of TONES[priority].startsS) pulse(TONES[priority], startS);
   }
 }
+
+for (const id of ["sound", "sound-off"]) byId(id).addEventListener("click", toggle);

@@ -1,20 +1,29 @@
 // One bed at a glance.
 
+import { openActions } from "./actions.js";
 import { showAlarms } from "./alarms.js";
 import { scale, tracePath } from "./charts.js";
-import { el, setClass, setText, svg } from "./dom.js";
-import { LEVELS, MARKS, NONE, age, calls, chance, percent, sentence } from "./words.js";
+import { button, el, setClass, setText, svg } from "./dom.js";
+import { session } from "./session.js";
+import { NONE, alarmName, alarmsOf, calls, chance, duration, percent, sentence, whole } from "./words.js";
 
 const TREND_S = 7200;
+const LEVELS = { clear: "Clear", maybe: "Some low MAP", risk: "MAP often low", unknown: "Not yet judged" };
 // By its root, or the lower threshold would sit on the gauge's very edge.
 const gaugeAt = (fraction) => `${Math.sqrt(fraction ?? 0) * 100}%`;
 
+export const linkTo = (name) => `#${new URLSearchParams({ bed: name })}`;
+
 export function makeTile(name) {
-  const p = {
+  const view = {
+    bed: null,
+    root: el("article", "tile"),
     demo: el("span", "demo", "DEMO"),
     headline: el("span", "headline"),
     map: el("span", "map"),
-    detail: el("span"),
+    detail: el("span", "detail"),
+    target: el("span", "chip target"),
+    state: el("span", "chip state"),
     under: svg("rect", { class: "under", width: 100, height: 100 }),
     limit: svg("line", { class: "limit", x2: 100 }),
     trace: svg("path", { class: "trace" }),
@@ -24,19 +33,40 @@ export function makeTile(name) {
     advice: el("dd", "advice"),
     chance: el("dd", "chance"),
     alarms: el("div", "alarms"),
+    act: button("Act", () => openActions(view.bed), `Act on ${name}`, "act acting"),
   };
-  const title = el("a", "title", el("span", "name", name), p.demo, p.headline);
-  title.href = `#${new URLSearchParams({ bed: name })}`;
+  const title = el("a", "title", el("span", "name", name), view.demo, view.headline);
+  title.href = linkTo(name);
   title.title = name;
-  const plot = svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true }, p.under, p.limit, p.trace);
-  const reading = el("div", "reading",
-    el("div", "number", el("small", "", "MAP mmHg"), p.map, p.detail),
-    el("div", "trend", plot, p.mark, el("span", "span", "2 h")));
+  const plot = svg(
+    "svg",
+    { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true },
+    view.under,
+    view.limit,
+    view.trace,
+  );
+  const number = el("div", "number", el("small", "", "MAP mmHg"), view.map, view.detail);
+  const trend = el("div", "trend", plot, view.mark, el("span", "span", "2 h"));
+  const reading = el(
+    "div",
+    "reading",
+    number,
+    el("div", "beside", el("div", "chips", view.state, view.target), trend),
+  );
   reading.addEventListener("click", () => title.click());
-  const figures = el("dl", "figures", el("dt", "", "Low"), p.gauge, p.fraction, el("dt", "", "Next hour"), p.advice, p.chance);
-  const root = el("article", "tile", el("div", "face", title, reading, figures, p.alarms));
-  root.dataset.bed = root.ariaLabel = name;
-  return { root, ...p };
+  const figures = el(
+    "dl",
+    "figures",
+    el("dt", "", "Time low, 30 min"),
+    view.gauge,
+    view.fraction,
+    el("dt", "", "Episode next hour"),
+    view.advice,
+    view.chance,
+  );
+  view.root.append(el("div", "face", title, reading, figures, el("div", "foot", view.alarms, view.act)));
+  view.root.dataset.bed = view.root.ariaLabel = name;
+  return view;
 }
 
 function drawTrend(view, { trend, limits }) {
@@ -52,56 +82,89 @@ function drawTrend(view, { trend, limits }) {
   setText(view.mark, String(limits.low_mmhg));
   view.gauge.children[1].style.left = gaugeAt(limits.clear_fraction);
   view.gauge.children[2].style.left = gaugeAt(limits.risk_fraction);
-  view.gauge.title = `Maybe from ${percent(limits.clear_fraction, 2)}, risk above ${percent(limits.risk_fraction, 2)}`;
+  view.gauge.title = `Shown from ${percent(limits.clear_fraction, 2)}, calls above ${percent(limits.risk_fraction, 2)}`;
 }
 
 // The last minute that was measured, and how long ago, counting the time for which the feed has been silent.
-function lastMeasured(tile, now) {
-  const last = tile.trend.findLast(([, mmhg]) => mmhg != null);
-  const noted = tile.alarms.find((alarm) => alarm.last_map != null); // it may be older than the trend
+function lastMeasured(bed, now) {
+  const last = bed.trend.findLast(([, mmhg]) => mmhg != null);
+  const noted = bed.alarms.find((alarm) => alarm.last_map != null); // it may be older than the trend
   if (!last && !noted) return null;
-  const [endS, mmhg] = last ?? [noted.elapsed_s - (Date.parse(noted.time) - Date.parse(noted.last_map_at)) / 1000, noted.last_map];
-  const silentAt = tile.alarms.find((alarm) => alarm.condition === "feed-silent")?.raised_at;
-  return { mmhg, ageS: tile.elapsed_s - endS + (silentAt ? now - Date.parse(silentAt) / 1000 : 0) };
+  const [endS, mmhg] = last ?? [
+    noted.elapsed_s - (Date.parse(noted.time) - Date.parse(noted.last_map_at)) / 1000,
+    noted.last_map,
+  ];
+  const silentAt = bed.alarms.find((alarm) => alarm.condition === "feed-silent")?.raised_at;
+  return { mmhg, ageS: bed.elapsed_s - endS + (silentAt ? now - Date.parse(silentAt) / 1000 : 0) };
 }
 
 function adviceText(forecast, lowNow) {
   if (!forecast) return "No forecast";
   if (forecast.in_episode) return "In an episode";
-  if (forecast.warning) return "◆ Episode possible";
-  return lowNow ? "See current MAP" : "No warning";
+  if (forecast.warning) return "◆ Possible";
+  return lowNow ? "See MAP" : "No warning";
 }
 
-export function showTile(view, tile, { now, stale }) {
-  const notLive = stale ? "stale" : tile.not_live;
-  const status = notLive ? null : tile.status;
-  const map = notLive ? null : tile.map;
-  const alarms = tile.alarms.filter((alarm) => alarm.kind !== "advisory"); // the forecast has a row of its own
-  const top = alarms[0];
-  const pausedUntil = !stale && tile.care?.paused_until;
+function showHeading(view, bed, { now, stale }, status, map) {
+  const top = alarmsOf(bed)[0];
+  const pausedUntil = bed.care?.paused_until;
+  const paused = pausedUntil && `PAUSED ${duration(Date.parse(pausedUntil) / 1000 - now)}`;
+  const saysSo = top?.condition === "feed-silent";
+  const state = paused || (!saysSo && bed.not_live?.toUpperCase()) || "";
+  const level = map == null ? "No signal" : (LEVELS[status?.level ?? "unknown"] ?? status.level);
+  setClass(
+    view.root,
+    "tile",
+    top?.priority,
+    top && calls(top) && "ringing",
+    (stale || bed.not_live) && "not-live",
+    !top && state && "quiet",
+  );
+  setText(view.headline, stale ? "STALE" : top ? alarmName(top) : state || level);
+  setText(view.state, top && !stale ? state : "");
+  const target = bed.care?.low_mmhg ?? bed.limits?.low_mmhg ?? session.usual_target_mmhg;
+  const own = [
+    target !== session.usual_target_mmhg && `Target ${target}`,
+    bed.care?.non_pulsatile && "Non-pulsatile",
+  ];
+  setText(view.target, own.filter(Boolean).join(" · "));
+  view.demo.hidden = !bed.status?.demo;
+}
+
+function detailText(bed, isLive, status, map) {
+  if (!isLive) return bed.not_live === "standby" ? "Not monitored" : "Not current";
+  if (map == null) return sentence(bed.quality ?? "no value");
+  if (status?.resolution_s > 60) return `every ${duration(status.resolution_s)}`;
+  return status?.systolic && status.diastolic
+    ? `${whole(status.systolic)} / ${whole(status.diastolic)}`
+    : "\u00a0";
+}
+
+function showFigures(view, bed, status) {
   const forecast = status?.forecast;
-  const lowNow = status?.map <= tile.limits?.low_mmhg || tile.alarms.some((alarm) => alarm.kind === "physiological" && alarm.priority === "high");
-  const level = status?.level ?? "unknown";
-
-  setClass(view.root, "tile", top?.priority, top && calls(top) && "ringing", notLive && "not-live");
-  view.demo.hidden = !tile.status?.demo;
-  const urgency = top && `${MARKS[top.priority]} ${top.priority.toUpperCase()}`;
-  const paused = pausedUntil && `PAUSED ${age(Date.parse(pausedUntil) / 1000 - now)}`;
-  setText(view.headline, paused || notLive?.toUpperCase() || urgency || (map == null ? "No signal" : LEVELS[level] || level));
-
-  setText(view.map, map == null ? NONE : map.toFixed(0));
-  setClass(view.map, "map", map == null ? "is-none" : Math.round(map) <= tile.limits?.low_mmhg && "is-low");
-  const pulse = status?.systolic && status.diastolic ? `${status.systolic.toFixed(0)} / ${status.diastolic.toFixed(0)}` : "\u00a0";
-  setText(view.detail, notLive === "standby" ? "Not monitored" : notLive ? "Not current" : map == null ? sentence(tile.quality ?? "no value") : pulse);
-  if (view.trend !== tile.trend) drawTrend(view, tile);
-  view.trend = tile.trend;
-
-  setClass(view.gauge, "gauge", { maybe: "low", risk: "medium" }[level]);
+  const isHigh = bed.alarms.some((alarm) => alarm.kind === "physiological" && alarm.priority === "high");
+  setClass(view.gauge, "gauge", { maybe: "low", risk: "medium" }[status?.level]);
   view.gauge.firstChild.style.width = gaugeAt(status?.low_fraction);
   setText(view.fraction, percent(status?.low_fraction, 1));
   setClass(view.advice, "advice", (forecast?.warning || forecast?.in_episode) && "warning");
-  setText(view.advice, adviceText(forecast, lowNow));
+  setText(
+    view.advice,
+    adviceText(forecast, isHigh || (status?.map != null && status.map <= bed.limits?.low_mmhg)),
+  );
   setText(view.chance, forecast && !forecast.in_episode ? chance(forecast.probability) : NONE);
-  const lastMap = (notLive || status?.map == null) && lastMeasured(tile, now);
-  showAlarms(view.alarms, alarms, { bed: tile.bed, elapsedS: tile.elapsed_s, now, stale, lastMap });
+}
+
+export function showTile(view, bed, state) {
+  const isLive = !state.stale && !bed.not_live;
+  const [status, map] = isLive ? [bed.status, bed.map] : [null, null];
+  showHeading(view, bed, state, status, map);
+  setText(view.map, whole(map));
+  setClass(view.map, "map", map == null ? "is-none" : Math.round(map) <= bed.limits?.low_mmhg && "is-low");
+  setText(view.detail, detailText(bed, isLive, status, map));
+  if (view.bed?.trend !== bed.trend) drawTrend(view, bed);
+  showFigures(view, bed, status);
+  const lastMap = status?.map == null && lastMeasured(bed, state.now);
+  showAlarms(view.alarms, alarmsOf(bed), { ...state, bed: bed.bed, elapsedS: bed.elapsed_s, lastMap });
+  view.act.disabled = state.stale;
+  view.bed = bed;
 }

@@ -209,4 +209,13 @@ def open_table(path: Path, name: str, choices: Choices) -> Recording:
         filter(None, (selection.describe(), layout.describe(), table.time.description if table.time else ""))
     )
     read = partial(_blocks, table, selection, grid, sparse, start_s)
-    return Recording(name, selection.kind, grid.rate_hz, round(start_s * 1e6), None, chosen, read)
+    return Recording(
+        name,
+        selection.kind,
+        grid.rate_hz,
+        round(start_s * 1e6),
+        None,
+        chosen,
+        read,
+        zoneless=bool(table.time and table.time.is_zoneless),
+    )

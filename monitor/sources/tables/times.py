@@ -115,6 +115,8 @@ class TimeColumn:
             self._unit_s, spelling = find_unit(layout, columns[-1], choices.time_unit)
             self.unit_assumed = spelling == ASSUMED
             self.is_counter = self.unit_assumed and not layout.has_header and counts_by_one(cells)
+        has_zone = re.search(r":\d\d.*(Z|UTC|[+-]\d\d:?\d\d)$", cells[0])
+        self.is_zoneless = self._unit_s in (0, DAY_S) and not has_zone
         self.text_columns = [] if self._unit_s else columns
         self.description = f"time from {heading or f'column {columns[-1] + 1}'} ({spelling})"
 

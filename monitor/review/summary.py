@@ -1,18 +1,15 @@
 """A record's events boiled down to what a reader wants to know first."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from statistics import fmean
 
 from monitor.protocol.events import Alarm, Event, Status
+from monitor.review.clock import Clock, duration
 
 MAX_LISTED = 20
-
-
-def clock(seconds: float) -> str:
-    """Elapsed time as h:mm:ss."""
-    minutes, second = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
 @dataclass
@@ -32,6 +29,8 @@ class Summary:
     quality: Counter[str] = field(default_factory=Counter)
     alarms: dict[str, AlarmSpan] = field(default_factory=dict)
     peak: Status | None = None
+    last: Event | None = None
+    zoned: bool = True
     lowest: float | None = None
     warning_min: int = 0
     short_maps: list[float] = field(default_factory=list)
@@ -40,7 +39,7 @@ class Summary:
 
     def add(self, events: list[Event]) -> None:
         for event in events:
-            self.elapsed_s = event.elapsed_s
+            self.elapsed_s, self.last = event.elapsed_s, event
             if isinstance(event, Status):
                 self._add_status(event)
             elif isinstance(event, Alarm) and event.kind != "advisory":
@@ -51,6 +50,7 @@ class Summary:
 
     def _add_status(self, status: Status) -> None:
         self.levels[status.level] += 1
+        self.zoned = status.zoned
         for name, seconds in status.quality.items():
             self.quality[name] += seconds
         self.warning_min += bool(
@@ -79,11 +79,11 @@ class Summary:
             else worst
         )
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self, when: Callable[[float], str]) -> list[tuple[str, str]]:
         if not self.levels:
             valid = self.short_maps
             return [
-                ("Length", f"{clock(self.elapsed_s)}: shorter than a minute, so not judged"),
+                ("Length", f"{duration(self.elapsed_s)}: shorter than a minute, so not judged"),
                 (
                     "MAP",
                     f"mean {fmean(valid):.1f} mmHg over {len(valid)} valid seconds"
@@ -93,7 +93,7 @@ class Summary:
             ]
         total_s = self.quality.total()
         facts = [
-            ("Length", clock(self.elapsed_s)),
+            ("Length", duration(self.elapsed_s)),
             ("Signal", ", ".join(f"{name} {n / total_s:.1%}" for name, n in self.quality.most_common())),
             ("Levels", ", ".join(f"{level} {n} min" for level, n in self.levels.most_common())),
         ]
@@ -101,7 +101,7 @@ class Summary:
             facts.append(("MAP", f"mean {self.mean_map:.1f} mmHg, lowest minute {self.lowest:.1f}"))
         if self.peak and self.peak.low_fraction:
             facts.append(
-                ("Low fraction", f"peak {self.peak.low_fraction:.2%} at {clock(self.peak.elapsed_s)}")
+                ("Low fraction", f"peak {self.peak.low_fraction:.2%} at {when(self.peak.elapsed_s)}")
             )
         if self.warning_min:
             facts.append(("Forecast", f"warning for {self.warning_min} min"))
@@ -109,14 +109,15 @@ class Summary:
             facts.append(("Calls", f"{self.calls}, each acknowledged at once"))
         return facts
 
-    def lines(self) -> list[str]:
+    def lines(self, zone: tzinfo) -> list[str]:
+        when = Clock.of(self.last, self.zoned, zone).text if self.last else duration
         lines = [f"{self.name}: {self.verdict}  ({self.chosen})"]
-        lines += [f"  {label:<13}{text}" for label, text in self.facts()]
+        lines += [f"  {label:<13}{text}" for label, text in self.facts(when)]
         lines.append(f"  {'Alarms':<13}{len(self.alarms) or 'none'}")
         for span in list(self.alarms.values())[:MAX_LISTED]:
-            end = "the end" if span.cleared_s is None else clock(span.cleared_s)
+            end = "the end" if span.cleared_s is None else when(span.cleared_s)
             alarm = span.first
-            lines.append(f"    {clock(alarm.raised_s):>9} to {end:<9} {alarm.condition:<16}{alarm.message}")
+            lines.append(f"    {when(alarm.raised_s):>13} to {end:<13} {alarm.condition:<16}{alarm.message}")
         if len(self.alarms) > MAX_LISTED:
             lines.append(f"    and {len(self.alarms) - MAX_LISTED} more (see --json)")
         return lines

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from monitor.forecast.statistics import Floats
+from kernels.layout import Table
 
 WINDOW_MIN, LOW_MIN, HORIZON_MIN = 30, 27, 60
 
 
 def find_episodes(
-    means: Floats, low_mmhg: float = 60, window_min: int = WINDOW_MIN, low_min: int = LOW_MIN
+    means: Table, low_mmhg: float | Table = 60, window_min: int = WINDOW_MIN, low_min: int = LOW_MIN
 ) -> list[tuple[int, int]]:
     """The first and last low minute of each union of qualifying windows."""
     low = (means >= 10) & (means <= low_mmhg)

@@ -14,21 +14,26 @@ ANNOTATOR = "ahe"
 _COLUMNS = ("elapsed_s", "map", "systolic", "diastolic", "low_fraction", "valid_s", "level")
 
 
-def _csv(rows: Iterable[Iterable[object]]) -> bytes:
+def as_text(cell: object) -> object:
+    """A spreadsheet would run text that begins like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue().encode()
+    csv.writer(text).writerows(map(as_text, row) for row in rows)
+    return text.getvalue().encode(errors="replace")
 
 
 def minute_header(methods: tuple[str, ...]) -> bytes:
     seconds = (f"{name.replace('-', '_')}_s" for name in QUALITY_NAMES)
-    return _csv([("bed", "time", *_COLUMNS, "probability", "warning", *seconds, *methods)])
+    return as_csv([("bed", "time", *_COLUMNS, "probability", "warning", *seconds, *methods)])
 
 
 def minute_rows(events: list[Event], methods: tuple[str, ...]) -> bytes:
-    return _csv(
+    return as_csv(
         (
-            "'" * status.bed.startswith(("=", "+", "-", "@")) + status.bed,  # a spreadsheet would run it
+            status.bed,
             status.time.isoformat(),
             *(getattr(status, name) for name in _COLUMNS),
             *((status.forecast.probability, status.forecast.warning) if status.forecast else (None, None)),

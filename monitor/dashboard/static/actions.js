@@ -1,0 +1,159 @@
+// The dialog of care actions: one tap opens it, and a second does the thing.
+
+import { button, byId, dialog, input, setText } from "./dom.js";
+import { act, session } from "./session.js";
+import { alarmName, alarmsOf } from "./words.js";
+
+const PAUSES_MIN = [2, 5, 15, 30];
+const TARGETS_MMHG = [55, 60, 65, 70, 75];
+const MAX_OFFERED_BEDS = 12;
+const IDLE_MS = 90000; // it covers part of the ward
+
+const root = dialog("actions");
+let open = null; // the bed as it last stood, or only its name if it is empty
+let emptyBeds = [];
+let confirmed = null;
+let usedAt = 0;
+let isBusy = false;
+
+async function perform(action, fields) {
+  if (isBusy) return; // a double tap
+  isBusy = true;
+  try {
+    if (await act(action, { bed: open.bed, stay: open.stay, ...fields })) root.close();
+  } catch (error) {
+    showChoices(`Not done: ${error.message}`);
+  }
+  isBusy = false;
+}
+
+function showChoices(problem = "") {
+  confirmed = null;
+  setText(byId("action-problem"), problem);
+  byId("confirm").hidden = true;
+  byId("choices").hidden = open.stay == null;
+  byId("admit-form").hidden = open.stay != null;
+}
+
+function confirm(question, verb, action, fields, ended) {
+  const names = ended.map(alarmName).join(", ");
+  confirmed = () => perform(action, fields);
+  setText(byId("question"), question);
+  setText(byId("ended"), names && `${action === "limits" ? "This may end" : "This ends"}: ${names}`);
+  setText(byId("confirm-yes"), verb);
+  byId("choices").hidden = true;
+  byId("confirm").hidden = false;
+  byId("confirm-no").focus();
+}
+
+function confirmIfItEnds(ended, question, verb, action, fields = {}) {
+  if (ended.length) confirm(question, verb, action, fields, ended);
+  else perform(action, fields);
+}
+
+const physiological = () => open.alarms.filter((alarm) => alarm.kind === "physiological");
+
+function setTarget(mmhg) {
+  const ended = mmhg < open.limits?.low_mmhg ? physiological() : [];
+  confirmIfItEnds(ended, `Lower the target to ${mmhg} mmHg?`, "Lower it", "limits", { low_mmhg: mmhg });
+}
+
+function setPulsatile() {
+  const fields = { non_pulsatile: !open.care?.non_pulsatile };
+  if (!fields.non_pulsatile) perform("limits", fields);
+  else
+    confirm(
+      "Take a flat trace for a real pressure? A lost pulse will not alarm.",
+      "Set non-pulsatile",
+      "limits",
+      fields,
+      open.alarms.filter((alarm) => alarm.condition === "no-pulse"),
+    );
+}
+
+function fill() {
+  const state = open.care?.state ?? "monitoring";
+  const pauses = PAUSES_MIN.filter((minutes) => minutes < session.max_pause_min).concat(
+    session.max_pause_min,
+  );
+  const targets = TARGETS_MMHG.filter(
+    (mmhg) => mmhg >= session.min_target_mmhg && mmhg <= session.max_target_mmhg,
+  );
+  byId("pauses").replaceChildren(
+    ...pauses.map((minutes) =>
+      button(`${minutes} min`, () => perform("pause", { minutes }), `Pause ${minutes} min`),
+    ),
+  );
+  byId("targets").replaceChildren(
+    ...targets.map((mmhg) => {
+      const choice = button(String(mmhg), () => setTarget(mmhg), `Target ${mmhg}`);
+      choice.ariaPressed = String(mmhg === open.limits?.low_mmhg);
+      return choice;
+    }),
+  );
+  byId("empty-beds").replaceChildren(
+    ...emptyBeds
+      .slice(0, MAX_OFFERED_BEDS)
+      .map((name) => button(name, () => perform("transfer", { to_bed: name }), `Move to ${name}`)),
+  );
+  Object.assign(input("target"), { min: session.min_target_mmhg, max: session.max_target_mmhg });
+  setText(byId("target-now"), `now ${open.limits?.low_mmhg ?? "?"} mmHg`);
+  setText(byId("pulsatile"), open.care?.non_pulsatile ? "Has a pulse again" : "Non-pulsatile (ECMO)");
+  byId("pause-choices").hidden = byId("standby").hidden = state === "standby";
+  byId("resume").hidden = state === "monitoring";
+}
+
+export function openActions(bed) {
+  open = bed;
+  usedAt = Date.now();
+  for (const form of root.querySelectorAll("form")) form.reset();
+  setText(byId("actions-title"), bed.stay == null ? "Admit a patient" : bed.bed);
+  input("admit-bed").value = bed.bed;
+  if (bed.stay != null) fill();
+  showChoices();
+  root.showModal();
+}
+
+// An action must never reach another patient than the one for whom the dialog was opened.
+export function followWard(state) {
+  emptyBeds = [...new Set([...session.plan.flat(), ...state.seen])].filter(
+    (name) => name && !state.beds.has(name),
+  );
+  if (!root.open) return;
+  const now = state.beds.get(open.bed);
+  if (state.stale || Date.now() - usedAt > IDLE_MS || (open.stay != null && now?.stay !== open.stay))
+    root.close();
+  else if (open.stay != null) open = now;
+}
+
+function onSubmit(id, handle) {
+  byId(id).addEventListener("submit", (event) => {
+    event.preventDefault();
+    handle();
+  });
+}
+
+const clicks = {
+  resume: () => perform("resume", {}),
+  standby: () =>
+    confirmIfItEnds(alarmsOf(open), `Stop monitoring ${open.bed} for now?`, "Put in standby", "standby"),
+  discharge: () =>
+    confirm(`Discharge the patient in ${open.bed}?`, "Discharge", "discharge", {}, alarmsOf(open)),
+  admit: () =>
+    confirm(`Is a new patient in ${open.bed}? The present stay ends.`, "Admit", "admit", {}, alarmsOf(open)),
+  "usual-limits": () =>
+    confirmIfItEnds(physiological(), "Go back to the bed's usual limits?", "Go back", "limits", {
+      reset: true,
+    }),
+  pulsatile: setPulsatile,
+  "confirm-yes": () => confirmed(),
+  "confirm-no": () => showChoices(),
+  "actions-close": () => root.close(),
+};
+for (const [id, handle] of Object.entries(clicks)) byId(id).addEventListener("click", handle);
+for (const type of ["click", "input"]) root.addEventListener(type, () => (usedAt = Date.now()));
+onSubmit("target-form", () => setTarget(input("target").valueAsNumber));
+onSubmit("note-form", () => perform("note", { text: input("note").value }));
+onSubmit("move-form", () => perform("transfer", { to_bed: input("to-bed").value.trim() }));
+// An empty `stay` has it refused if the bed is occupied after all.
+onSubmit("admit-form", () => perform("admit", { bed: input("admit-bed").value.trim(), stay: "" }));

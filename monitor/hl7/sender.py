@@ -1,0 +1,173 @@
+"""Sends the ward's alarms on. The journal is its queue: it reads on only when all is delivered."""
+
+import fcntl
+import logging
+import secrets
+import threading
+import time
+from contextlib import ExitStack, closing, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct, field
+
+from monitor.clients.connecting import KeyFile
+from monitor.clients.control import Control
+from monitor.clients.subscriber import Subscriber
+from monitor.clients.subscription import NO_POSITION
+from monitor.errors import MonitorError
+from monitor.files import replace_file
+from monitor.hl7 import pcd04
+from monitor.hl7.alarm_reader import AlarmReader
+from monitor.hl7.alerts import Alerts
+from monitor.hl7.receiver import Receiver
+from monitor.logs import LimitedLog
+from monitor.protocol.control import Report
+from monitor.protocol.events import Link, Status
+from monitor.settings.endpoints import Endpoints
+from monitor.settings.schema import Hl7Out
+
+STATE_VERSION = 1
+REPORT_EVERY_S, REPORT_WITHIN_S = 1.0, 10.0
+SAVE_EVERY_S = 30.0
+RETRY_S = (0.2, 2.0)
+REFUSAL_SHOWN_S = 900.0
+
+
+class _Waiting(Struct):
+    id: str
+    bed: str
+    text: str
+
+
+class _State(Struct):
+    alerts: Alerts
+    position: str = ""
+    waiting: list[_Waiting] = field(default_factory=list)
+    """Stored before they are first sent, so that a repeat is the same message."""
+    demo_stays: list[str] = field(default_factory=list)
+    version: int = STATE_VERSION
+
+
+def _load(path: Path) -> _State:
+    try:
+        state = msgspec.json.decode(path.read_bytes(), type=_State)
+    except FileNotFoundError:
+        return _State(Alerts(secrets.token_hex(5)))
+    except msgspec.DecodeError as error:
+        raise MonitorError(
+            f"{path} is damaged ({error}). Remove it to start again from the open alarms"
+        ) from None
+    if state.version > STATE_VERSION:
+        raise MonitorError(f"{path} is from a later release")
+    return state
+
+
+class Sender:
+    def __init__(
+        self, settings: Hl7Out, daemons: list[Endpoints], key: KeyFile, folder: Path, cleanup: ExitStack
+    ) -> None:
+        self._settings, self._receiver = settings, cleanup.enter_context(closing(Receiver(settings)))
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            fcntl.flock(cleanup.enter_context((folder / "lock").open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise MonitorError(f"another hl7-out is using {folder}") from None
+        self._path = folder / "sender.json"
+        self._state = _load(self._path)
+        replace_file(self._path, msgspec.json.encode(self._state))
+        self._subscriber = cleanup.enter_context(
+            Subscriber(endpoints=daemons, key=key, position=self._state.position)
+        )
+        self._reader = AlarmReader(self._state.alerts, settings.min_priority, self._known_beds)
+        self._key = key
+        self._reporter = cleanup.enter_context(Control(daemons, key=key, timeout_s=2))
+        self._log = LimitedLog(__name__)
+        self._saved_at = self._well_at = time.monotonic()
+        self._failure = "it is not getting on"
+        self._refusal: tuple[str, float] | None = None
+        self._unsaved: str | None = None
+
+    def _save(self) -> None:
+        """A disk that fails must not stop the alarms."""
+        self._saved_at = time.monotonic()
+        try:
+            replace_file(self._path, msgspec.json.encode(self._state))
+            self._unsaved = None
+        except OSError as error:
+            self._unsaved = f"its position cannot be stored: {error.strerror}"
+
+    def _known_beds(self) -> set[str]:
+        with suppress(MonitorError), Control(self._subscriber.endpoints, key=self._key) as control:
+            return {state.bed for state in control.snapshot().beds}
+        return set()
+
+    def _note_demo(self, statuses: list[Status]) -> None:
+        known = self._state.demo_stays
+        for status in statuses:
+            if status.demo and status.stay not in known:
+                known[:] = [*known, status.stay][-2000:]
+
+    def _read(self) -> None:
+        state, placed = self._state, self._subscriber.poll_placed(0.25)
+        self._note_demo([message for message, _ in placed if isinstance(message, Status)])
+        for link in (message for message, _ in placed if isinstance(message, Link)):
+            self._log.write(logging.INFO, f"daemon {link.state}", detail=link.message)
+        changes = self._reader.take(placed)
+        state.position = NO_POSITION if self._reader.is_in_snapshot else self._subscriber.position or ""
+        now = datetime.now(UTC)
+        for change in changes:
+            text = pcd04.message(change, self._settings, change.alarm.stay in state.demo_stays, now)
+            state.waiting.append(_Waiting(change.id, change.alarm.bed, text))
+        if changes or time.monotonic() - self._saved_at > SAVE_EVERY_S:
+            self._save()
+
+    def _deliver(self) -> None:
+        first = self._state.waiting[0]
+        if refusal := self._receiver.send(first.text, first.id):
+            self._log.write(logging.WARNING, "message refused", id=first.id, bed=first.bed, reason=refusal)
+            self._refusal = (f"a message about bed {first.bed} was refused ({refusal})", time.monotonic())
+        del self._state.waiting[0]
+        self._save()
+
+    def _problem(self) -> str | None:
+        if time.monotonic() - self._well_at > self._settings.alarm_after_s:
+            return self._failure
+        if self._refusal and time.monotonic() - self._refusal[1] < REFUSAL_SHOWN_S:
+            return self._refusal[0]
+        return self._unsaved
+
+    def _report(self, stop: threading.Event) -> None:
+        while not stop.wait(REPORT_EVERY_S):
+            report = Report(
+                name=f"hl7-out to {self._settings.to}"[:128],
+                within_s=REPORT_WITHIN_S,
+                problem=self._problem(),
+            )
+            try:
+                self._reporter._report(report)
+            except MonitorError as error:
+                self._log.write(logging.ERROR, "the ward cannot be told of failures", reason=str(error))
+
+    def run(self, stop: threading.Event) -> None:
+        reporting = threading.Thread(target=self._report, args=(stop,), daemon=True)
+        reporting.start()
+        wait_s = RETRY_S[0]
+        try:
+            while not stop.is_set():
+                if not self._state.waiting:
+                    self._read()
+                try:
+                    self._deliver() if self._state.waiting else self._receiver.connect()
+                except OSError as error:
+                    self._failure = f"it cannot deliver: {error.strerror or error}"[:200]
+                    self._log.write(logging.WARNING, "not delivered", reason=self._failure)
+                    stop.wait(wait_s)
+                    wait_s = min(2 * wait_s, RETRY_S[1])
+                else:
+                    self._well_at, wait_s = time.monotonic(), RETRY_S[0]
+        finally:
+            stop.set()
+            self._save()
+            reporting.join()

@@ -1,0 +1,1 @@
+"""Events turned into what people read: summaries, hand-overs and reports. It needs no ward."""

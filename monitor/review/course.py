@@ -1,0 +1,168 @@
+"""One stay's events, in the forms that the bed view, the hand-over and the report all draw on."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, Self
+
+import numpy as np
+from msgspec import Struct
+
+from kernels.layout import Table
+from monitor.protocol.events import Alarm, Care, Event, Status, Stream
+from monitor.protocol.packets import EPOCH
+from monitor.review.clock import Clock
+from monitor.review.episodes import find_episodes
+from monitor.settings.schema import Settings
+
+MINUTE = np.dtype(
+    [
+        ("elapsed_s", "i8"),
+        ("map", "f8"),  # NaN if there is none, or in standby
+        ("low_mmhg", "f8"),
+        ("low_fraction", "f8"),
+        ("probability", "f8"),  # NaN during an episode, when there is nothing to foretell
+        ("warning", "?"),
+        ("good_s", "i2"),
+    ]
+)
+Change = Alarm | Care | Stream
+
+
+class Episode(Struct):
+    """From the start of its first low minute to the end of its last."""
+
+    begin_s: int
+    end_s: int
+    lowest_mmhg: float
+
+
+class Span(Struct):
+    """A time for which one physiological alarm was the one shown."""
+
+    begin_s: int
+    end_s: int
+    condition: str
+    priority: str
+
+
+@dataclass
+class Call:
+    alarm: Alarm
+    answer: Alarm | None = None
+    """The event with which it stopped calling."""
+
+    @property
+    def outcome(self) -> Literal["calling", "acknowledged", "paused", "escalated", "ended"]:
+        if self.answer is None:
+            return "calling"
+        if self.answer.state == "acknowledged":
+            return "paused" if self.answer.paused else "acknowledged"
+        return "escalated" if self.answer.state == "superseded" else "ended"
+
+    @property
+    def waited_s(self) -> float | None:
+        if self.answer is None or self.outcome != "acknowledged":
+            return None
+        waited_s = self.answer.waited_s  # which release 1.0.0 did not record
+        return self.answer.elapsed_s - self.alarm.elapsed_s if waited_s is None else waited_s
+
+
+def in_order(statuses: Iterable[Status]) -> list[Status]:
+    """With time running forwards, and without those of a timeline that was abandoned."""
+    kept: list[Status] = []
+    for status in statuses:
+        while kept and kept[-1].elapsed_s >= status.elapsed_s:
+            kept.pop()
+        kept.append(status)
+    return kept
+
+
+def _minute(status: Status, usual_mmhg: int) -> tuple[object, ...]:
+    ahead = status.forecast if status.forecast and not status.forecast.in_episode else None
+    return (
+        status.elapsed_s,
+        None if status.care == "standby" else status.map,
+        status.low_mmhg or usual_mmhg,
+        status.low_fraction,
+        ahead.probability if ahead else None,
+        bool(ahead and ahead.warning),
+        status.quality.get("good", 0),
+    )
+
+
+@dataclass
+class Course:
+    minutes: Table
+    changes: list[Change]
+    clock: Clock
+    end_s: int
+    settings: Settings
+
+    @classmethod
+    def of(cls, events: list[Event], settings: Settings) -> Self:
+        """From the events of one stay, oldest first."""
+        statuses = in_order(event for event in events if isinstance(event, Status))
+        changes = [event for event in events if isinstance(event, Change)]
+        minutes = np.array([_minute(s, settings.thresholds_for(s.bed).low_mmhg) for s in statuses], MINUTE)
+        if not events:
+            return cls(minutes, changes, Clock(EPOCH, None), 0, settings)
+        clock = Clock.of(events[-1], statuses[-1].zoned if statuses else True, settings.zone)
+        return cls(
+            minutes, changes, clock, max(event.elapsed_s for event in (events[-1], *statuses[-1:])), settings
+        )
+
+    def alarms(self) -> list[Alarm]:
+        return [change for change in self.changes if isinstance(change, Alarm)]
+
+    def runs(self) -> list[Table]:
+        """The minutes, split wherever a long gap has left some out."""
+        breaks = np.flatnonzero(np.diff(self.minutes["elapsed_s"]) != 60) + 1
+        edges = [0, *breaks.tolist(), len(self.minutes)]
+        return [self.minutes[first:stop] for first, stop in pairwise(edges) if first < stop]
+
+    def episodes(self) -> list[Episode]:
+        """With hindsight, and each minute by the target that it had."""
+        rule = self.settings.episode
+        return [
+            Episode(
+                int(run["elapsed_s"][first]) - 60,
+                int(run["elapsed_s"][last]),
+                float(np.nanmin(run["map"][first : last + 1])),
+            )
+            for run in self.runs()
+            for first, last in find_episodes(run["map"], run["low_mmhg"], rule.window_min, rule.low_min)
+        ]
+
+    def spans(self) -> list[Span]:
+        spans, running, seen = list[Span](), dict[str, Span](), set[str]()
+        for alarm in self.alarms():
+            if alarm.kind == "physiological" and alarm.shown and alarm.id not in running:
+                # Its earlier events may be older than those that were fetched.
+                begin_s = alarm.elapsed_s if alarm.id in seen else alarm.raised_s
+                running[alarm.id] = Span(begin_s, self.end_s, alarm.condition, alarm.priority)
+                spans.append(running[alarm.id])
+            elif not alarm.shown and alarm.id in running:
+                running.pop(alarm.id).end_s = alarm.elapsed_s
+            seen.add(alarm.id)
+        return spans
+
+    def calls(self) -> list[Call]:
+        """Each time that an alarm began to call. One that moves to another bed goes on calling."""
+        calls, latest = list[Call](), dict[str, Call]()
+        for alarm in self.alarms():
+            last = latest.get(alarm.id)
+            if last and last.answer is None:
+                last.answer = None if alarm.calls else alarm
+            elif (
+                alarm.calls
+                and last
+                and last.answer
+                and last.answer.bed != alarm.bed
+                and last.outcome == "escalated"
+            ):
+                last.answer = None
+            elif alarm.calls:
+                latest[alarm.id] = Call(alarm)
+                calls.append(latest[alarm.id])
+        return calls

@@ -1,0 +1,107 @@
+"""A hand-over for a terminal, a report or a spreadsheet."""
+
+from monitor.review.clock import duration
+from monitor.review.exports import as_csv
+from monitor.review.handover import CallEntry, Figures, Handover
+from monitor.text import printable
+
+_NUMBERS = [name for name in Figures.__struct_fields__ if name != "lowest_at"]
+
+
+def _minutes(count: int) -> str:
+    return duration(60 * count) if count else "0 min"
+
+
+def facts(handover: Handover) -> list[tuple[str, str]]:
+    figures = handover.figures
+    under = lowest = "no MAP was measured"
+    if figures.lowest_at:
+        under = (
+            f"{_minutes(figures.under_target_min)}, area {figures.area_mmhg_min:.0f} mmHg·min, "
+            f"time-weighted average {figures.twa_mmhg:.2f} mmHg"
+        )
+        lowest = f"{figures.lowest_mmhg:.0f} mmHg at {figures.lowest_at.text}"
+    unmonitored, calls = _minutes(figures.unmonitored_min), str(len(handover.calls))
+    if figures.standby_min:
+        unmonitored += f", of which {_minutes(figures.standby_min)} in standby"
+    if figures.median_wait_s is not None and figures.longest_wait_s is not None:
+        usual, longest = duration(figures.median_wait_s), duration(figures.longest_wait_s)
+        calls += f", acknowledged in {usual} (median), {longest} at most"
+    return [
+        ("Target", ", then ".join(map(str, handover.targets_mmhg)) or "none yet"),
+        ("Under target", under),
+        ("Lowest minute", lowest),
+        ("Episodes", str(len(handover.episodes))),
+        ("Calls", calls),
+        ("Not monitored", unmonitored),
+    ]
+
+
+def outcome_text(call: CallEntry) -> str:
+    if call.waited_s is not None:
+        return f"acknowledged by {call.by} after {duration(call.waited_s)}"
+    return {"paused": f"paused by {call.by}", "calling": "still calling"}.get(
+        call.outcome, f"{call.outcome}, not acknowledged"
+    )
+
+
+def entries(handover: Handover) -> list[tuple[str, str, str]]:
+    """When, what kind, and what: its episodes, calls, actions and notes in order."""
+    listed = [
+        (one.begin, "Episode", f"Low until {one.end.text}, down to {one.lowest_mmhg:.0f} mmHg")
+        for one in handover.episodes
+    ]
+    listed += [(call.at, "Call", f"{call.name}: {outcome_text(call)}") for call in handover.calls]
+    listed += [
+        (
+            done.at,
+            "Note" if done.action == "note" else "Action",
+            f"{done.text} ({done.by})" if done.by else done.text,
+        )
+        for done in handover.actions
+    ]
+    return [(at.text, kind, text) for at, kind, text in sorted(listed, key=lambda entry: entry[0].elapsed_s)]
+
+
+def lines(handover: Handover) -> list[str]:
+    state = "" if handover.state == "monitoring" else f" ({handover.state})"
+    text = [f"{handover.bed}{state}: {handover.since.text} to {handover.until.text}"]
+    text += [f"  {label:<15}{value}" for label, value in facts(handover)]
+    text += [f"    {when:<14} {kind:<8}{what}" for when, kind, what in entries(handover)]
+    return [printable(line, 600) for line in text]
+
+
+def table(handovers: list[Handover]) -> bytes:
+    """CSV, with a row for each stay."""
+    header = (
+        "bed",
+        "stay",
+        "state",
+        "since",
+        "until",
+        "target_mmhg",
+        *_NUMBERS,
+        "episodes",
+        "calls",
+        "actions",
+        "notes",
+    )
+    rows = (
+        (
+            one.bed,
+            one.stay,
+            one.state,
+            one.since.time.isoformat(),
+            one.until.time.isoformat(),
+            one.targets_mmhg[-1] if one.targets_mmhg else None,
+            *(getattr(one.figures, name) for name in _NUMBERS),
+            len(one.episodes),
+            len(one.calls),
+            *(
+                "\n".join(f"{what} at {when}" for when, kind, what in entries(one) if kind == wanted)
+                for wanted in ("Action", "Note")
+            ),
+        )
+        for one in handovers
+    )
+    return as_csv([header, *rows])

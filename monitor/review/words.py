@@ -1,0 +1,47 @@
+"""Conditions and actions in a nurse's words. The page gets these from the server, so that they exist once."""
+
+from monitor.protocol.events import Care, Stream
+
+CONDITION_NAMES = {
+    "forecast": "Episode possible",
+    "maybe": "Some low MAP",
+    "fall": "MAP far under target",
+    "risk": "MAP often low",
+    "episode": "Hypotensive episode",
+    "severe": "Severe low MAP",
+    "no-line": "No arterial line",
+    "frozen": "Signal frozen",
+    "patient-doubt": "Check who this is",
+    "partner-lost": "No spare daemon",
+    "not-delivering": "Alarms not sent on",
+}
+
+
+def condition_name(condition: str) -> str:
+    return CONDITION_NAMES.get(condition, condition.replace("-", " ").capitalize())
+
+
+def _limits(care: Care) -> str:
+    parts = [f"Target {care.low_mmhg} mmHg" if care.low_mmhg else "The bed's usual target"]
+    if care.severe_mmhg:
+        parts.append(f"severe below {care.severe_mmhg:g}")
+    if care.non_pulsatile:
+        parts.append("non-pulsatile")
+    return ", ".join(parts)
+
+
+def action_text(done: Care | Stream) -> str:
+    if isinstance(done, Stream):
+        return done.state.capitalize()
+    if done.action == "limits":
+        return _limits(done)
+    if done.action == "pause" and done.paused_until and done.at:
+        return f"Alarms paused for {(done.paused_until - done.at).total_seconds() / 60:.3g} min"
+    if done.action == "note":
+        return done.text or ""
+    what = {
+        "standby": "Standby: not monitored",
+        "resume": "Resumed",
+        "transfer": f"Moved from {done.from_bed} to {done.to_bed}",
+    }.get(done.action, done.action.capitalize())
+    return f"{what}. {done.text}" if done.text else what
