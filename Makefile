@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 JS := config/js/node_modules/.bin
 
-.PHONY: demo test test-oldest lint bench soak models
+.PHONY: demo test test-oldest lint bench soak drill deployment models
 
 demo: .venv/installed
 	$(BIN)/ahe-monitor demo
@@ -31,6 +31,12 @@ bench: .venv/installed-dev
 
 soak: .venv/installed-dev
 	$(BIN)/python -m benchmarks.soak $(or $(FAULTS),200) $(or $(SEED),0)
+
+drill: .venv/installed-dev $(JS)/tsc
+	$(BIN)/pytest -s -m 'drill or not drill' tests/dashboard/test_paging.py tests/dashboard/test_shift.py
+
+deployment: .venv/installed-dev
+	benchmarks/deployment.sh
 
 models: .venv/installed
 	$(BIN)/ahe-monitor train "$${AHE_DATA:?set AHE_DATA}/challenge-train" --out monitor/forecast/model.json

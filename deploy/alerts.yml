@@ -1,19 +1,25 @@
-# Example Prometheus rules, for a scrape job named ahe-monitor. They tell operators that monitoring is
-# impaired. They are too slow to carry a patient's alarm: subscribe to the daemon for those.
+# Prometheus rules that tell operators that monitoring is impaired, for a scrape job named ahe-monitor.
+# paging.yml has the rules for patients' alarms.
 groups:
   - name: ahe-monitor
     rules:
       - alert: AheMonitorDown
         expr: up{job="ahe-monitor"} == 0 or absent(up{job="ahe-monitor"})
-        for: 15s
+        for: 3s
         labels: {severity: critical}
-        annotations: {summary: "The daemon does not answer: no bed is monitored"}
+        annotations: {summary: "The daemon {{ $labels.instance }} does not answer"}
+      # A daemon that Prometheus can still reach may be cut off from its feeds, or from its partner.
+      - alert: AheSpareLost
+        expr: ahe_alarms{condition="partner-lost"} > 0 unless on (unit) up{job="ahe-monitor"} == 0
+        for: 2s
+        labels: {severity: critical}
+        annotations: {summary: "The daemon {{ $labels.instance }} has no working partner"}
       - alert: AheMonitorStuck
         expr: ahe_loop_age_seconds > 5
         labels: {severity: critical}
         annotations: {summary: "The daemon's main loop has stopped"}
       - alert: AheMonitorImpaired
-        expr: ahe_alarms{condition=~"not-storing|overload|journal-damaged|journal-replaced|ward-full"} > 0
+        expr: ahe_alarms{condition=~"not-storing|overload|journal-damaged|journal-replaced|ward-full|not-delivering"} > 0
         labels: {severity: critical}
         annotations: {summary: "The daemon reports {{ $labels.condition }}"}
       - alert: AheFeedsSilent

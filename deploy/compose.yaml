@@ -1,4 +1,5 @@
 # On the host's network, the daemon's loopback is the host's: no port is opened to anything else.
+# For one host of a pair, add compose.pair.yaml. For hl7-out, add `--profile hl7-out`.
 x-common: &common
   build:
     context: ..
@@ -6,8 +7,6 @@ x-common: &common
   network_mode: host
   environment:
     AHE_CONFIG: /etc/ahe-monitor/config.toml
-  volumes:
-    - ./site.toml:/etc/ahe-monitor/config.toml:ro
   restart: always
   mem_limit: 2g
   read_only: true
@@ -15,25 +14,31 @@ x-common: &common
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
+x-config: &config ./site.toml:/etc/ahe-monitor/config.toml:ro
+
 services:
   daemon:
     <<: *common
-    volumes:
-      - ./site.toml:/etc/ahe-monitor/config.toml:ro
-      - state:/var/lib/ahe-monitor
+    volumes: [*config, "state:/var/lib/ahe-monitor"]
   dashboard:
     <<: *common
     command: [dashboard]
+    volumes: [*config]
     healthcheck: {disable: true}
   hl7:
     <<: *common
     command: [hl7]
-    volumes:
-      - ./site.toml:/etc/ahe-monitor/config.toml:ro
-      - spool:/var/lib/ahe-monitor
+    volumes: [*config, "spool:/var/lib/ahe-monitor"]
     healthcheck: {disable: true}
     stop_grace_period: 15s
+  hl7-out:
+    <<: *common
+    profiles: [hl7-out]
+    command: [hl7-out]
+    volumes: [*config, "position:/var/lib/ahe-monitor"]
+    healthcheck: {disable: true}
 
 volumes:
   state:
   spool:
+  position:

@@ -1,5 +1,4 @@
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,11 +10,10 @@ from monitor.protocol.control import Health
 from monitor.service.metrics import MetricsServer
 from monitor.settings.loading import load_settings
 from monitor.settings.schema import Metrics
-from tests.harness import ROOT, free_port
-
-
-def tool(name):
-    return shutil.which(name) or pytest.skip(f"{name} is not installed")
+from monitor.ward.views import Reading
+from tests.harness import ROOT, free_port, wait_for
+from tests.pairs import tool
+from tests.wards import Rig, minutes
 
 
 @pytest.mark.parametrize("unit", sorted((ROOT / "deploy").glob("*.service")), ids=lambda path: path.name)
@@ -29,16 +27,48 @@ def test_systemd_accepts_the_unit(tmp_path, unit):
 
 
 def test_the_alert_rules_parse_and_use_metrics_that_exist(site):
-    rules = ROOT / "deploy/alerts.yml"
-    server = MetricsServer(Metrics(), Health("1", "bedside", 0, 0, {"clear": 0}, {}, [], 0, 0, 0, 0, 0, 0))
+    rules = "".join((ROOT / "deploy" / name).read_text() for name in ("alerts.yml", "paging.yml"))
+    server = MetricsServer(
+        Metrics(),
+        Health("1", "bedside", 0, 0, {"clear": 0}, {}, [], 0, 0, 0, 0, 0, 0),
+        [Reading("A", "monitoring", 0, 60, None, Rig().send(minutes((1, 40)))[2:3])],
+    )
     names = {sample.name for metric in server.collect() for sample in metric.samples}
     server.close()
     site.configure(f"[hl7]\nhealth_port = {(port := free_port())}")
     site.listener("hl7")
     names |= set(re.findall(r"^ahe_\w+", urlopen(f"http://127.0.0.1:{port}/metrics").read().decode(), re.M))
-    assert set() < set(re.findall(r"ahe_\w+", rules.read_text())) <= names
-    subprocess.run([tool("promtool"), "check", "rules", rules], check=True)
+    assert set() < set(re.findall(r"(?<!:)ahe_\w+", rules)) <= names
+    subprocess.run([tool("promtool"), "check", "config", ROOT / "deploy/prometheus.yml"], check=True)
 
 
 def test_the_site_configuration_loads():
     assert load_settings(ROOT / "deploy/site.toml").metrics.port == 9570
+    assert load_settings(ROOT / "deploy/pair.toml").partner
+
+
+def test_bed_metrics_are_off_unless_asked_for_and_leave_out_what_is_not_current(site):
+    def scrape():
+        lines = urlopen(f"http://127.0.0.1:{port}/metrics").read().decode().splitlines()
+        return [line for line in lines if line.startswith("ahe_bed_") and "time" not in line]
+
+    site.configure(f"[metrics]\nport = {(port := free_port())}")
+    site.serve()
+    site.feed().stream('A"', 1, kind="mean", interval_s=255).send(minutes((20, 40)))
+    wait_for(lambda: b'ahe_beds{level="risk"} 1' in urlopen(f"http://127.0.0.1:{port}/metrics").read())
+    assert scrape() == []
+    site.daemon.terminate()
+    site.daemon.wait()
+    site.configure(f"[metrics]\nport = {port}\nbeds = true")
+    site.serve()
+    assert {
+        r'ahe_bed_map_mmhg{bed="A\""} 40.0',
+        r'ahe_bed_low_fraction{bed="A\""} 1.0',
+        r'ahe_bed_alarm{bed="A\"",condition="severe",priority="high",state="raised"} 1.0',
+    } < set(scrape())
+    site.control().standby('A"', "Nurse A")
+    assert wait_for(lambda: "standby" in (lines := scrape())[0] and lines) == [
+        r'ahe_bed_care{bed="A\"",state="standby"} 1.0',
+        r'ahe_bed_target_mmhg{bed="A\""} 60.0',
+        r'ahe_bed_level{bed="A\"",level="unknown"} 1.0',
+    ]

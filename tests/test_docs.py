@@ -125,7 +125,7 @@ def test_the_files_commands_and_options_that_the_docs_name_exist():
         if not (ROOT / name).exists()
     ] == []
     commands = dict(typer.main.get_command(make_app()).commands)
-    assert set(re.findall(r"[`\n]ahe-monitor ([a-z]\w+)", text)) == set(commands)
+    assert set(re.findall(r"[`\n]ahe-monitor ([a-z][\w-]+)", text)) == set(commands)
     commands |= commands.pop("evaluate").commands
     options = {
         name

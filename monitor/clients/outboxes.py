@@ -6,7 +6,9 @@ import time
 from monitor.clients.connecting import Daemons, Dialler, KeyFile, each_daemon
 from monitor.clients.outbox import Outbox
 
-STALLED_S = 2.5  # a daemon that has stored nothing for this long is not waited for, if another can go on
+STALLED_S = (
+    12.0  # longer than a daemon takes to confirm. After it, one is not waited for if another can go on.
+)
 
 
 class Outboxes:

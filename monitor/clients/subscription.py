@@ -201,7 +201,7 @@ class Subscription:
         if now.run != beat.run:
             return False  # that heartbeat is from a run that is over
         self._booted = asked_at - (beat.uptime_s if now.uptime_s is None else now.uptime_s)
-        if last and self._cursor is not None and beat.run != last.run:
+        if last and self._cursor is not None and (beat.journal, beat.run) != (last.journal, last.run):
             stored = beat.run_position if now.earlier_runs is None else now.earlier_runs.get(last.run, -1)
             if beat.journal != last.journal:
                 self._reset("the daemon has a different journal")

@@ -42,6 +42,12 @@ def _segment(name: str, fields: dict[int, str]) -> str:
     return "|".join([name, *(fields.get(number, "") for number in range(first, max(fields) + 1))])
 
 
+def _location(bed: str) -> str:
+    """A name too long for its component goes in the description. Cut short, it could be another bed's."""
+    name = _text(bed)
+    return f"^^{name}" if len(name) <= 20 else f"^^^^^^^^{name}"
+
+
 def _inactivation(alarm: Alarm) -> str:
     if alarm.state != "acknowledged":
         return "enabled"
@@ -89,7 +95,7 @@ def message(change: Change, settings: Hl7Out, is_demo: bool, now: datetime) -> s
         # The daemon never learns who the patient is, so the bed is what a receiver should go by.
         segments.append(_segment("PID", {3: f"{alarm.stay}^^^{APPLICATION}^VN", 5: "^^^^^^U"}))
         segments.append(
-            _segment("PV1", {2: "I", 3: settings.locations.get(alarm.bed) or f"^^{_text(alarm.bed)}"})
+            _segment("PV1", {2: "I", 3: settings.locations.get(alarm.bed) or _location(alarm.bed)})
         )
     request = {1: "1", 3: f"{change.id}^{APPLICATION}^{settings.oid}^ISO", 4: _ALARM, 7: _time(now)}
     if change.phase != "start":

@@ -50,6 +50,8 @@ class EpisodeEntry(Struct):
     begin: Moment
     end: Moment
     lowest_mmhg: float
+    ongoing: bool
+    """Whether no minute above the target has followed it."""
 
 
 class CallEntry(Struct):
@@ -150,19 +152,26 @@ def action_entries(course: Course, now: datetime) -> list[ActionEntry]:
     ]
 
 
-def _standby_s(course: Course, since_s: float, until_s: float) -> float:
-    total_s, began = 0.0, None
+def _standby_s(course: Course, since_s: float, until_s: float, now: datetime) -> float:
+    """Samples may have stopped before it began, and may not be back when it ends."""
+    spans, began = list[tuple[float, float]](), None
     for care in (change for change in course.changes if isinstance(change, Care)):
         if care.state == "standby":
             began = began or care
         elif began:
             by_the_clock_s = (care.at - began.at).total_seconds() if care.at and began.at else 0
-            end_s = max(care.elapsed_s, began.elapsed_s + by_the_clock_s)
-            total_s, began = total_s + max(min(end_s, until_s) - max(began.elapsed_s, since_s), 0), None
-    return total_s + (max(until_s - max(began.elapsed_s, since_s), 0) if began else 0)
+            spans.append((began.elapsed_s, max(care.elapsed_s, began.elapsed_s + by_the_clock_s)))
+            began = None
+    if began:
+        spans.append(
+            (began.elapsed_s if course.end_s > began.elapsed_s else happened_s(course, began, now), until_s)
+        )
+    return sum(max(min(end_s, until_s) - max(begin_s, since_s), 0) for begin_s, end_s in spans)
 
 
-def _figures(course: Course, since_s: float, until_s: float, calls: list[CallEntry]) -> Figures:
+def _figures(
+    course: Course, since_s: float, until_s: float, calls: list[CallEntry], now: datetime
+) -> Figures:
     ends_s = course.minutes["elapsed_s"]
     measured = course.minutes[(ends_s > since_s) & (ends_s <= until_s) & ~np.isnan(course.minutes["map"])]
     under_mmhg = measured["low_mmhg"] - measured["map"]
@@ -180,7 +189,7 @@ def _figures(course: Course, since_s: float, until_s: float, calls: list[CallEnt
         lowest_mmhg=None if lowest is None else float(lowest["map"]),
         lowest_at=None if lowest is None else moment(course.clock, lowest["elapsed_s"]),
         unmonitored_min=unmonitored_min,
-        standby_min=min(round(_standby_s(course, since_s, until_s) / 60), unmonitored_min),
+        standby_min=min(round(_standby_s(course, since_s, until_s, now) / 60), unmonitored_min),
         median_wait_s=median(waits) if waits else None,
         longest_wait_s=max(waits, default=None),
     )
@@ -219,6 +228,7 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
         until_s = min(until_s, max(happened_s(course, course.changes[-1], now), course.end_s))
     since_s = min(max(since_s, _first_s(course)), until_s)
     targets = course.minutes["low_mmhg"][(ends_s > since_s) & (ends_s <= until_s)]
+    recovered_s = int(ends_s[course.minutes["map"] > course.minutes["low_mmhg"]].max(initial=0))
     return Handover(
         bed=bed,
         stay=stay,
@@ -227,9 +237,14 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
         since=moment(clock, since_s),
         until=moment(clock, until_s),
         targets_mmhg=[int(mmhg) for mmhg in targets[np.diff(targets, prepend=0) != 0]],
-        figures=_figures(course, since_s, until_s, calls),
+        figures=_figures(course, since_s, until_s, calls, now),
         episodes=[
-            EpisodeEntry(moment(clock, episode.begin_s), moment(clock, episode.end_s), episode.lowest_mmhg)
+            EpisodeEntry(
+                moment(clock, episode.begin_s),
+                moment(clock, episode.end_s),
+                episode.lowest_mmhg,
+                state != "left" and episode.end_s > recovered_s,
+            )
             for episode in course.episodes()
             if episode.end_s > since_s and episode.begin_s < until_s
         ],

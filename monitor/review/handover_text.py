@@ -2,7 +2,8 @@
 
 from monitor.review.clock import duration
 from monitor.review.exports import as_csv
-from monitor.review.handover import CallEntry, Figures, Handover
+from monitor.review.handover import CallEntry, EpisodeEntry, Figures, Handover
+from monitor.review.words import whole
 from monitor.text import printable
 
 _NUMBERS = [name for name in Figures.__struct_fields__ if name != "lowest_at"]
@@ -15,12 +16,12 @@ def _minutes(count: int) -> str:
 def facts(handover: Handover) -> list[tuple[str, str]]:
     figures = handover.figures
     under = lowest = "no MAP was measured"
-    if figures.lowest_at:
+    if figures.lowest_at and figures.lowest_mmhg:
         under = (
-            f"{_minutes(figures.under_target_min)}, area {figures.area_mmhg_min:.0f} mmHg·min, "
+            f"{_minutes(figures.under_target_min)}, area {whole(figures.area_mmhg_min)} mmHg·min, "
             f"time-weighted average {figures.twa_mmhg:.2f} mmHg"
         )
-        lowest = f"{figures.lowest_mmhg:.0f} mmHg at {figures.lowest_at.text}"
+        lowest = f"{whole(figures.lowest_mmhg)} mmHg at {figures.lowest_at.text}"
     unmonitored, calls = _minutes(figures.unmonitored_min), str(len(handover.calls))
     if figures.standby_min:
         unmonitored += f", of which {_minutes(figures.standby_min)} in standby"
@@ -45,12 +46,14 @@ def outcome_text(call: CallEntry) -> str:
     )
 
 
+def _episode_text(episode: EpisodeEntry) -> str:
+    end = "Still under way" if episode.ongoing else f"Low until {episode.end.text}"
+    return f"{end}, down to {whole(episode.lowest_mmhg)} mmHg"
+
+
 def entries(handover: Handover) -> list[tuple[str, str, str]]:
     """When, what kind, and what: its episodes, calls, actions and notes in order."""
-    listed = [
-        (one.begin, "Episode", f"Low until {one.end.text}, down to {one.lowest_mmhg:.0f} mmHg")
-        for one in handover.episodes
-    ]
+    listed = [(one.begin, "Episode", _episode_text(one)) for one in handover.episodes]
     listed += [(call.at, "Call", f"{call.name}: {outcome_text(call)}") for call in handover.calls]
     listed += [
         (

@@ -14,7 +14,7 @@ from monitor.review.course import Episode
 from monitor.review.details import Details, lead_time
 from monitor.review.handover import Period, hand_over
 from monitor.review.summary import Summary
-from monitor.review.words import condition_name
+from monitor.review.words import condition_name, whole
 from monitor.settings.schema import Settings
 
 _OVERVIEW = ("Record", "Finding", "Length", "Good signal", "Mean MAP", "Peak low", "Episodes", "Alarms")
@@ -78,23 +78,28 @@ def _html(details: Details, episodes: list[Episode]) -> str:
     from monitor.review import figures  # matplotlib is slow to load
 
     summary, course, when = details.summary, details.course, details.course.clock.text
-    whole = hand_over(course, summary.name, "", "left", Period(math.inf), datetime.now(UTC))
+    overall = hand_over(course, summary.name, "", "left", Period(math.inf), datetime.now(UTC))
     html = f"<section><h2>{escape(summary.name)}: {_finding(summary, episodes)}</h2>"
     html += f"<p class=note>{escape(summary.chosen)}</p>"
     facts = summary.facts(when)
     if len(course.minutes):
         html += figures.as_svg(figures.trends(course, details.limits))
         labels = ("Target", "Under target", "Not monitored")
-        facts += [fact for fact in handover_text.facts(whole) if fact[0] in labels]
+        facts += [fact for fact in handover_text.facts(overall) if fact[0] in labels]
     html += f"<div class=pair><div><h3>Summary</h3>{_table(facts)}</div>{_worst_window(details)}</div>"
     rows = (
-        (when(one.begin_s), when(one.end_s), duration(one.end_s - one.begin_s), f"{one.lowest_mmhg:.0f} mmHg")
+        (
+            when(one.begin_s),
+            when(one.end_s),
+            duration(one.end_s - one.begin_s),
+            f"{whole(one.lowest_mmhg)} mmHg",
+        )
         for one in episodes
     )
     html += f"<h3>Episodes</h3>{_table(rows, 'Onset', 'End', 'Length', 'Lowest minute')}"
     html += f"<h3>Alarms</h3>{_alarms(details, episodes)}"
-    if whole.actions:
-        done = ((one.at.text, one.by or "", one.text) for one in whole.actions)
+    if overall.actions:
+        done = ((one.at.text, one.by or "", one.text) for one in overall.actions)
         html += f"<h3>Actions and notes</h3>{_table(done, 'When', 'By', 'What')}"
     return f"{html}</section>"
 

@@ -1,5 +1,7 @@
 """Conditions and actions in a nurse's words. The page gets these from the server, so that they exist once."""
 
+import math
+
 from monitor.protocol.events import Care, Stream
 
 CONDITION_NAMES = {
@@ -15,6 +17,11 @@ CONDITION_NAMES = {
     "partner-lost": "No spare daemon",
     "not-delivering": "Alarms not sent on",
 }
+
+
+def whole(value: float) -> int:
+    """Halves go up, as they do on the page."""
+    return math.floor(value + 0.5)
 
 
 def condition_name(condition: str) -> str:

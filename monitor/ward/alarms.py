@@ -35,7 +35,12 @@ PRIORITY = {
 }
 OF_A_FEED = ("feed-silent", "no-line", "feed-conflict", "feed-late")
 KIND = dict.fromkeys(PRIORITY, "technical") | dict.fromkeys(STORY, "physiological") | {"forecast": "advisory"}
-_UNACKNOWLEDGED: dict[str, Any] = {"acknowledged_by": None, "acknowledged_at": None, "paused": False}
+_UNACKNOWLEDGED: dict[str, Any] = {
+    "acknowledged_by": None,
+    "acknowledged_at": None,
+    "paused": False,
+    "waited_s": None,
+}
 
 
 def last_measured(stay: Stay) -> str:
@@ -74,7 +79,7 @@ def record(at: Moment, alarm: Alarm, **changes: Any) -> None:
         del stay.alarms[alarm.condition]
         stay.gone_min.pop(alarm.condition, None)
     else:
-        stay.alarms[alarm.condition] = replace(told, message=alarm.message, waited_s=None)
+        stay.alarms[alarm.condition] = replace(told, message=alarm.message)
     at.out.append(told)
 
 

@@ -98,3 +98,8 @@ def test_the_demo_alerts_and_leaves_nothing_running(tmp_path, how):
     _, left = psutil.wait_procs(children, timeout=5)
     assert [child for child in left if child.status() != psutil.STATUS_ZOMBIE] == []
     assert how == signal.SIGKILL or not list(tmp_path.iterdir())
+
+
+def test_help_shows_a_flag_as_taking_no_value():
+    text = run("analyze", "--help").stdout
+    assert ("--json" in text, "bool" in text.lower()) == (True, False)

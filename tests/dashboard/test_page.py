@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from monitor.dashboard.access import COOKIE
+from monitor.dashboard.callers import COOKIE
 from tests.harness import free_port, wait_for
 from tests.wards import NOON, minutes
 
@@ -39,6 +39,7 @@ def test_an_alarm_appears_and_stays_acknowledged_through_a_reload_and_a_crash(si
     expect(page.locator(".tile .headline")).to_have_text("Clear")
     stream.send(minutes((3, 41)))
     expect(page.locator(".tile.high.ringing .alarm")).to_contain_text("!!! Severe low MAP1 min")
+    expect(page.locator(".tile .headline")).to_have_text("!!! Severe low MAP")
     expect(page.locator(".tile .map")).to_have_text("41")
 
     page.fill("#who", "Nurse <b>A</b>")
@@ -124,7 +125,7 @@ def test_a_silent_feed_shows_no_number_and_markup_stays_text(site, page):
     name = "<img src=x onerror=alert(1)>&\"'#%"
     open_ward(site, page)
     start(site, name, (20, 80), interval_s=1)
-    expect(page.locator(".tile .headline")).to_have_text("FEED SILENT")
+    expect(page.locator(".tile .headline")).to_have_text("!! Feed silent")
     expect(page.locator(".tile .map")).to_have_text("--")
     page.click(".tile a")
     expect(page.locator("#history")).to_contain_text("Feed silent")
@@ -144,28 +145,32 @@ def test_tiles_sort_by_urgency_but_not_from_under_the_pointer_and_work_by_keyboa
     wait_for(lambda: order(page) == ["C", "A", "B"])
 
     page.focus("#sound")
-    for key in ("Tab", "Tab", "Enter"):
+    for key in ("Tab", "Tab", "Enter", "A", "n", "n", "Enter"):
         page.keyboard.press(key)
-    expect(page.locator(".alarm.acknowledged")).to_contain_text("dashboard")
-    for key in ("Tab", "Enter"):
+    expect(page.locator(".alarm.acknowledged")).to_contain_text("✓ Ann")
+    for key in ("Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     expect(page.locator("#bed .name")).to_have_text("A")
     page.keyboard.press("Escape")
     expect(page.locator("#ward")).to_be_visible()
 
 
-def test_only_a_high_alarm_sounds_and_only_once_sound_is_on(site, page):
+def test_high_sounds_ten_pulses_and_medium_three_once_sound_is_on(site, page):
     page.add_init_script(
-        "window.beeps = 0; OscillatorNode.prototype.start = OscillatorNode.prototype.stop = () => beeps++"
+        "window.pulses = []; OscillatorNode.prototype.stop = () => {};"
+        "OscillatorNode.prototype.start = function () { pulses.push(this.frequency.value) }"
     )
     open_ward(site, page)
-    stream = start(site, "A", (10, 55))
-    expect(page.locator(".tile.medium")).to_be_visible()
-    page.click("#sound")
+    stream = start(site, "A", (20, 80), (2, 55))
+    expect(page.locator(".tile.low")).to_be_visible()
+    page.click("#sound-off")
     expect(page.locator("#sound")).to_have_text("Sound is on")
-    assert page.evaluate("beeps") == 2  # the test tone's start and stop
+    expect(page.locator("#sound-off")).to_be_hidden()
+    assert len(page.evaluate("pulses.splice(0)")) == 1  # to try the speaker
+    stream.send(minutes((6, np.nan)))  # an open line
+    assert wait_for(lambda: page.evaluate("pulses.splice(0)")) == [523] * 3
     stream.send(minutes((2, 40)))
-    wait_for(lambda: page.evaluate("beeps") >= 12)
+    assert wait_for(lambda: page.evaluate("pulses.splice(0).filter((hertz) => hertz > 523)")) == [880] * 10
 
 
 def test_a_page_opened_late_shows_the_same_as_one_open_all_along(site, page):
@@ -180,7 +185,7 @@ def test_a_page_opened_late_shows_the_same_as_one_open_all_along(site, page):
     expect(page.locator("#history")).to_contain_text("Signal unusable")
     stream.send(minutes((10, 70), (20, 55)))
     expect(page.locator("#histogram")).to_contain_text("low 1200 s")
-    expect(page.locator("#history")).to_contain_text("AHE risk")
+    expect(page.locator("#history")).to_contain_text("MAP often low")
     expect(page.locator("#methods")).to_contain_text("No verdict: lacks diastolic")
     wait_for(lambda: page.get_attribute("#chart-map .trace", "d").count("L") == 68)
     assert page.get_attribute("#chart-map .trace", "d").count("M") == 2  # the gap is a gap
@@ -193,6 +198,27 @@ def test_a_page_opened_late_shows_the_same_as_one_open_all_along(site, page):
     with closing(page.context.browser.new_page(viewport=page.viewport_size)) as late:
         late.goto(f"http://127.0.0.1:{site.listener('dashboard')[1]}/#bed=A")
         wait_for(lambda: drawn(late) == drawn(page))
+
+
+def test_a_wall_screen_shows_everything_and_can_do_nothing(site, page):
+    (site.folder / "read").write_text(token := "r" * 20)
+    site.configure('[dashboard]\nread_token_file = "read"')
+    open_ward(site, page)
+    start(site, "A", (1, 40))
+    page.fill("[name=token]", token)
+    page.keyboard.press("Enter")
+    expect(page.locator(".tile.high.ringing")).to_be_visible()
+    expect(page.get_by_role("button")).to_have_text(["Sound is off", re.compile("SOUND IS OFF")])
+
+
+def test_an_open_dialog_cannot_act_on_the_next_patient(site, page):
+    open_ward(site, page)
+    start(site, "A", (1, 40))
+    page.click(".act")
+    page.click("#discharge")
+    expect(page.locator("#ended")).to_have_text("This ends: !!! Severe low MAP")
+    site.control().admit("A")
+    expect(page.locator("#actions")).to_be_hidden()
 
 
 def test_logging_in_over_tls(site, page, certificate):

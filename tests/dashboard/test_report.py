@@ -15,12 +15,12 @@ def test_the_report_is_one_page_with_episodes_lead_times_and_failures(page, tmp_
     result = run("analyze", tmp_path, "<b>absent", "--report", tmp_path / "report.html")
     assert result.returncode == 1
     page.goto((tmp_path / "report.html").as_uri())
-    rows = [row.split("\t") for row in page.locator("body > table tr").all_inner_texts()]
+    rows = [row.split("\t") for row in page.locator("main > table tr").all_inner_texts()]
     assert [row[:2] for row in rows[1:]] == [
-        ["<i>&", "risk"],
-        ["sim-1", "risk"],
+        ["<i>&", "1 episode"],
+        ["sim-1", "1 episode, severe low MAP"],
         ["sim-2", "clear"],
-        ["sim-3", "risk"],
+        ["sim-3", "1 episode"],
         ["<b>absent", "NOT ANALYSED"],
     ]
     assert [row[6] for row in rows[1:5]] == ["1", "1", "0", "1"]
@@ -35,8 +35,8 @@ def test_lead_time_is_from_the_alarm_to_the_onset(tmp_path):
     record = write(tmp_path, "r", {"MAP": [80] * 40 + [55] * 6 + [80] * 14 + [55] * 40}, 1 / 60)
     run("analyze", record, "--report", tmp_path / "report.html")
     html = (tmp_path / "report.html").read_text()
-    assert "<td>1:00:00</td><td>1:40:00</td><td>40 min</td><td>55 mmHg</td>" in html
-    assert "<td>risk</td><td>medium</td><td>14 min before onset</td>" in html
+    assert "<td>+1 h 00 min</td><td>+1 h 40 min</td><td>40 min</td><td>55 mmHg</td>" in html
+    assert "<td>MAP often low</td><td>medium</td><td>14 min before onset</td>" in html
 
 
 def test_the_table_and_the_annotations_hold_what_the_events_do(data, tmp_path):

@@ -44,5 +44,5 @@ def test_settings_that_miss_things_are_told_so_and_need_no_manifest(tmp_path):
     write(tmp_path, "r", {"MAP": minutes((60, 80), (40, 58), (30, 80), (3, 40))[::60]}, 1 / 60)
     (tmp_path / "lax.toml").write_text("[thresholds]\nlow_mmhg = 55\nsevere_mmhg = 35")
     printed = run("evaluate", "alarms", tmp_path, "--config", tmp_path / "lax.toml").stdout
-    assert "episode in r at 1:00:00" in printed
+    assert "episode in r at +1 h 00 min" in printed
     assert "deep fall in r at 2:10:00" in printed

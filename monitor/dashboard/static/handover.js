@@ -15,7 +15,6 @@ const OUTCOMES = {
 };
 
 const minutes = (count) => (count ? duration(60 * count) : "0 min");
-const waited = (seconds) => (seconds == null ? NONE : duration(seconds));
 const ifMeasured = (value) => (stay) => (stay.figures.measured_min ? value(stay) : NONE);
 
 // Each with whether it deserves the eye.
@@ -30,7 +29,10 @@ const COLUMNS = [
   ["Calls", (stay) => String(stay.calls.length)],
   [
     "Acknowledged in: median, longest",
-    ({ figures }) => `${waited(figures.median_wait_s)}, ${waited(figures.longest_wait_s)}`,
+    ({ figures }) =>
+      figures.median_wait_s == null
+        ? NONE
+        : `${duration(figures.median_wait_s)}, ${duration(figures.longest_wait_s)}`,
   ],
   [
     "Not monitored",
@@ -48,7 +50,7 @@ const cells = (tag, stay) =>
   COLUMNS.map(([, value, isNotable]) => el(tag, isNotable?.(stay) ? "notable" : "", value(stay)));
 
 function outcome(call) {
-  if (call.outcome === "acknowledged") return `acknowledged by ${call.by} after ${waited(call.waited_s)}`;
+  if (call.outcome === "acknowledged") return `acknowledged by ${call.by} after ${duration(call.waited_s)}`;
   return OUTCOMES[call.outcome] ?? `paused by ${call.by}`;
 }
 
@@ -58,7 +60,7 @@ function entries(stay) {
       one.begin,
       "notable",
       "Episode",
-      `Low until ${one.end.text}, down to ${whole(one.lowest_mmhg)} mmHg`,
+      `${one.ongoing ? "Still under way" : `Low until ${one.end.text}`}, down to ${whole(one.lowest_mmhg)} mmHg`,
     ]),
     ...stay.calls.map((call) => [call.at, "", "Call", `${alarmName(call)}: ${outcome(call)}`]),
     ...stay.actions.map((done) => [

@@ -8,6 +8,7 @@ import { session } from "./session.js";
 import { NONE, alarmName, alarmsOf, calls, chance, duration, percent, sentence, whole } from "./words.js";
 
 const TREND_S = 7200;
+const TOP_MMHG = 130; // or one flush would flatten the rest
 const LEVELS = { clear: "Clear", maybe: "Some low MAP", risk: "MAP often low", unknown: "Not yet judged" };
 // By its root, or the lower threshold would sit on the gauge's very edge.
 const gaugeAt = (fraction) => `${Math.sqrt(fraction ?? 0) * 100}%`;
@@ -72,8 +73,9 @@ export function makeTile(name) {
 function drawTrend(view, { trend, limits }) {
   const endS = trend.at(-1)?.[0] ?? 0;
   const values = trend.flatMap(([, value]) => value ?? []);
-  const y = scale(Math.min(35, ...values), Math.max(100, ...values), 97, 2);
-  view.trace.setAttribute("d", tracePath(trend, scale(endS - TREND_S, endS, 0, 99), y));
+  const y = scale(Math.min(35, ...values), Math.min(Math.max(100, ...values), TOP_MMHG), 97, 2);
+  const clipped = (mmhg) => y(Math.min(mmhg, TOP_MMHG));
+  view.trace.setAttribute("d", tracePath(trend, scale(endS - TREND_S, endS, 0, 99), clipped));
   if (!limits) return;
   const lineY = y(limits.low_mmhg);
   view.under.setAttribute("y", lineY);

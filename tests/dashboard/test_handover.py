@@ -1,0 +1,128 @@
+"""The hand-over's figures, and which patients it covers."""
+
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from monitor.review.clock import Clock
+from monitor.review.course import Course
+from monitor.review.handover import Period, hand_over
+from tests.harness import json_lines, run
+from tests.sources.test_wfdb import write
+from tests.wards import NOON, Rig, minutes
+
+
+def later(count):
+    return NOON + timedelta(minutes=count)
+
+
+def handed_over(rig, period, now):
+    return hand_over(Course.of(rig.events, rig.ward.settings), "b", "", "monitoring", period, now)
+
+
+def test_a_feed_that_stopped_leaves_unmonitored_time_up_to_the_present():
+    rig = Rig()
+    rig.send(minutes((60, 80), (30, 50)), start_s=NOON.timestamp())
+    rig.act("standby", wall=later(120))
+    handover = handed_over(rig, Period(3), later(210.75))
+    figures = handover.figures
+    assert (figures.measured_min, figures.unmonitored_min, figures.area_mmhg_min, figures.twa_mmhg) == (
+        60,
+        120,
+        300,
+        5,
+    )
+    assert [(done.action, done.at.time) for done in handover.actions] == [("standby", later(120))]
+    assert (figures.standby_min, [episode.ongoing for episode in handover.episodes]) == (91, [True])
+    nothing = handed_over(rig, Period(1), later(210.75)).figures
+    assert (nothing.twa_mmhg, nothing.lowest_mmhg, nothing.unmonitored_min) == (None, None, 60)
+
+
+def test_a_call_is_timed_by_the_wall_clock_through_a_move_and_a_restart():
+    rig = Rig()
+    rig.timers.note_calls(rig.send(minutes((1, 40))), later(0))
+    rig.timers.note_calls(rig.act("transfer", to_bed="c", wall=later(1)), later(1))
+    rig.restart()
+    rig.act("ack", id=rig.shown("c")["severe"].id, wall=later(1.5))
+    rig.timers.note_calls(rig.send(minutes((31, 40)), bed="c", index=60), later(32))
+    calls = handed_over(rig, Period(12), later(33)).calls
+    assert [(call.outcome, call.by, call.waited_s) for call in calls] == [
+        ("acknowledged", "Nurse A", 90),
+        ("calling", None, None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("start", "zoned", "text"),
+    [
+        (datetime(2030, 3, 31, 0, 30, tzinfo=UTC), True, "31 Mar 04:40"),  # across the start of summer time
+        (datetime(2896, 10, 10, 22, 55, tzinfo=UTC), False, "11 Oct 01:05"),
+        (datetime(1970, 1, 1, 22, 55, tzinfo=UTC), False, "day 2 01:05"),
+        (datetime(1970, 1, 1, tzinfo=UTC), False, "+2 h 10 min"),
+        (datetime(1970, 1, 1, 0, 0, 5, tzinfo=UTC), True, "+2 h 10 min"),
+    ],
+)
+def test_a_time_looks_like_a_clock_only_where_the_data_has_one(start, zoned, text):
+    status = Rig().send(minutes((1, 80)), start_s=start.timestamp())[1]
+    assert Clock.of(status, zoned, ZoneInfo("Europe/Paris")).text(7800) == text
+
+
+def test_a_records_own_clock_is_shown_as_written_whatever_the_units_zone(site):
+    site.configure('timezone = "Asia/Tokyo"')
+    rows = (f"2030-01-01 22:{minute:02}:00{{}},{40 + minute % 2}\n" for minute in range(55, 60))
+    text = "time,MAP\n" + "".join(rows)
+    for name, zone in (("local", ""), ("utc", "Z")):
+        (site.folder / f"{name}.csv").write_text(text.replace("{}", zone))
+    assert "1 Jan 22:56 to the end" in site.run("analyze", site.folder / "local.csv").stdout
+    assert "2 Jan 07:56 to the end" in site.run("analyze", site.folder / "utc.csv").stdout
+    site.serve()
+    site.run("replay", site.folder / "local.csv", "--speed", "max")
+    assert site.run("handover").stdout.startswith("local: 1 Jan 22:55 to 1 Jan 23:00")
+
+
+def test_the_wards_hand_over_has_each_patient_once_and_history_takes_a_time_and_a_type(site):
+    site.serve()
+    feed, control, now = site.feed(), site.control(), datetime.now(UTC)
+
+    def send(bed, patient, hours_ago, *runs):
+        start = now - timedelta(hours=hours_ago)
+        feed.stream(bed, 1 / 60, kind="mean", start=start, patient=patient, interval_s=255).send(
+            minutes(*runs)[::60]
+        )
+        feed.flush()
+
+    send("A", "long gone", 40, (60, 41))
+    send("A", "left today", 20, (10, 80))
+    control.discharge("A", "Nurse A")
+    send("A", "moved", 3, (100, 80), (20, np.nan), (60, 70))
+    control.transfer("A", "B", "Nurse A")
+    control.note("B", "-2 <b>", "Nurse A")
+    stays = json_lines(site.run("handover", "--json", "--csv", site.folder / "h.csv").stdout)
+    assert [(one["bed"], one["state"], one["figures"]["measured_min"]) for one in stays] == [
+        ("A", "left", 0),
+        ("B", "monitoring", 160),
+    ]
+    assert [done["text"] for done in stays[1]["actions"]] == ["Moved from A to B", "-2 <b>"]
+    assert ",'-2 <b> (Nurse A) at" in (site.folder / "h.csv").read_text()
+    recent = json_lines(
+        site.run("history", "--since", "30.5m", "--type", "status", "--type", "care", "--json").stdout
+    )
+    assert [event["type"] for event in recent] == ["status"] * 31 + ["care"] * 3
+    for mistake in (
+        ["--since", "yesterday"],
+        ["--since", "25:00"],
+        ["--type", "alarms"],
+        ["--report", "r.html"],
+    ):
+        assert mistake[0] in site.run("history", *mistake).stderr
+
+
+def test_the_report_is_headed_by_its_episodes_and_its_worst_window_is_the_deepest(data, tmp_path):
+    mild = write(tmp_path, "mild", {"MAP": [80, 81] * 20 + [55] * 6 + [80, 81] * 20}, 1 / 60)
+    run("analyze", data / "challenge-train/a40439", mild, "--report", tmp_path / "report.html")
+    html = (tmp_path / "report.html").read_text()
+    assert "<h2>a40439: 28 episodes, severe low MAP" in html
+    assert "<h2>mild: risk</h2>" in html
+    assert int(html.partition("Worst window")[2].partition("mean ")[2][:2]) <= 35

@@ -1,0 +1,105 @@
+"""A pair, a real record, the page, and real Prometheus and Alertmanager. `make drill` runs every fault."""
+
+import threading
+import time
+from contextlib import suppress
+
+import pytest
+from playwright.sync_api import expect
+
+from monitor import Alarm, Subscriber
+from tests.harness import wait_for
+from tests.pairs import Pager, Pair
+
+# From here, a40439 calls for `risk`, then `episode`, and after that for `severe`.
+OFFSET_MIN, SPEED = 13_186, 60
+
+
+def note_calls(pair, calls):
+    """When each condition first called, at either daemon."""
+    stop = threading.Event()
+
+    def listen(host):
+        with Subscriber(endpoints=host.endpoints) as subscriber:
+            while not stop.is_set():
+                for alarm in subscriber.poll(0.1):
+                    if isinstance(alarm, Alarm) and alarm.calls and alarm.kind == "physiological":
+                        calls.setdefault(alarm.condition, time.time())
+
+    for host in pair.hosts:
+        (thread := threading.Thread(target=listen, args=(host,))).start()
+        pair.callback(thread.join)
+    pair.callback(stop.set)
+
+
+def until_current_again(page):
+    """Seconds from now until the page has noticed the fault, and shows a number again."""
+    began, reading = time.time(), page.locator("body:not(.stale) #ward .map:not(.is-none)")
+    with suppress(AssertionError):  # it was following the other daemon
+        expect(reading).to_have_count(0, timeout=7000)
+        expect(reading).to_have_count(1)
+        return time.time() - began
+    expect(reading).to_have_count(1, timeout=1)
+    return 0.0
+
+
+FAULTS = {
+    "kill": lambda _, host: host.kill(),
+    "cut": Pair.cut,
+    "cut-feed": lambda _, host: setattr(host.links[0], "delay_s", 1e9),
+}
+CASES = [
+    pytest.param(fault, which, marks=() if (fault, which) == ("kill", 0) else pytest.mark.drill)
+    for fault in FAULTS
+    for which in (0, 1)
+]
+
+
+@pytest.mark.parametrize(("fault", "which"), CASES)
+def test_each_alarm_pages_once_whichever_daemon_is_lost(tmp_path, data, page, request, fault, which):
+    calls = {}
+    with Pair(tmp_path) as pair, Pager(pair.serve()) as pager:
+        note_calls(pair, calls)
+        page.goto(f"http://127.0.0.1:{pair.clients.listener('dashboard')[1]}/")
+        pair.clients.spawn(
+            "replay", data / "challenge-train/a40439", "--offset", f"{OFFSET_MIN}m", "--speed", SPEED
+        )
+
+        def paged():
+            return [(labels["condition"], when) for when, *_, labels in pager.named("AhePatientAlarm")]
+
+        wait_for(lambda: "episode" in dict(paged()), 60)
+        FAULTS[fault](pair, pair.hosts[which])
+        failed_at, stale_s = time.time(), until_current_again(page)
+        loss = wait_for(lambda: pager.named("AheSpareLost" if fault == "cut-feed" else "AheMonitorDown"))[0]
+        if "severe" not in calls:
+            assert [alert["condition"] for alert in pager.series('ALERTS{alertname="AhePatientAlarm"}')] == [
+                "episode"
+            ]
+        wait_for(lambda: "severe" in dict(paged()), 60)
+        expect(page.locator("#ward .headline")).to_have_text("!!! Severe low MAP")
+        expect(page.locator("#daemon-alarms")).to_contain_text("No spare daemon")
+
+        for host in pair.hosts:
+            host.kill()
+        wait_for(lambda: pager.named("AheNobodyMonitored"))
+        wait_for(
+            lambda: not pager.series("max_over_time(up[7s])==1")
+        )  # longer than an alert outlasts its cause
+        assert [alert["condition"] for alert in pager.series('ALERTS{alertname="AhePatientAlarm"}')] == [
+            "severe"
+        ]
+        assert [condition for condition, _ in paged()] == list(calls) == ["risk", "episode", "severe"]
+        assert [page for page in pager.pages if page[1:3] == ("ward", "resolved")] == []
+        page.errors.clear()  # its requests failed while both were dead
+        page.goto("about:blank")
+    delays_s = [when - calls[condition] for condition, when in paged()]
+    print(
+        f"\n{fault} {which}: pages after {max(delays_s):.1f} s at most, "
+        f"the loss after {loss[0] - failed_at:.1f} s, the page current in {stale_s:.1f} s"
+    )
+    if (
+        request.config.getoption("markexpr") != "not drill"
+    ):  # times are judged only on a machine that is otherwise idle
+        assert max(delays_s) < 15
+        assert stale_s < 10

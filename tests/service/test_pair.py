@@ -1,0 +1,137 @@
+"""Two daemons on one feed."""
+
+import signal
+from contextlib import closing
+
+import pytest
+
+from monitor import Alarm, Control, Feed, Link, MonitorError, Subscriber
+from tests.harness import having, listen, run, wait_for
+from tests.hl7.managers import AlarmManager
+from tests.pairs import Pair
+from tests.wards import NOON, minutes, only
+from tests.web import call
+
+
+@pytest.fixture
+def pair(tmp_path):
+    with Pair(tmp_path) as pair:
+        yield pair.serve()
+
+
+def patients_events(host):
+    return [event for event in host.control().history() if event.bed != "*"]
+
+
+def test_both_get_the_same_feed_and_actions_and_status_shows_what_one_missed(pair):
+    (a, b), run_at_both = pair.hosts, pair.clients.run
+    feed, control = (
+        pair.enter_context(closing(Feed(pair.endpoints))),
+        pair.enter_context(Control(pair.endpoints, timeout_s=1)),
+    )
+    control.admit("A", "Nurse A")
+    stream = feed.stream("A", 1, kind="mean", interval_s=255)  # with the default start
+    stream.send(minutes((2, 40)))
+    feed.flush()
+    ours, theirs = (only(Alarm, patients_events(host)) for host in pair.hosts)
+    assert ours == theirs != []
+    assert (control.ack(ours[0].id, "Nurse A").state, control.missed) == ("acknowledged", {})
+    assert "differences: none" in wait_for(
+        lambda: (done := run_at_both("status")).returncode == 0 and done.stdout
+    )
+
+    b.kill()
+    control.limits("A", "Dr B", low_mmhg=65)
+    assert list(control.missed) == [b.reached_at.control]
+    assert "does not answer" in wait_for(lambda: a.control().health().problems)[0]
+    stream.send(minutes((1, 41)))
+    feed.flush()
+    assert feed.missed == {b.reached_at.ingest: 1}
+    b.serve()
+    wait_for(lambda: not feed.missed and not a.control().health().problems)
+    status = run_at_both("status")
+    assert status.returncode == 1
+    assert (
+        f"A, own limits: target 65 at {a.reached_at.control}; none at {b.reached_at.control}" in status.stdout
+    )
+    repeat = ("limits", "A", "--low", 65, "--by", "Dr B", "--request-id", control._last_request_id)
+    assert run_at_both(*repeat).returncode == run_at_both("status").returncode == 0
+    assert [len(host.control().snapshot("A").beds[0].seqs) for host in pair.hosts] == [4, 4]
+    assert [host.control().snapshot("A").beds[0].seqs["care"] for host in pair.hosts] == [1, 1]
+    with pytest.raises(MonitorError, match="no bed named"):
+        control.pause("B", 5, "Nurse A")
+
+
+def test_an_acknowledgement_reaches_a_daemon_that_joined_later(pair):
+    for host, start_s in zip(pair.hosts, (0, 60), strict=True):
+        feed = host.feed()
+        feed.stream("A", 1, kind="mean", start=NOON, interval_s=255).send(minutes((2, 40)), start_s)
+        feed.flush()
+    ours, theirs = (host.control().snapshot("A").beds[0].alarms[0] for host in pair.hosts)
+    assert ours.id != theirs.id
+    assert pair.clients.run("ack", theirs.id, "--by", "Nurse A").stderr == ""
+    assert [host.control().snapshot("A").beds[0].alarms[0].state for host in pair.hosts] == [
+        "acknowledged"
+    ] * 2
+
+
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_dead_or_frozen_daemon_holds_up_no_feed(pair, fault):
+    a, b = pair.hosts
+    a.daemon.send_signal(fault)
+    with closing(Feed(pair.endpoints, buffer_bytes=20_000, timeout_s=10)) as feed:
+        stream = feed.stream("A", 1, kind="mean", interval_s=255)
+        for _ in range(40):
+            stream.send(minutes((10, 80)))
+        wait_for(lambda: b.reached_at.ingest not in feed.missed)
+        feed.flush(0.1)
+    assert b.control().snapshot("A").beds[0].seqs["status"] == 400
+    assert feed.missed == {a.reached_at.ingest: 40}
+
+
+def test_replay_waits_for_the_slower_of_two_working_daemons(pair, data):
+    pair.hosts[1].links[0].delay_s = 0.3
+    result = pair.clients.run(
+        "replay", *sorted((data / "long-waves").glob("*.hea")), data / "challenge-test-a", "--speed", "max"
+    )
+    assert (result.returncode, "missed" in result.stderr) == (0, False)
+    ours, theirs = (
+        sorted(patients_events(host), key=lambda e: (e.bed, type(e).__name__, e.seq)) for host in pair.hosts
+    )
+    assert ours == theirs != []
+
+
+def test_displays_leave_a_daemon_that_has_lost_the_feed_and_send_no_alarm_twice(pair):
+    a, b = pair.hosts
+    manager = pair.enter_context(closing(AlarmManager().start()))
+    pair.clients.spawn("simulate", "--beds", 1, "--scenario", "sudden", "--ago", "5m", "--kind", "mean")
+    wait_for(lambda: all(host.control().health().alarms.get("severe") for host in pair.hosts))
+    pair.clients.spawn("hl7-out", "--to", f"127.0.0.1:{manager.port}")
+    _, port = pair.clients.listener("dashboard")
+    subscriber = pair.enter_context(Subscriber(endpoints=pair.endpoints))
+    listen(subscriber, having(state="connected"))
+    wait_for(manager.phases)
+    a.links[0].delay_s = 1e9  # it still answers everyone else
+    seen = listen(subscriber, having(state="connected"))
+    assert ([link.state for link in only(Link, seen)], subscriber.endpoints) == (
+        ["reset", "connected"],
+        b.reached_at,
+    )
+    ward = wait_for(lambda: (ward := call(port, "beds").json)["daemon_alarms"] and ward)
+    assert "gets no samples" in ward["daemon_alarms"][0]["message"]
+    assert (ward["beds"][0]["map"] < 45, [alarm["condition"] for alarm in ward["beds"][0]["alarms"]]) == (
+        True,
+        ["severe", "forecast"],
+    )
+    wait_for(lambda: "gets no samples" in manager.received[-1].text)
+    assert manager.phases() == [("start", "PH")]
+
+
+def test_with_shared_keys_each_daemon_can_ask_the_other(tmp_path):
+    run("keygen", "reader", "desk", "--keys", tmp_path / "keys", "--out", key := tmp_path / "desk.secret")
+    with Pair(tmp_path, keys=f'[security]\nkeys_dir = "{tmp_path / "keys"}"') as pair:
+        a, b = pair.hosts
+        a.serve(key=key)
+        wait_for(lambda: a.control(key=key).health().problems)
+        b.serve(key=key)
+        wait_for(lambda: not a.control(key=key).health().problems)
