@@ -161,17 +161,22 @@ def try_nginx_and_the_pair(first: Host, second: Host, manager: AlarmManager) -> 
     with urlopen(asking, context=context, timeout=5) as stream:
 
         def await_line(*parts: bytes) -> None:
-            next(line for line in stream if all(part in line for part in parts))
+            deadline = time.monotonic() + 20
+            for line in stream:
+                assert time.monotonic() < deadline, f"no event has {parts}"
+                if all(part in line for part in parts):
+                    return
+            raise AssertionError("the stream ended")
 
         await_line(b'"heartbeat"')
         send_low_pressure("ICU^1^A")
-        await_line(b'"severe"', b"ICU-1-A")
+        await_line(b'"severe"', b"ICU^1^A")
         wait_for(lambda: ("start", "PH") in manager.phases() or ("escalate", "PH") in manager.phases())
         passed("an alarm from the listener reaches hl7-out, and the event stream through nginx with no delay")
         first.run("systemctl stop ahe-monitor")
         await_line(b'"reset"', second.address.encode())
         send_low_pressure("ICU^2^A")
-        await_line(b'"severe"', b"ICU-2-A")
+        await_line(b'"severe"', b"ICU^2^A")
         passed("with the first host's daemon stopped, the second's alarms arrive")
         first.run("systemctl start ahe-monitor")
         second.lose_power()

@@ -40,6 +40,8 @@ class Outbox:
         self.address, self.changed = dialler.address, changed
         """Hold this to use any attribute or method."""
         self.connected = False
+        self.may_be_there = True
+        """Whether it is connected, or has yet to fail for the first time."""
         self.duplicates = 0
         self.refusal: str | None = None
         self.progressed = self._answered = time.monotonic()
@@ -174,10 +176,11 @@ class Outbox:
         if self.connected and self._bytes and now - self._answered > UNANSWERED_S:
             self.connected, self._redial_at = False, now
         if self.connected:
-            self._alone_since = now
+            self._alone_since, self.may_be_there = now, True
         elif now - self._alone_since >= HANDSHAKE_S:
             self._warn(f"not connected, so nothing sent is being monitored there: {self.why_not_connected()}")
         if not self.connected and now >= self._redial_at:
+            self.may_be_there = False
             self._hang_up()
             self._resent |= bool(self._sent)
             self._unsent.extendleft(reversed(self._sent))

@@ -61,4 +61,4 @@ class Outboxes:
 
 
 def _is_working(outbox: Outbox) -> bool:
-    return outbox.connected and time.monotonic() - outbox.waiting_since < STALLED_S
+    return outbox.may_be_there and time.monotonic() - outbox.waiting_since < STALLED_S

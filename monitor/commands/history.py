@@ -13,10 +13,10 @@ from monitor.clients.control import Control
 from monitor.commands import options
 from monitor.commands.reaching import with_control
 from monitor.errors import MonitorError
+from monitor.protocol.clock import Clock
 from monitor.protocol.control import BedState
 from monitor.protocol.events import STORED_TYPES, Stored, latest_time, type_of
 from monitor.review import handover_text
-from monitor.review.clock import Clock
 from monitor.review.gathering import handovers, present_stay
 from monitor.review.handover import Period, bounds_s
 from monitor.review.lines import Lines

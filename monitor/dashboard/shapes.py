@@ -7,9 +7,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from monitor.protocol import control
+from monitor.protocol.clock import Clock
 from monitor.protocol.control import MAX_BED_FILTER, MAX_PAGE
 from monitor.protocol.events import Alarm, Care, Status, Stored
-from monitor.review.clock import Clock
 from monitor.review.course import Episode, Span
 from monitor.review.handover import ActionEntry, Moment
 

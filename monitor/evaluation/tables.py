@@ -8,7 +8,7 @@ from monitor.evaluation.challenge import ChallengeScore
 from monitor.evaluation.curves import RATES
 from monitor.evaluation.stream import Interval, StreamScore
 from monitor.forecast.model import Model
-from monitor.review.clock import duration
+from monitor.protocol.clock import duration
 from monitor.text import printable
 
 

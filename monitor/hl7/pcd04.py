@@ -43,9 +43,9 @@ def _segment(name: str, fields: dict[int, str]) -> str:
 
 
 def _location(bed: str) -> str:
-    """A name too long for its component goes in the description. Cut short, it could be another bed's."""
-    name = _text(bed)
-    return f"^^{name}" if len(name) <= 20 else f"^^^^^^^^{name}"
+    """The listener names a bed by PV1-3's parts. A name that does not fit them goes in the description."""
+    parts = [_text(part) for part in bed.split("^")] if "^" in bed else ["", "", _text(bed)]
+    return "^".join(parts) if len(parts) <= 4 and max(map(len, parts)) <= 20 else f"^^^^^^^^{_text(bed)}"
 
 
 def _inactivation(alarm: Alarm) -> str:

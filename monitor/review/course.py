@@ -9,9 +9,9 @@ import numpy as np
 from msgspec import Struct
 
 from kernels.layout import Table
+from monitor.protocol.clock import Clock
 from monitor.protocol.events import Alarm, Care, Event, Status, Stream
 from monitor.protocol.packets import EPOCH
-from monitor.review.clock import Clock
 from monitor.review.episodes import find_episodes
 from monitor.settings.schema import Settings
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from kernels.layout import Table
-from monitor.review.clock import Clock
+from monitor.protocol.clock import Clock
 from monitor.review.course import Course
 from monitor.settings.schema import Thresholds
 

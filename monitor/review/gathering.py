@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from monitor.clients.control import Control
 from monitor.errors import MonitorError
+from monitor.protocol.clock import Clock
 from monitor.protocol.control import MAX_BED_FILTER, BedState
 from monitor.protocol.events import Care, Event, Status, Stored, Stream
 from monitor.protocol.names import DAEMON
-from monitor.review.clock import Clock
 from monitor.review.course import Course
 from monitor.review.handover import Handover, Period, bounds_s, hand_over
 from monitor.settings.schema import Settings

@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.errors import MonitorError
+from monitor.protocol.clock import Clock
 from monitor.protocol.events import Care, Stream, latest_time
-from monitor.review.clock import Clock
 from monitor.review.course import Change, Course
 from monitor.review.words import action_text, condition_name
 

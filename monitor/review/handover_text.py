@@ -1,6 +1,6 @@
 """A hand-over for a terminal, a report or a spreadsheet."""
 
-from monitor.review.clock import duration
+from monitor.protocol.clock import duration
 from monitor.review.exports import as_csv
 from monitor.review.handover import CallEntry, EpisodeEntry, Figures, Handover
 from monitor.review.words import whole

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from datetime import datetime, tzinfo
 
+from monitor.protocol.clock import Clock
 from monitor.protocol.control import BedState
 from monitor.protocol.events import Alarm, Care, Event, Link, Second, Status, Wave
-from monitor.review.clock import Clock
 from monitor.review.words import action_text
 from monitor.text import printable
 

@@ -7,9 +7,9 @@ from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
+from monitor.protocol.clock import duration
 from monitor.protocol.events import Event
 from monitor.review import handover_text
-from monitor.review.clock import duration
 from monitor.review.course import Episode
 from monitor.review.details import Details, lead_time
 from monitor.review.handover import Period, hand_over

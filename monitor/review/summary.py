@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from statistics import fmean
 
+from monitor.protocol.clock import Clock, duration
 from monitor.protocol.events import Alarm, Event, Status
-from monitor.review.clock import Clock, duration
 
 MAX_LISTED = 20
 

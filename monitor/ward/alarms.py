@@ -46,7 +46,7 @@ _UNACKNOWLEDGED: dict[str, Any] = {
 def last_measured(stay: Stay) -> str:
     if stay.last_map is None or stay.last_map_at is None:
         return "No MAP has been measured"
-    when = stay.last_map_at.isoformat(" ", "minutes").replace("+00:00", " UTC")
+    when = stay.slot.clock.in_full(stay.last_map_at)
     return f"MAP was last measured as {stay.last_map:.0f} mmHg, at {when}"
 
 

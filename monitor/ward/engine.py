@@ -1,6 +1,8 @@
 """The kernels with their arrays and settings. Only this, `slot` and `waves` know what is in those arrays."""
 
 import math
+from datetime import UTC
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -80,7 +82,10 @@ class Engine:
         self._rows = np.zeros(self._reserve + ROWS_A_ROUND, ROW)
         self._free = list(range(capacity, 0, -1))
         self._used = 1  # no slot from here on has ever been taken
-        self.nobody = Slot(self._bank, self.forecaster, self.waves, 0)
+        # Not this machine's zone, on which no event may depend.
+        zone = settings.zone if settings.timezone else UTC
+        self._slot = partial(Slot, self._bank, self.forecaster, self.waves, zone)
+        self.nobody = self._slot(0)
         """The slot of no patient. Refused packets and the daemon's own alarms point at it."""
 
     @property
@@ -88,7 +93,7 @@ class Engine:
         return not self._free
 
     def take_slot(self) -> Slot:
-        slot = Slot(self._bank, self.forecaster, self.waves, self._free.pop())
+        slot = self._slot(self._free.pop())
         self._used = max(self._used, slot.number + 1)
         return slot
 

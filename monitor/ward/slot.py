@@ -1,6 +1,7 @@
 """One stay's rows in the kernels' arrays, behind named operations. Nothing here is copied elsewhere."""
 
 import math
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 from kernels.layout import CENTS, NO_VALUE, PENDING, PROBATION_PACKETS, Bank, fill_window, open_stay
 from monitor.forecast.forecaster import Forecaster
+from monitor.protocol.clock import Clock
+from monitor.protocol.packets import from_us
 from monitor.ward.layouts import Layout, convert
 from monitor.ward.waves import Waves
 
@@ -25,10 +28,12 @@ class SavedSlot(NamedTuple):
 class Slot:
     """`now` is always a steady clock's reading. Times that end in `_us` are sample times."""
 
-    __slots__ = ("_bank", "_forecaster", "_live", "_state", "_waves", "number")
+    __slots__ = ("_bank", "_forecaster", "_live", "_state", "_waves", "_zone", "number")
 
-    def __init__(self, bank: Bank, forecaster: Forecaster, waves: Waves | None, number: int) -> None:
-        self.number = number
+    def __init__(
+        self, bank: Bank, forecaster: Forecaster, waves: Waves | None, zone: tzinfo, number: int
+    ) -> None:
+        self.number, self._zone = number, zone
         self._bank, self._forecaster, self._waves = bank, forecaster, waves
         self._state, self._live = bank.stays[number], bank.slots[number]  # views, not copies
 
@@ -43,6 +48,10 @@ class Slot:
     @property
     def is_zoned(self) -> bool:
         return not self._state["zoneless"]
+
+    @property
+    def clock(self) -> Clock:
+        return Clock.starting(from_us(self.origin_us), self.is_zoned, self._zone)
 
     @property
     def origin_us(self) -> int:

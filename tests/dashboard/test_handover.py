@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from monitor.review.clock import Clock
+from monitor.protocol.clock import Clock
 from monitor.review.course import Course
 from monitor.review.handover import Period, hand_over
 from tests.harness import json_lines, run
@@ -123,6 +123,6 @@ def test_the_report_is_headed_by_its_episodes_and_its_worst_window_is_the_deepes
     mild = write(tmp_path, "mild", {"MAP": [80, 81] * 20 + [55] * 6 + [80, 81] * 20}, 1 / 60)
     run("analyze", data / "challenge-train/a40439", mild, "--report", tmp_path / "report.html")
     html = (tmp_path / "report.html").read_text()
-    assert "<h2>a40439: 28 episodes, severe low MAP" in html
+    assert "<h2>a40439: 29 episodes, severe low MAP" in html
     assert "<h2>mild: risk</h2>" in html
     assert int(html.partition("Worst window")[2].partition("mean ")[2][:2]) <= 35

@@ -89,6 +89,16 @@ def test_every_kind_of_alarm_passes_the_strict_check_and_text_stays_text():
     assert [str(segment[0]) for segment in sent[-1].message] == ["MSH", "OBR", *["OBX"] * 7]
 
 
+@pytest.mark.parametrize(
+    ("bed", "location"), [("ICU^1^A", "ICU^1^A"), ("7", "U^7^B"), ("x" * 21, "^" * 8 + "x" * 21)]
+)
+def test_a_bed_keeps_its_place_in_the_hospitals_terms(bed, location):
+    (change,) = Alerts("x").follow(alarms_of(Rig().send(minutes((1, 40)), bed=bed)), "low")
+    sent = Received(message(change, Hl7Out(locations={"7": "U^7^B"}), False, NOON).encode())
+    sent.check_strictly()
+    assert sent.field("PV1", 3) == location
+
+
 def test_after_a_reset_an_alert_ends_only_if_the_daemon_knows_its_bed():
     rig, other, alerts = Rig(), Rig(), Alerts("x")
     for bed in "abc":

@@ -167,7 +167,7 @@ def test_so_does_one_whose_feed_has_gone(how):
     rig = Rig()
     rig.send(minutes((2, 41)))
     rig.end() if how == "ended" else rig.timers.notice_silence(1000, NOON)
-    assert "last measured as 41 mmHg, at 1970-01-01 00:02" in rig.shown()["severe"].message
+    assert "last measured as 41 mmHg, at +2 min" in rig.shown()["severe"].message
 
 
 def test_a_lost_signal_shows_after_a_minute_and_calls_after_five_unless_someone_knows():

@@ -25,7 +25,10 @@ class Clock(NamedTuple):
 
     @classmethod
     def of(cls, event: Event, zoned: bool, zone: tzinfo) -> Self:
-        origin = event.time - timedelta(seconds=event.elapsed_s)
+        return cls.starting(event.time - timedelta(seconds=event.elapsed_s), zoned, zone)
+
+    @classmethod
+    def starting(cls, origin: datetime, zoned: bool, zone: tzinfo) -> Self:
         if origin == EPOCH or (zoned and origin < _UNDATED_BEFORE):
             return cls(origin, None, zoned)
         return cls(origin, zone if zoned else UTC, zoned)
@@ -49,6 +52,13 @@ class Clock(NamedTuple):
         if self.zone is None:
             return f"+{duration(max(elapsed_s, 0))}"
         return f"{self.day(elapsed_s)} {self.time(elapsed_s):%H:%M}"
+
+    def in_full(self, moment: datetime) -> str:
+        """For a message, which may be read far from the unit."""
+        if self.zone is None or not self.is_dated:
+            return self.text(self.elapsed_s(moment))
+        local = moment.astimezone(self.zone)
+        return f"{local:%Y-%m-%d %H:%M} {local:%Z}" if self.zoned else f"{local:%Y-%m-%d %H:%M}"
 
     def describe(self) -> str:
         if self.zone is None:
