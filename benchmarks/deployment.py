@@ -62,6 +62,7 @@ class Host:
                 "-D",
                 self.root,
             ],
+            stdout=subprocess.DEVNULL,
             preexec_fn=lambda: [(group / "cgroup.procs").write_text("0") for group in groups],
         )
         cleanup.callback(self.lose_power)

@@ -25,7 +25,7 @@ from kernels.layout import (
 from kernels.minutes import pass_minutes
 from kernels.overlap import compare
 from kernels.seconds import close_means, close_wave, collect_means, collect_wave
-from kernels.window import push_second, run_paper
+from kernels.window import push_second, repeat_second, run_paper
 
 SLACK = 1e-6  # rounding must not move a sample that lies on a second's edge
 MAX_INTERVAL_S = 60.0
@@ -69,7 +69,7 @@ def _walk(
     drained = stay.second + max(bank.rings.shape[1], 60 * rules.episode_window_min) + 60
     if stay.kind != packet.kind:
         _switch_kind(stay, packet.kind)
-    stay.expected = rate_hz
+    stay.expected, stay.demo, stay.zoneless = rate_hz, packet.demo, packet.zoneless
     per_second = int(rate_hz)
     plain = rules.paper and packet.kind == WAVEFORM and per_second == rate_hz
     plain = plain and not (
@@ -118,10 +118,12 @@ def _walk(
                 break
             quality, mean, systolic, diastolic = close_means(rules, stay)
         used = push_second(rules, bank, slot, quality, mean, systolic, diastolic, rows, used)
+        if rate_hz < 1.0 and n:
+            until_s = whole + _second_of(index + 1, shift, rate_hz)
+            repeat_second(rules, bank, slot, quality, mean, systolic, diastolic, until_s - stay.second)
 
     stay.until_us = packet.start_us + round(stop * 1e6 / rate_hz)
     stay.packets += 1
-    stay.demo, stay.zoneless = packet.demo, packet.zoneless
     stay.sender, stay.no_line = packet.sender, packet.no_line
     stay.interval_s = packet.interval_s or min(packet.count / rate_hz, MAX_INTERVAL_S)
     if not packet.interval_s and 1 / rate_hz > MAX_INTERVAL_S + 1:

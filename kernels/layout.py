@@ -187,11 +187,13 @@ ROW = np.dtype(
         ("run_s", "i8"),
         ("valid_s", "i4"),
         ("low_s", "i4"),
+        ("low_fraction", "f8"),
         ("low_mmhg", "i4"),
+        ("good_s", "i4"),
         ("held_s", "i4"),
         ("flat_s", "i4"),
         ("frozen_s", "i4"),
-        ("period_s", "f4"),  # between samples
+        ("resolution_s", "i4"),
         ("low_minutes", "i4"),  # in the episode's window
         ("high_minutes", "i4"),
         ("previous", "f8"),  # the last mean in the three minutes before; this and the next three may be NaN
@@ -199,6 +201,12 @@ ROW = np.dtype(
         ("usual", "f8"),  # of all the kept minutes before
         ("highest_lately", "f8"),  # of the last `fall_min` measured minutes, this one included
         ("quality", "i4", QUALITIES),  # a minute: seconds of each quality; a second: its code, first
+        ("demo", "?"),
+        ("zoneless", "?"),
+        ("warning", "?"),  # the forecaster fills in this and the rest
+        ("warning_held", "?"),  # it is on only because it is held
+        ("episode_age_min", "i8"),
+        ("probability", "f8"),  # NaN where there is no forecast
     ],
     align=True,
 )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernels.jit import helper
-from kernels.layout import CENTS, KEPT_MIN, NO_VALUE, QUALITIES, Bank, Record
+from kernels.layout import CENTS, GOOD, KEPT_MIN, NO_VALUE, QUALITIES, Bank, Record
 from kernels.samples import i32, take_mean, u64
 
 USUAL_NEEDS_MIN = 120  # with fewer measured minutes, "the last few hours" would be untrue
@@ -55,19 +55,21 @@ def _look_back(rules: Record, stay: Record, row: Record) -> None:
 def close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
     """Fill in the row of the minute that has just ended, and begin the next."""
     stay = bank.stays[slot]
-    row.map = take_mean(stay.minute_sum, stay.minute_count, 0)
-    row.systolic = take_mean(stay.minute_sum, stay.minute_count, 1)
-    row.diastolic = take_mean(stay.minute_sum, stay.minute_count, 2)
+    # Forecasts start from the rounded means too, so that the statuses are enough to work one out again.
+    row.map = np.rint(take_mean(stay.minute_sum, stay.minute_count, 0) * CENTS) / CENTS
+    row.systolic = np.rint(take_mean(stay.minute_sum, stay.minute_count, 1) * CENTS) / CENTS
+    row.diastolic = np.rint(take_mean(stay.minute_sum, stay.minute_count, 2) * CENTS) / CENTS
     row.run_s, row.low_mmhg = stay.second - stay.first_s, stay.low_mmhg
     row.valid_s = bank.rings.shape[1] - bank.histograms[slot, NO_VALUE]
     low_s = 0
     for mmhg in range(stay.low_mmhg + 1):
         low_s += bank.histograms[u64(slot), u64(mmhg)]
-    row.low_s = low_s
+    row.low_s, row.low_fraction = low_s, low_s / max(row.valid_s, 1)
+    row.good_s, row.demo, row.zoneless = stay.minute_quality[GOOD], stay.demo, stay.zoneless
     for quality in range(QUALITIES):
         row.quality[quality], stay.minute_quality[quality] = stay.minute_quality[quality], 0
     row.held_s, row.flat_s, stay.held_s, stay.flat_s = stay.held_s, stay.flat_s, 0, 0
-    row.period_s = 1 / stay.expected
+    row.resolution_s = max(np.rint(1 / stay.expected), 60)
     row.frozen_s, stay.frozen_s = stay.frozen_s, 0
     pass_minutes(stay, 1)
     stay.minutes[0] = 0 if np.isnan(row.map) else np.rint(row.map * CENTS)

@@ -4,6 +4,7 @@ import numpy as np
 
 from kernels.jit import helper
 from kernels.layout import (
+    CENTS,
     GOOD,
     MEAN,
     MINUTE,
@@ -108,7 +109,7 @@ def push_second(
     stay.second += 1
 
     if bank.slots[at].seconds:
-        _start_row(rows[used], SECOND, slot, stay, mean)
+        _start_row(rows[used], SECOND, slot, stay, np.rint(mean * CENTS) / CENTS)
         rows[used].quality[0] = quality
         used += 1
     change = SECOND
@@ -124,3 +125,43 @@ def push_second(
         close_minute(rules, bank, slot, rows[used])
         used += 1
     return used
+
+
+@helper
+def repeat_second(
+    rules: Record,
+    bank: Bank,
+    slot: int,
+    quality: int,
+    mean: float,
+    systolic: float,
+    diastolic: float,
+    seconds: int,
+) -> None:
+    """A short cut for a slow numeric: the second just added, again, short of the minute's last.
+
+    It does nothing where a timer is running or may start, and those seconds then take the long way.
+    """
+    stay = bank.stays[slot]
+    seconds = min(seconds, 59 - stay.second % 60)
+    is_timed = stay.standby_s or stay.pulseless_s or stay.repeat_s or systolic == 0
+    may_freeze = stay.still_s + seconds >= 60 * rules.frozen_value_min
+    if seconds <= 0 or is_timed or may_freeze or bank.slots[slot].seconds:
+        return
+    newest, head = NO_VALUE, stay.head
+    if quality == GOOD:
+        newest, stay.last_valid_s = int(mean + 0.5), stay.second + seconds
+        stay.held_s += seconds
+        stay.still_s += 0 if rules.paper else seconds
+        stay.flat_s += seconds if stay.flat and not stay.non_pulsatile else 0
+        for channel, value in enumerate((mean, systolic, diastolic)):
+            if value > 0:
+                stay.minute_sum[channel] += value * seconds
+                stay.minute_count[channel] += seconds
+    for _ in range(seconds):
+        bank.histograms[u64(slot), u64(bank.rings[u64(slot), u64(head)])] -= 1
+        bank.rings[u64(slot), u64(head)] = newest
+        head = head + 1 if head + 1 < bank.rings.shape[1] else 0
+    bank.histograms[u64(slot), u64(newest)] += seconds
+    stay.minute_quality[u64(quality)] += seconds
+    stay.head, stay.second = head, stay.second + seconds

@@ -1,4 +1,4 @@
-"""Clients for the ahe-monitor daemon. These names are the public API; all else may change."""
+"""Clients for the daemon, and `analyze` for records. These names are the public API; all else may change."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -8,11 +8,13 @@ if TYPE_CHECKING:
     from monitor.clients.feed import Feed, FeedStream
     from monitor.clients.subscriber import Subscriber
     from monitor.errors import DaemonUnavailableError, FeedFullError, MonitorError, OutcomeUnknownError
+    from monitor.offline.notebook import Analysis, analyze
     from monitor.protocol.events import Alarm, Care, Link, Second, Status, Stream, Wave
     from monitor.settings.endpoints import Endpoints
 
 __all__ = [
     "Alarm",
+    "Analysis",
     "Care",
     "Control",
     "DaemonUnavailableError",
@@ -28,6 +30,7 @@ __all__ = [
     "Stream",
     "Subscriber",
     "Wave",
+    "analyze",
 ]
 _MODULES = (
     "errors",
@@ -36,11 +39,12 @@ _MODULES = (
     "clients.control",
     "clients.feed",
     "clients.subscriber",
+    "offline.notebook",
 )
 
 
 def __getattr__(name: str) -> object:
-    """Loaded on first use, so that the offline commands do not wait for ZeroMQ."""
+    """Loaded on first use, so that nobody waits for a library that they do not need."""
     for module in _MODULES if name in __all__ else ():
         if found := getattr(import_module(f"monitor.{module}"), name, None):
             return found

@@ -1,10 +1,13 @@
 """Text as people save it."""
 
 import codecs
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from monitor.errors import MonitorError
 
+MAX_KEY_PARTS = 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,6 +46,24 @@ def read_text(path: Path, max_bytes: int) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
         raise MonitorError(f"{path}, line {line}: not Unicode text; save the file as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path, max_bytes: int) -> dict[str, Any]:
+    text = read_text(path, max_bytes)
+    if max(map(_depth, text.splitlines()), default=0) > MAX_KEY_PARTS:  # which takes the parser minutes
+        raise MonitorError(f"{path}: a key is nested beyond the limit of {MAX_KEY_PARTS} levels")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise MonitorError(
+            f"{path}: its values are nested beyond the limit of a few hundred levels"
+        ) from None
+    except ValueError as error:
+        raise MonitorError(f"{path}: {error}") from None
+
+
+def _depth(line: str) -> int:
+    return 0 if line.lstrip().startswith(("#", '"')) else line.partition("=")[0].count(".")
 
 
 def printable(text: str, limit: int = 300) -> str:

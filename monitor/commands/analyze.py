@@ -1,37 +1,34 @@
-"""`analyze`."""
+"""`analyze` and `layout`."""
 
-import re
 import sys
-from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from monitor.commands import options
 from monitor.commands.progress import ProgressLine
 from monitor.commands.reading import with_reading_options
 from monitor.errors import MonitorError
-from monitor.review.exports import annotation_path, minute_header
-from monitor.sources.finding import expand
-from monitor.sources.recording import Choices
+from monitor.sources.finding import Source, expand, open_source, sources_of
+from monitor.sources.layouts import layout_text
+from monitor.sources.recording import Choices, Failure
+from monitor.text import printable
 
 
-def _check_outputs(
-    records: list[str], report: Path | None, csv: Path | None, annotations: Path | None
-) -> None:
-    for path, suffixes in ((report, (".html", ".htm")), (csv, (".csv",))):
+def _check_outputs(sources: list[Source], *outputs: tuple[Path | None, tuple[str, ...]]) -> None:
+    taken = (
+        {Path(source.record).resolve() for source in sources} if any(path for path, _ in outputs) else set()
+    )
+    for path, suffixes in outputs:
         if path:
             options.check_output(path, *suffixes)
-            if path.resolve() in {Path(record).resolve() for record in records}:
-                raise MonitorError(f"{path} is one of the records, and would be overwritten")
-    if annotations:
-        names = (re.sub(r"\.\w+$", "", Path(record).name) for record in records)
-        ((path, count),) = Counter(annotation_path(annotations, name) for name in names).most_common(1)
-        if count > 1:
-            raise MonitorError(f"{count} records of one name would all be written to {path}")
-        annotations.mkdir(parents=True, exist_ok=True)
+            if path.resolve() in taken:
+                raise MonitorError(
+                    f"{path} is one of the records or another output, and would be overwritten"
+                )
+            taken.add(path.resolve())
 
 
 @with_reading_options
@@ -45,39 +42,80 @@ def analyze(
     ] = False,
     json: options.Json = False,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a printable report.")] = None,
+    summary: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a row for each record, as .csv or .parquet.")
+    ] = None,
     csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for each minute.")] = None,
+    parquet: Annotated[Path | None, Option(metavar="FILE.parquet", help="The same, as Parquet.")] = None,
     annotations: Annotated[
         Path | None, Option(metavar="DIR", help="Write alarms as WFDB annotations.")
     ] = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = None,
     config: options.Config = None,
 ) -> None:
     """Run records through the daemon's own ward, with no daemon."""
-    settings, records = options.settings_from(config, profile), expand(records)
-    _check_outputs(records, report, csv, annotations)
+    settings, sources = options.settings_from(config, profile), sources_of(expand(records))
+    _check_outputs(
+        sources,
+        (report, (".html", ".htm")),
+        (csv, (".csv",)),
+        (parquet, (".parquet",)),
+        (summary, (".csv", ".parquet")),
+    )
+    if annotations:
+        annotations.mkdir(parents=True, exist_ok=True)
     from monitor.offline.analysis import Job, analyse_all
-    from monitor.review.report import failed_section, report_page
+    from monitor.offline.writing import Outputs, Writer
 
-    job = Job(settings, choices, seconds, acknowledge, json, bool(report), bool(csv), annotations)
-    sections, failed = [], False
-    with ExitStack() as cleanup:
-        table = cleanup.enter_context(csv.open("wb")) if csv else None
-        if table:
-            table.write(minute_header(settings.forecast.methods))
+    job = Job(
+        settings,
+        choices,
+        acknowledge,
+        text=not json,
+        json=json,
+        seconds=seconds,
+        report=bool(report),
+        overview=bool(summary),
+        minutes=bool(csv or parquet),
+        alarms=bool(annotations),
+    )
+    failed = False
+    with options.long_run(scheduler, resume, records) as where, ExitStack() as cleanup:
+        writer = Writer(Outputs(report, csv, parquet, summary, annotations), settings, cleanup)
         # Events that scroll past are progress enough.
-        progress = cleanup.enter_context(
-            ProgressLine(len(records), not ((json or seconds) and sys.stdout.isatty()))
-        )
-        for result, record in zip(
-            analyse_all(job, records, sys.stdout.buffer, table, progress.show), records, strict=True
-        ):
+        is_wanted = not ((json or seconds) and sys.stdout.isatty())
+        progress = cleanup.enter_context(ProgressLine(len(sources), is_wanted, in_a_log=bool(scheduler)))
+        for result in analyse_all(job, sources, where, progress.show, sys.stdout.buffer):
             progress.clear()
             sys.stdout.flush()
             if result.error or result.note:
                 options.say(
-                    f"error: {record}: {result.error}" if result.error else f"{record} ({result.note})"
+                    f"error: {result.shown_as}: {result.error}"
+                    if result.error
+                    else f"{result.shown_as} ({result.note})"
                 )
             failed |= result.error is not None
-            sections.append(result.section or failed_section(record, result.error or ""))
-    if report:  # only now: a report of an interrupted run would look complete
-        report.write_bytes(report_page(settings.profile, sections))
+            writer.add(result)
+        writer.finish()
     raise Exit(int(failed))
+
+
+@with_reading_options
+def layout(
+    table: Annotated[str, Argument(metavar="FILE", help="A table of any kind that `analyze` reads.")],
+    choices: Choices,
+) -> None:
+    """Show how a table is read, as a file that you can change and pass with --layout."""
+    found = list(open_source(sources_of([table])[0], choices))
+    failures = [one for one in found if isinstance(one, Failure)]
+    first = next((one for one in found if not isinstance(one, Failure)), None)
+    if first is None or first.layout is None:
+        raise MonitorError(
+            f"{table}: {failures[0].why if first is None else 'it is no table, and needs no layout'}"
+        )
+    print(
+        f"# {printable(first.chosen, 1000)}\n# {len(found)} patient(s), of whom {len(failures)} cannot be "
+        "read"
+    )
+    print(layout_text(first.layout), end="")

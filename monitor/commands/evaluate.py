@@ -1,7 +1,6 @@
 """`train` and `evaluate`."""
 
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,19 +9,24 @@ from typer import Argument, Option, Typer
 
 from monitor.commands import options
 from monitor.commands.progress import ProgressLine
+from monitor.commands.reading import with_reading_options
 from monitor.errors import MonitorError
-from monitor.evaluation.manifest import Entry, read_manifest
-from monitor.settings.schema import METHODS, Settings
-from monitor.sources.finding import expand, open_recording
+from monitor.evaluation.manifest import Entry, entries_in, read_manifest
+from monitor.offline.workers import Where
+from monitor.protocol.minutes import METHODS
+from monitor.settings.schema import Settings
 from monitor.sources.recording import Choices
 
 if TYPE_CHECKING:
-    from monitor.evaluation.alarm_score import Course
     from monitor.evaluation.cohort import Stay
+    from monitor.offline.analysis import Job, Result
 
 evaluate = Typer(help="Score the alarms or the predictors on a folder of records.")
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="Records with a manifest.csv.")]
+Place = Annotated[
+    Path, Argument(metavar="DIR", help="Records: those in its manifest.csv, or else all. Or one table.")
+]
 ModelFile = Annotated[
     Path | None, Option("--model", metavar="FILE", help="From `train`. Default: the shipped one.")
 ]
@@ -36,66 +40,70 @@ def _with(settings: Settings, model: Path | None, **changes: Any) -> Settings:
     return replace(settings, forecast=replace(settings.forecast, **changes))
 
 
+def _results(
+    folder: Path, entries: list[Entry], job: "Job", where: Where, to_t0: bool = False
+) -> "Iterator[tuple[Entry, Result]]":
+    from monitor.evaluation.cohort import results_of
+
+    with ProgressLine(len(entries), in_a_log=bool(where.scheduler)) as progress:
+        yield from results_of(
+            folder, entries, job, where, lambda share: progress.show(share * len(entries)), to_t0
+        )
+
+
 def _load(
     folder: Path,
     entries: list[Entry],
     settings: Settings,
-    signal: str | None,
-    to_t0: bool,
+    choices: Choices,
+    where: Where,
+    to_t0: bool = False,
     low_mmhg: int | None = None,
 ) -> "list[Stay]":
-    from monitor.evaluation.cohort import load_stays
+    from monitor.evaluation.cohort import stay_of
+    from monitor.offline.analysis import Job
 
-    def counted() -> Iterator[Entry]:
-        for done, entry in enumerate(entries):
-            progress.show(done)
-            yield entry
-
-    with ProgressLine(len(entries)) as progress:
-        return load_stays(folder, counted(), settings, Choices(signal), to_t0, low_mmhg)
+    results = _results(
+        folder, entries, Job(settings, choices, target_mmhg=low_mmhg, minutes=True), where, to_t0
+    )
+    return [stay_of(entry, result.minutes, settings.forecast.methods, to_t0) for entry, result in results]
 
 
 @evaluate.command()
+@with_reading_options
 def alarms(
-    folder: Annotated[Path, Argument(metavar="DIR", help="Records: those in its manifest.csv, or else all.")],
+    place: Place,
+    choices: Choices,
     json: options.Json = False,
     profile: options.ProfileName = None,
-    signal: options.SignalName = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = None,
     config: options.Config = None,
 ) -> None:
     """What these settings would cost a nurse in calls, and which episodes and falls they would catch."""
-    settings = options.settings_from(config, profile)
-    has_manifest = (folder / "manifest.csv").exists()
-    records = (
-        [str(folder / e.record) for e in read_manifest(folder)] if has_manifest else expand([str(folder)])
-    )
+    settings, (folder, entries) = options.settings_from(config, profile), entries_in(place)
     from monitor.evaluation.alarm_score import course_of, score_alarms
     from monitor.evaluation.tables import alarm_table
-    from monitor.offline.running import feed_ward, offline_ward
+    from monitor.offline.analysis import Job
 
-    def courses() -> "Iterator[Course]":
-        for done, record in enumerate(records):
-            progress.show(done)
-            try:
-                recording = open_recording(record, Choices(signal))
-                batches = feed_ward(offline_ward(settings, acknowledge=True), recording)
-                yield course_of(recording.bed, chain.from_iterable(batches))
-            except MonitorError as error:  # a score over fewer records than were given would mislead
-                raise MonitorError(f"{record}: {error}") from None
-
-    with ProgressLine(len(records)) as progress:
-        score = score_alarms(courses())
+    job = Job(settings, choices, acknowledge=True, minutes=True, alarms=True)
+    with options.long_run(scheduler, resume, [place]) as where:
+        results = _results(folder, entries, job, where)
+        score = score_alarms(course_of(one.name, one.minutes, one.alarms) for _, one in results)
     options.print_json([score]) if json else print(alarm_table(score))
 
 
 @evaluate.command()
+@with_reading_options
 def challenge(
     folder: Folder,
+    choices: Choices,
     event: Event = 1,
     model: ModelFile = None,
     json: options.Json = False,
     profile: options.ProfileName = None,
-    signal: options.SignalName = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = None,
     config: options.Config = None,
 ) -> None:
     """One verdict for each record from the data before its T0, beside the published scores."""
@@ -117,13 +125,16 @@ def challenge(
     if folder.resolve().name in {source.folder for source in fitted.fitted_on}:
         options.say("The model was fitted on a folder of this name: if it is this one, go by leave-one-out.")
     settings = _with(settings, None, event=event, methods=("histogram", *fitted.events.get(event, {})))
-    score = score_challenge(_load(folder, entries, settings, signal, to_t0=True), fitted, event)
+    with options.long_run(scheduler, resume, [folder]) as where:
+        score = score_challenge(_load(folder, entries, settings, choices, where, to_t0=True), fitted, event)
     options.print_json([score]) if json else print(challenge_table(score))
 
 
 @evaluate.command()
+@with_reading_options
 def stream(
-    folder: Folder,
+    place: Place,
+    choices: Choices,
     model: ModelFile = None,
     method: Annotated[list[str] | None, Option(help=f"Also score one of: {', '.join(METHODS)}.")] = None,
     low: Annotated[
@@ -134,11 +145,12 @@ def stream(
     ] = None,
     json: options.Json = False,
     profile: options.ProfileName = None,
-    signal: options.SignalName = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = None,
     config: options.Config = None,
 ) -> None:
     """Episodes caught and false warnings over every minute, for the forecast and the plain rules."""
-    settings, entries = options.settings_from(config, profile), read_manifest(folder)
+    settings, (folder, entries) = options.settings_from(config, profile), entries_in(place)
     if unknown := set(method or ()) - set(METHODS):
         raise MonitorError(f"--method {unknown.pop()!r} is not one of {', '.join(METHODS)}")
     if plot:
@@ -152,7 +164,8 @@ def stream(
     from monitor.forecast.model import load_model
 
     fitted = load_model(settings.forecast.model_file)
-    stays = _load(folder, entries, settings, signal, to_t0=False, low_mmhg=low)
+    with options.long_run(scheduler, resume, [place]) as where:
+        stays = _load(folder, entries, settings, choices, where, low_mmhg=low)
     score = score_stream(stays, low, warning_level(settings, fitted), settings.forecast.hold_min)
     score.fitted_on_these = describe(folder, stays).digest in {source.digest for source in fitted.fitted_on}
     options.print_json([score]) if json else print(stream_table(score))
@@ -162,13 +175,16 @@ def stream(
         plot_stream(score, plot)
 
 
+@with_reading_options
 def train(
     folders: Annotated[
         list[Path],
         Argument(
-            metavar="DIR", help="Records with a manifest.csv. The first should be whole, unselected stays."
+            metavar="DIR",
+            help="Records, as for `evaluate stream`. The first should be whole, unselected stays.",
         ),
     ],
+    choices: Choices,
     out: Annotated[Path, Option(metavar="FILE", help="The model to write.")],
     false_per_day: Annotated[
         float, Option(min=0.1, max=24, help="Set the warning for this many at most.")
@@ -177,22 +193,22 @@ def train(
         bool, Option("--select-features", help="Choose the SVM's features anew, in place of the paper's.")
     ] = False,
     profile: options.ProfileName = None,
-    signal: options.SignalName = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = None,
     config: options.Config = None,
 ) -> None:
     """Fit the forecast and the published methods, and write them as one JSON model."""
     settings, manifests = (
         options.settings_from(config, profile),
-        [read_manifest(folder) for folder in folders],
+        [entries_in(place) for place in folders],
     )
     options.check_output(out)
     settings = replace(settings, forecast=replace(settings.forecast, methods=(), model_file=""))
     from monitor.evaluation import training
     from monitor.evaluation.tables import validation_table
 
-    loaded = [
-        (f, _load(f, m, settings, signal, to_t0=False)) for f, m in zip(folders, manifests, strict=True)
-    ]
+    with options.long_run(scheduler, resume, folders) as where:
+        loaded = [(folder, _load(folder, entries, settings, choices, where)) for folder, entries in manifests]
     model = training.train(loaded, settings, false_per_day, select_features, options.say)
     out.write_text(training.model_text(model))
     print(validation_table(model))

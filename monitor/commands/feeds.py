@@ -17,8 +17,8 @@ from monitor.errors import MonitorError
 from monitor.protocol.names import check_bed
 from monitor.protocol.packets import Kind
 from monitor.settings.schema import Settings
-from monitor.sources.finding import expand, open_recording
-from monitor.sources.recording import Choices
+from monitor.sources.finding import expand, open_source, sources_of
+from monitor.sources.recording import Choices, Failure, patient_name
 from monitor.sources.simulator import Scenario, simulate_bed, write_wfdb
 
 Wait = Annotated[
@@ -77,23 +77,26 @@ def replay(
 ) -> None:
     """Send records to the daemon as live streams, each as one bed."""
     settings, times = options.settings_from(config), options.parse_speed(speed)
-    offset_s, records = options.parse_duration(offset, "--offset"), expand(records)
-    if bed and len(bed) != len(records):
-        raise MonitorError(f"{len(records)} record(s) but {len(bed)} --bed: give one for each, or none")
-    beds = [check_bed(name) for name in bed] if bed else [None] * len(records)
+    offset_s = options.parse_duration(offset, "--offset")
+    found = [(source, one) for source in sources_of(expand(records)) for one in open_source(source, choices)]
+    if bed and len(bed) != len(found):
+        raise MonitorError(f"{len(found)} record(s) but {len(bed)} --bed: give one for each, or none")
+    beds = [check_bed(name) for name in bed] if bed else [None] * len(found)
     tracks = []
-    for record, name in zip(records, beds, strict=True):
+    for (source, one), name in zip(found, beds, strict=True):
+        record = patient_name(source.record, one.patient) if one.patient else source.record
         try:
-            recording = open_recording(record, choices)
-            recording.header()
-            tracks.append(Track(recording, name, offset_s, uuid.uuid4().hex * new_patient))
-            options.say(f"{record} -> bed {tracks[-1].bed} ({recording.chosen})")
+            if isinstance(one, Failure):
+                raise MonitorError(one.why)
+            one.header()
+            tracks.append(Track(one, name, offset_s, uuid.uuid4().hex * new_patient))
+            options.say(f"{record} -> bed {tracks[-1].bed} ({one.chosen})")
         except MonitorError as error:
             options.say(f"error: {record}: {error}")
     for name, count in Counter(track.bed for track in tracks).items():
         if count > 1:
             raise MonitorError(f"{count} records would share the bed {name!r}; name each with --bed")
-    if not (tracks and _play(tracks, times, wait, settings, host, key) and len(tracks) == len(records)):
+    if not (tracks and _play(tracks, times, wait, settings, host, key) and len(tracks) == len(found)):
         raise Exit(1)
 
 

@@ -8,9 +8,10 @@ import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 from typer import Argument, Option
@@ -20,6 +21,9 @@ from monitor.settings.endpoints import Endpoints
 from monitor.settings.loading import load_settings
 from monitor.settings.schema import Profile, Settings
 from monitor.text import printable
+
+if TYPE_CHECKING:
+    from monitor.offline.workers import Where
 
 _DAEMON = "Reaching the daemon"
 
@@ -52,11 +56,24 @@ Records = Annotated[
     list[str],
     Argument(
         metavar="RECORD",
-        help="WFDB records, CSV, text or .vital files, folders, - for standard input, "
+        help="WFDB records, tables, EDF or .vital files, folders, - for standard input, "
         "or physionet:DATABASE/VERSION/RECORD.",
     ),
 ]
-SignalName = Annotated[str | None, Option("--signal", help="The arterial signal: its name, or '#N'.")]
+_LONG = "Long runs"
+Scheduler = Annotated[
+    str | None,
+    Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_LONG),
+]
+Resume = Annotated[
+    Path | None,
+    Option(
+        "--resume",
+        metavar="DIR",
+        help="Keep finished work here, to go on from if the run stops.",
+        rich_help_panel=_LONG,
+    ),
+]
 
 
 def settings_from(config: Path | None, profile: Profile | None = None) -> Settings:
@@ -115,6 +132,27 @@ def client_state(command: str, *purpose: object) -> Path:
     """A folder for each purpose, so that nothing that is kept in one can reach another ward."""
     state = os.environ.get("STATE_DIRECTORY") or state_home() / f"ahe-monitor-{command}"
     return Path(state, hashlib.sha256(repr(purpose).encode()).hexdigest()[:12])
+
+
+@contextmanager
+def long_run(scheduler: str | None, resume: Path | None, inputs: Sequence[str | Path]) -> "Iterator[Where]":
+    """A run on a cluster can always be resumed. What was kept for that goes once the run is done."""
+    from monitor.offline.workers import Where, forget
+
+    if scheduler and not resume:
+        resume = client_state("runs", sys.argv[1], *map(os.path.abspath, inputs))
+    if resume and (count := len(list(resume.glob("task-*[0-9]")))):
+        say(f"Going on from {count:,} finished record(s) in {resume}, as far as they still apply.")
+    try:
+        yield Where(scheduler, resume)
+    except BaseException:
+        if resume and any(resume.glob("task-*")):
+            say(
+                f"The finished work is kept in {resume}, and holds patient data. The same command goes on "
+                "from it."
+            )
+        raise
+    forget(Where(scheduler, resume))
 
 
 def say(message: str) -> None:

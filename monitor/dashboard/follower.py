@@ -9,12 +9,16 @@ from statistics import fmean
 
 from msgspec.structs import replace
 
-from monitor import Care, Control, Endpoints, Link, MonitorError, Second, Status, Subscriber
 from monitor.clients.board import BedView, Board
 from monitor.clients.connecting import KeyFile
+from monitor.clients.control import Control
+from monitor.clients.subscriber import Subscriber
 from monitor.clients.subscription import Message
 from monitor.dashboard.shapes import Bed, Limits, Ward
+from monitor.errors import MonitorError
+from monitor.protocol.events import Care, Link, Second, Status
 from monitor.review.course import in_order
+from monitor.settings.endpoints import Endpoints
 
 TIMEOUT_S = 2.5  # with the page's own half second, well inside the five in which staleness must show
 TREND_S = 7200

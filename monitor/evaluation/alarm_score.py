@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import Struct
 
+from kernels.layout import Table
 from monitor.errors import MonitorError
-from monitor.evaluation.cohort import MAX_MINUTES
+from monitor.evaluation.cohort import every_minute
 from monitor.evaluation.curves import MINUTES_A_DAY
 from monitor.forecast.statistics import Floats
-from monitor.protocol.events import Alarm, Event, Status
+from monitor.protocol.events import Alarm
 from monitor.review.episodes import find_episodes
 
 EPISODE_WITHIN_MIN = 10
@@ -51,19 +52,10 @@ class Course:
     calls: list[Alarm]
 
 
-def course_of(name: str, events: Iterable[Event]) -> Course:
-    means, changes = dict[int, float | None](), list[Alarm]()
-    for event in events:
-        if isinstance(event, Status):
-            means[event.elapsed_s // 60 - 1] = event.map
-        elif isinstance(event, Alarm):
-            changes.append(event)
-    length = max(means, default=-1) + 1
-    if length > MAX_MINUTES:
-        raise MonitorError(f"it covers more than {MAX_MINUTES:,} minutes")
-    calls = [alarm for alarm in changes if alarm.calls]
-    course = Course(name, np.full(length, np.nan), np.zeros(length, bool), np.zeros(length, bool), calls)
-    course.means[list(means)] = np.array(list(means.values()), float)
+def course_of(name: str, minutes: Table, changes: list[Alarm]) -> Course:
+    means = every_minute(minutes, minutes["map"])[:, 0]
+    length, calls = len(means), [alarm for alarm in changes if alarm.calls]
+    course = Course(name, means, np.zeros(length, bool), np.zeros(length, bool), calls)
 
     # What a change leaves on show is there at the end of each minute up to the next change.
     edges = [max(-(-alarm.elapsed_s // 60) - 1, 0) for alarm in changes] + [length]
@@ -72,9 +64,9 @@ def course_of(name: str, events: Iterable[Event]) -> Course:
         shown.pop(alarm.id, None)
         if alarm.shown and alarm.priority != "low":
             shown[alarm.id] = alarm
-        minutes = slice(edges[at], edges[at + 1])
-        course.in_alarm[minutes] = any(one.kind == "physiological" for one in shown.values())
-        course.high[minutes] = any(one.priority == "high" for one in shown.values())
+        span = slice(edges[at], edges[at + 1])
+        course.in_alarm[span] = any(one.kind == "physiological" for one in shown.values())
+        course.high[span] = any(one.priority == "high" for one in shown.values())
     return course
 
 

@@ -47,8 +47,15 @@ def score_challenge(stays: list[Stay], model: Model, event: int) -> ChallengeSco
         )
         fitted = model.events.get(event, {}).get(name)
         methods[name] = Result(
-            tp + tn, len(stays), tp, fn, fp, tn, int(np.isnan(said).sum()), PUBLISHED[event].get(name),
+            tp + tn,
+            len(stays),
+            tp,
+            fn,
+            fp,
+            tn,
+            int(np.isnan(said).sum()),
+            PUBLISHED[event].get(name),
             fitted.leave_one_out if fitted else None,
             [stay.entry.record for stay, wrong in zip(stays, said != labels, strict=True) if wrong],
-        )  # fmt: skip
+        )
     return ChallengeScore(event, methods)

@@ -1,22 +1,22 @@
 """A folder's records run through the ward, as tables with a row a minute."""
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from msgspec.structs import replace
 
+from kernels.layout import Table
 from monitor.errors import MonitorError
 from monitor.evaluation.manifest import Entry
 from monitor.forecast.model import Source
 from monitor.forecast.statistics import HISTORY_MIN, Floats, Minutes
-from monitor.offline.running import feed_ward, offline_ward
-from monitor.protocol.events import Status
-from monitor.settings.schema import Settings
-from monitor.sources.finding import open_recording
-from monitor.sources.recording import Choices
+from monitor.offline.analysis import Job, Result, analyse_all
+from monitor.offline.workers import Where
+from monitor.protocol.minutes import METHODS
+from monitor.sources.finding import sources_of, split_patient
+from monitor.sources.recording import patient_name
 
 MAX_MINUTES = 1_000_000  # in one record, gaps included
 
@@ -44,55 +44,68 @@ class Stay:
         return padded[-HISTORY_MIN:].astype(np.float32)
 
 
-def _row(status: Status) -> list[float | None]:
-    forecast = status.forecast
-    return [
-        status.elapsed_s // 60 - 1,
-        status.map,
-        status.systolic,
-        status.diastolic,
-        *((forecast.probability, forecast.warning) if forecast else (None, None)),
-        *(verdict.positive for _, verdict in sorted(status.methods.items())),
-    ]
+def every_minute(minutes: Table, *columns: Floats) -> Floats:
+    """The columns side by side, with NaN for the minutes that a long gap has left out."""
+    places = minutes["elapsed_s"] // 60 - 1
+    table = np.full((places.max(initial=-1) + 1, len(columns)), np.nan)
+    table[places] = np.stack(columns, axis=1)
+    return table
 
 
-def _load(
-    folder: Path, entry: Entry, settings: Settings, choices: Choices, stop_at_t0: bool, low_mmhg: int | None
-) -> Stay:
-    recording = open_recording(str(folder / entry.record), choices)
-    if low_mmhg:
-        usual = settings.thresholds
-        own = replace(usual, low_mmhg=low_mmhg, severe_mmhg=min(usual.severe_mmhg, low_mmhg))
-        settings = replace(settings, beds={recording.bed: own})
-    batches = feed_ward(offline_ward(settings), recording, entry.t0_s if stop_at_t0 else None)
-    rows = np.array([_row(event) for batch in batches for event in batch if isinstance(event, Status)], float)
-    if not len(rows) or rows[-1, 0] >= MAX_MINUTES:
-        raise MonitorError(f"it must cover 1 to {MAX_MINUTES:,} minutes")
-    table = np.full((int(rows[-1, 0]) + 1, rows.shape[1] - 1), np.nan)
-    table[rows[:, 0].astype(int)] = rows[:, 1:]
-    names = ("forecast", *sorted(set(settings.forecast.methods)))
-    stay = Stay(entry, table[:, :3], table[:, 3], dict(zip(names, table[:, 4:].T, strict=True)))
-    if stop_at_t0 and not 0 < stay.t0_min <= len(table):
-        raise MonitorError(f"t0_s is {entry.t0_s:g}, outside the record's {len(table) * 60} s")
-    return stay
-
-
-def load_stays(
+def results_of(
     folder: Path,
-    entries: Iterable[Entry],
-    settings: Settings,
-    choices: Choices,
+    entries: list[Entry],
+    job: Job,
+    where: Where,
+    progress: Callable[[float], None],
     stop_at_t0: bool = False,
-    low_mmhg: int | None = None,
-) -> list[Stay]:
-    """All or nothing: a score over fewer records than the manifest lists would mislead."""
-    stays = []
-    for entry in entries:
-        try:
-            stays.append(_load(folder, entry, settings, choices, stop_at_t0, low_mmhg))
-        except MonitorError as error:
-            raise MonitorError(f"{folder / entry.record}: {error}") from None
-    return stays
+) -> Iterator[tuple[Entry, Result]]:
+    """All or nothing: a score over fewer records than were listed would mislead. `progress` gets a share."""
+    places = {entry.record: split_patient(str(folder / entry.record)) for entry in entries}
+    listed = {(places[entry.record][0], places[entry.record][1] or ""): entry for entry in entries}
+    if stop_at_t0:
+        job = replace(
+            job, until_s={place: entry.t0_s for place, entry in listed.items() if entry.t0_s is not None}
+        )
+    sources, problems = sources_of(str(folder / entry.record) for entry in entries), []
+    for result in analyse_all(job, sources, where, lambda done: progress(done / len(sources))):
+        entry, error = listed.get((result.record, result.patient)), result.error
+        if entry is None:  # one of the patients of a table that is listed as a whole
+            whole = listed.get((result.record, ""), entries[0])
+            record = patient_name(whole.record, result.patient)
+            entry = replace(whole, record=record, subject=result.subject)
+            if whole.label is not None and result.patient:
+                error = (
+                    f"it holds several patients: give each a row of its own in the manifest, such as {record}"
+                )
+        if not error and result.minutes["elapsed_s"].max(initial=0) > 60 * MAX_MINUTES:
+            error = f"it covers more than the limit of {MAX_MINUTES:,} minutes"
+        if error:
+            problems.append(f"{result.shown_as}: {error}")
+            if where.resume is None:
+                break  # otherwise the others' work is kept, for when this one is mended
+        else:
+            yield entry, result
+    if problems:
+        raise MonitorError(problems[0] + (f" (and {len(problems) - 1} more)" if problems[1:] else ""))
+
+
+def stay_of(entry: Entry, minutes: Table, methods: tuple[str, ...], stop_at_t0: bool) -> Stay:
+    names = sorted(set(methods))
+    codes = [minutes["verdicts"][:, METHODS.index(name)] for name in names]
+    warning = np.where(np.isnan(minutes["probability"]), np.nan, minutes["warning"])
+    measured = (minutes[name] for name in ("map", "systolic", "diastolic", "probability"))
+    table = every_minute(minutes, *measured, warning, *(np.where(code < 0, np.nan, code) for code in codes))
+    stay = Stay(
+        entry, table[:, :3], table[:, 3], dict(zip(("forecast", *names), table[:, 4:].T, strict=True))
+    )
+    if not len(table):
+        raise MonitorError(f"{entry.record}: it must cover 1 to {MAX_MINUTES:,} minutes")
+    if stop_at_t0 and not 0 < stay.t0_min <= len(table):
+        raise MonitorError(
+            f"{entry.record}: t0_s is {entry.t0_s:g}, outside the record's {len(table) * 60} s"
+        )
+    return stay
 
 
 def describe(folder: Path, stays: list[Stay]) -> Source:

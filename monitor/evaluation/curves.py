@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.layout import Table
-from kernels.scoring import count_warnings
+from kernels.scoring import FALSE, ON, count_warnings
 from kernels.trends import TREND
 from monitor.evaluation.truth import Truth
 from monitor.forecast.forecaster import outlooks_of
@@ -74,29 +74,19 @@ class Counts:
 
 
 def count(rule: Rule, truths: list[Truth]) -> Counts:
-    thresholds = np.array(rule.sign * rule.thresholds, np.float64)
-    false, on_min = np.zeros((2, len(truths), len(thresholds)), np.int64)
-    leads = [np.zeros((len(thresholds), len(truth.onsets)), np.int64) for truth in truths]
-    for at, (values, truth) in enumerate(zip(rule.values, truths, strict=True)):
-        count_warnings(
-            np.array(rule.sign * values, np.float64),
-            thresholds,
-            rule.hold_min,
-            truth.scored,
-            truth.positive,
-            truth.onsets,
-            np.empty(len(values), bool),
-            false[at],
-            on_min[at],
-            leads[at],
-        )
+    states = np.zeros((len(truths), 4, len(rule.thresholds)), np.int32)
+    leads = [np.zeros((len(truth.onsets), len(rule.thresholds)), np.int64) for truth in truths]
+    for values, truth, state, lead in zip(rule.values, truths, states, leads, strict=True):
+        # No value passes none, as NaN sorts last.
+        passed = np.searchsorted(-rule.sign * rule.thresholds, -rule.sign * values, side="right")
+        count_warnings(passed, rule.hold_min, truth.scored, truth.positive, truth.onsets, state, lead)
     return Counts(
         np.array([len(truth.onsets) for truth in truths]),
         np.array([truth.scored.sum() for truth in truths]),
-        np.array([(lead > 0).sum(axis=1) for lead in leads]),
-        false,
-        on_min,
-        np.hstack(leads),
+        np.array([(lead > 0).sum(axis=0) for lead in leads]),
+        states[:, FALSE],
+        states[:, ON],
+        np.vstack(leads).T,
     )
 
 

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from monitor.errors import MonitorError
+from monitor.sources.finding import expand
 from monitor.text import read_text
 
 MAX_BYTES = 20_000_000
@@ -78,3 +80,12 @@ def read_manifest(folder: Path) -> list[Entry]:
     if not entries:
         raise MonitorError(f"{path} lists no records")
     return list(entries.values())
+
+
+def entries_in(place: Path) -> tuple[Path, list[Entry]]:
+    """A folder and its manifest's entries. With none, or given one file: all that is there, unlabelled."""
+    if (place / "manifest.csv").exists():
+        return place, read_manifest(place)
+    folder = place if place.is_dir() else place.parent
+    records = [os.path.relpath(record, folder) for record in expand([str(place)])]
+    return folder, [Entry(record, record, "", None, None) for record in records]

@@ -48,17 +48,23 @@ def _fit_event(stays: list[Stay], event: int, select: bool, say: Callable[[str],
 
 
 def train(
-    folders: list[tuple[Path, list[Stay]]], settings: Settings, false_per_day: float, select: bool,
+    folders: list[tuple[Path, list[Stay]]],
+    settings: Settings,
+    false_per_day: float,
+    select: bool,
     say: Callable[[str], None],
-) -> Model:  # fmt: skip
+) -> Model:
     forecast, report = fit_forecast(
         [stays for _, stays in folders], false_per_day, settings.forecast.hold_min
     )
     everyone = [stay for _, stays in folders for stay in stays]
     return Model(
-        fitted_on=[describe(*folder) for folder in folders], profile=settings.profile, forecast=forecast,
-        cross_validation=report, events={event: _fit_event(everyone, event, select, say) for event in (1, 2)},
-    )  # fmt: skip
+        fitted_on=[describe(*folder) for folder in folders],
+        profile=settings.profile,
+        forecast=forecast,
+        cross_validation=report,
+        events={event: _fit_event(everyone, event, select, say) for event in (1, 2)},
+    )
 
 
 def model_text(model: Model) -> str:

@@ -5,7 +5,6 @@ import numpy as np
 from kernels.layout import Record, Table
 from kernels.trends import OUTLOOK, TREND, follow_trends
 from monitor.errors import MonitorError
-from monitor.forecast.advisory import Outlook, outlooks_from
 from monitor.forecast.methods import Method
 from monitor.forecast.model import FITTED_TARGET_MMHG, Model, load_model
 from monitor.forecast.statistics import CHANNELS, Floats, Minutes
@@ -67,19 +66,29 @@ class Forecaster:
         self._trends = np.zeros(capacity, TREND)
         self._history = np.zeros((capacity, kept_min, len(CHANNELS)), np.float32)
 
-    def step(self, minutes: Table) -> list[tuple[Outlook | None, dict[str, Verdict]]]:
-        """Each minute's outlook and verdicts, from that minute and earlier ones alone."""
-        values = np.stack([minutes["map"], minutes["systolic"], minutes["diastolic"]], axis=1)
+    def step(self, minutes: Table) -> list[dict[str, Verdict]] | None:
+        """Write each minute's forecast to its row, from that minute and earlier ones alone.
+
+        Returns their verdicts, if any of the fitted methods is on.
+        """
         slots = minutes["slot"]
-        outlooks = self._follow(slots, minutes["run_s"], values[:, 0], minutes["low_mmhg"])
+        outlooks = self._follow(slots, minutes["run_s"], minutes["map"], minutes["low_mmhg"])
+        projected, warning = outlooks["projected_mmhg"], outlooks["hold_left_min"] > 0
+        probability = self._logistic.probability(outlooks["features"]).round(5)
+        minutes["probability"] = np.where(np.isnan(projected), np.nan, probability)
+        minutes["warning"], minutes["warning_held"] = warning, warning & (projected >= self._warn_mmhg)
+        minutes["episode_age_min"] = outlooks["episode_age_min"]
+        if not self._methods:
+            return None
+        values = np.stack([minutes["map"], minutes["systolic"], minutes["diastolic"]], axis=1)
         verdicts: list[dict[str, Verdict]] = [{} for _ in range(len(minutes))]
-        for first in range(0, len(minutes), CHUNK) if self._methods else ():
+        for first in range(0, len(minutes), CHUNK):
             part = slice(first, first + CHUNK)
             windows = self._remember(slots[part], outlooks["step_min"][part], values[part])
             for name, method in self._methods.items():
                 for of_minute, verdict in zip(verdicts[part], _verdicts(method, windows), strict=True):
                     of_minute[name] = verdict
-        return list(zip(outlooks_from(self._logistic, outlooks, self._warn_mmhg), verdicts, strict=True))
+        return verdicts
 
     def start_over(self, slot: int, means: Floats, run_s: int, low_mmhg: int) -> None:
         """Work a forecast out afresh for a new target, from minutes of which the last ends at `run_s`."""

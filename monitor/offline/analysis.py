@@ -1,144 +1,212 @@
-"""Records through the ward, on every core, into each of the outputs that were asked for."""
+"""Many records through the ward, each into the outputs that were asked for."""
 
-import ctypes
+import hashlib
 import io
-import multiprocessing
 import os
-import shutil
-import signal
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
+import numpy as np
+from msgspec.structs import replace
 
+from kernels.layout import Table
 from monitor.errors import MonitorError
-from monitor.offline.running import feed_ward, offline_ward
-from monitor.protocol.events import Alarm, Second
-from monitor.review.details import Details
-from monitor.review.exports import annotation_path, minute_rows, write_annotations
+from monitor.offline import workers
+from monitor.offline.running import course_of, offline_ward, summary_of, window_at
+from monitor.offline.workers import FAILED, Task, Where
+from monitor.protocol.events import Alarm, Event, Second
+from monitor.protocol.minutes import MINUTE
+from monitor.protocol.packets import to_us
 from monitor.review.lines import Lines
+from monitor.review.overview import Overview, overview_of
 from monitor.review.report import Section, section_of
-from monitor.review.summary import Summary
 from monitor.settings.schema import Settings
-from monitor.sources.finding import open_recording
-from monitor.sources.recording import Choices, Recording
+from monitor.sources.finding import PHYSIONET, Source, open_source
+from monitor.sources.recording import Choices, Failure, Recording, patient_name
 
-MAX_WORKERS = 8
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+COPY_BYTES = 1 << 20
+_RESULTS, _OUT = "results", "out"
 
 
 @dataclass(frozen=True)
 class Job:
     settings: Settings
     choices: Choices
-    seconds: bool
-    acknowledge: bool
-    json: bool
-    report: bool
-    table: bool
-    annotations: Path | None
+    acknowledge: bool = False
+    target_mmhg: int | None = None
+    """For every record, while the ward's own stays as it is configured."""
+    until_s: dict[tuple[str, str], float] = field(default_factory=dict)
+    """By record and patient."""
+    # What is wanted of each:
+    text: bool = False
+    json: bool = False
+    seconds: bool = False
+    report: bool = False
+    overview: bool = False
+    minutes: bool = False
+    alarms: bool = False
 
 
-@dataclass
-class Result:
+class Result(msgspec.Struct):
+    """Of one record, or of one patient of a table."""
+
+    record: str
+    name: str
+    patient: str = ""
+    subject: str = ""
     error: str | None = None
     note: str = ""
     """What was chosen, where the output has no room for it."""
     section: Section | None = None
+    overview: Overview | None = None
+    alarms: list[Alarm] = []
+    origin_us: int = 0
+    rate_hz: float = 0.0
+    packed_minutes: bytes = b""
+    printed_bytes: int = 0
+
+    @property
+    def minutes(self) -> Table:
+        return np.frombuffer(self.packed_minutes, MINUTE)
+
+    @property
+    def shown_as(self) -> str:
+        return patient_name(self.record, self.patient) if self.patient else self.record
 
 
-def _run(
-    job: Job, recording: Recording, out: BinaryIO, table: BinaryIO, progress: Callable[[float], None]
-) -> Result:
-    summary, alarms, encoder = (
-        Summary(recording.bed, recording.chosen, job.acknowledge),
-        [],
-        msgspec.json.Encoder(),
+def _settings_for(job: Job, bed: str) -> Settings:
+    if not (target := job.target_mmhg):
+        return job.settings
+    usual = job.settings.thresholds
+    return replace(
+        job.settings, beds={bed: replace(usual, low_mmhg=target, severe_mmhg=min(usual.severe_mmhg, target))}
     )
-    zone = job.settings.zone
-    details, lines = Details(summary, job.settings), Lines(zone, zoned=not recording.zoneless)
-    for events in feed_ward(
-        offline_ward(job.settings, job.seconds or job.report, job.acknowledge), recording
-    ):
-        if job.report:
-            details.add(events)
-            events = events if job.seconds else [e for e in events if not isinstance(e, Second)]
-        summary.add(events)
-        if job.json:
-            out.write(encoder.encode_lines(events))
-        elif job.seconds:
-            out.write("".join(f"{lines.of(e)}\n" for e in events if isinstance(e, Second)).encode())
-        if job.table:
-            table.write(minute_rows(events, job.settings.forecast.methods))
-        if job.annotations:
-            alarms += [event for event in events if isinstance(event, Alarm)]
-        progress(summary.elapsed_s * recording.rate_hz / recording.length if recording.length else 0)
-    if not summary.levels:
-        again = (
-            event for events in feed_ward(offline_ward(job.settings, True), recording) for event in events
-        )
-        summary.short_maps = [e.map for e in again if isinstance(e, Second) and e.map is not None]
-    if not job.json:
-        out.write("".join(f"{line}\n" for line in summary.lines(zone)).encode(errors="replace"))
-    if job.annotations:
-        write_annotations(annotation_path(job.annotations, recording.bed), alarms, recording.rate_hz)
-    note = recording.chosen
-    if not summary.levels and not job.seconds:
-        note += "; shorter than a minute, so it has no status: see --seconds"
-    return Result(None, note if job.json else "", section_of(details) if job.report else None)
 
 
 def _analyse(
-    job: Job, record: str, out: BinaryIO, table: BinaryIO, progress: Callable[[float], None]
+    job: Job, source: Source, recording: Recording, out: BinaryIO, progress: Callable[[float], None]
 ) -> Result:
-    try:
-        return _run(job, open_recording(record, job.choices), out, table, progress)
-    except MonitorError as error:
-        return Result(str(error))
+    settings, encoder = _settings_for(job, recording.bed), msgspec.json.Encoder()
+    lines = Lines(settings.zone, zoned=not recording.zoneless)
+
+    def watch(events: list[Event]) -> None:
+        if job.json:
+            out.write(encoder.encode_lines(events))
+        elif job.seconds:
+            out.write(
+                "".join(f"{lines.of(event)}\n" for event in events if isinstance(event, Second)).encode()
+            )
+        progress(events[-1].elapsed_s * recording.rate_hz / recording.length if recording.length else 0)
+
+    until_s = job.until_s.get((source.record, recording.patient), job.until_s.get((source.record, "")))
+    course = course_of(
+        offline_ward(settings, job.seconds, job.acknowledge), recording, job.json, until_s, watch
+    )
+    result = Result(
+        source.record,
+        recording.bed,
+        recording.patient,
+        origin_us=to_us(course.clock.origin),
+        rate_hz=recording.rate_hz,
+        subject=recording.subject,
+    )
+    if job.text or job.report or job.overview:
+        summary = summary_of(recording, course, job.acknowledge)
+        result.section = section_of(summary, partial(window_at, recording, settings)) if job.report else None
+        result.overview = overview_of(summary) if job.overview else None
+        if job.text:
+            out.write("".join(f"{line}\n" for line in summary.lines()).encode(errors="replace"))
+    if job.json:
+        is_short = not (len(course.minutes) or job.seconds)
+        result.note = recording.chosen + (
+            "; shorter than a minute, so it has no status: see --seconds" if is_short else ""
+        )
+    result.packed_minutes = course.minutes.tobytes() if job.minutes else b""
+    result.alarms = course.alarms() if job.alarms else []
+    return result
 
 
-def _analyse_to_files(job: Job, record: str, spool: Path) -> Result:
-    with spool.open("wb") as out, spool.with_suffix(".csv").open("wb") as table:
-        return _analyse(job, record, out, table, lambda _: None)
+def _each_result(
+    job: Job, source: Source, within: Path, out: BinaryIO, progress: Callable[[float], None]
+) -> Iterator[Result]:
+    is_file = source.record != "-" and not source.record.startswith(PHYSIONET)
+    for one in open_source(
+        source._replace(record=str(within / source.record)) if is_file else source, job.choices
+    ):
+        try:
+            if isinstance(one, Failure):
+                raise MonitorError(one.why)
+            yield _analyse(job, source, one, out, progress)
+        except MonitorError as error:
+            yield Result(source.record, one.name, one.patient, error=str(error))
 
 
-def _keep_freed_memory() -> None:
-    """glibc would hand each piece's arrays back to the system and fault them in again: 15 % of a run."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 32_000_000)
-        mallopt(_M_TRIM_THRESHOLD, 64_000_000)
+def _work(job: Job, source: Source, within: Path, folder: Path) -> None:
+    with (folder / _OUT).open("wb") as out, (folder / _RESULTS).open("wb") as results:
+        printed = 0
+        for result in _each_result(job, source, within, out, lambda _: None):
+            result.printed_bytes, printed = out.tell() - printed, out.tell()
+            packed = msgspec.msgpack.encode(result)
+            results.write(len(packed).to_bytes(8, "little") + packed)
+            if result.error and not result.patient:
+                (folder / FAILED).write_text(result.error, errors="replace")
+
+
+def _key(job: Job, source: Source) -> str:
+    """It changes with the settings, the release, and the files' sizes and times."""
+    from importlib.metadata import version
+
+    files, stem = [], source.record.removesuffix(".hea")
+    for path in (source.record, f"{stem}.hea", f"{stem}.dat", job.settings.forecast.model_file):
+        with suppress(OSError):
+            found = os.stat(path)
+            files.append((os.path.abspath(path), found.st_size, found.st_mtime_ns))
+    return hashlib.sha256(
+        repr((version("ahe-monitor"), job, source, files)).encode(errors="replace")
+    ).hexdigest()[:32]
+
+
+def _stored_results(source: Source, folder: Path, out: BinaryIO) -> Iterator[Result]:
+    if not (folder / _RESULTS).exists():
+        yield Result(source.record, source.name, error=(folder / FAILED).read_text())
+        return
+    with (folder / _OUT).open("rb") as printed, (folder / _RESULTS).open("rb") as results:
+        while size := int.from_bytes(results.read(8), "little"):
+            result = msgspec.msgpack.decode(results.read(size), type=Result)
+            for left in range(result.printed_bytes, 0, -COPY_BYTES):
+                out.write(printed.read(min(left, COPY_BYTES)))
+            yield result
 
 
 def analyse_all(
-    job: Job, records: list[str], out: BinaryIO, table: BinaryIO | None, progress: Callable[[float], None]
+    job: Job,
+    sources: list[Source],
+    where: Where,
+    progress: Callable[[float], None],
+    out: BinaryIO | None = None,
 ) -> Iterator[Result]:
-    """Results and output come in the records' order. `progress` gets the number of records done."""
-    table = table or io.BytesIO()
-    _keep_freed_memory()
-    offline_ward(job.settings).warm_up()  # once, for all workers
-    workers = min(len(os.sched_getaffinity(0)), len(records), MAX_WORKERS) if sys.platform == "linux" else 1
-    if workers == 1 or "-" in records:
-        for done, record in enumerate(records):
-            yield _analyse(job, record, out, table, lambda share, done=done: progress(done + share))  # type: ignore[misc]
+    """Results and output come in the sources' order, wherever the work is done. `progress` counts sources."""
+    has_stdin, out = any(source.record == "-" for source in sources), out or io.BytesIO()
+    if has_stdin and where != Where():
+        raise MonitorError("standard input cannot be resumed or sent to a cluster: give a file")
+    workers.keep_freed_memory()
+    if not where.scheduler:
+        offline_ward(job.settings).warm_up()  # once, for all workers
+    if where == Where() and (has_stdin or min(len(sources), workers.cores()) == 1):
+        for done, source in enumerate(sources):
+            yield from _each_result(job, source, Path(), out, partial(_add_to, done, progress))
         return
-    # Forking spares each worker the imports. Nothing here has a socket, which would not survive it.
-    die_quietly = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), die_quietly)
-    with tempfile.TemporaryDirectory(prefix="ahe-") as folder:
-        spools = [Path(folder, str(number)) for number in range(len(records))]
-        try:
-            for done, result in enumerate(pool.map(partial(_analyse_to_files, job), records, spools)):
-                for path, target in ((spools[done], out), (spools[done].with_suffix(".csv"), table)):
-                    with path.open("rb") as file:
-                        shutil.copyfileobj(file, target)
-                    path.unlink()
-                progress(done + 1)
-                yield result
-        finally:
-            pool.shutdown(cancel_futures=True)
+    tasks = [
+        Task(_key(job, one) if where.resume else "", partial(_work, job, one, Path.cwd())) for one in sources
+    ]
+    for source, folder in zip(sources, workers.run_tasks(tasks, where, progress), strict=True):
+        yield from _stored_results(source, folder, out)
+
+
+def _add_to(done: int, progress: Callable[[float], None], share: float) -> None:
+    progress(done + share)

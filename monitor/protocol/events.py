@@ -5,11 +5,12 @@ the events of a release that has added one.
 """
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
 QUALITY_NAMES = ("good", "missing", "flush", "zeroing", "no-pulse", "implausible")
+MethodName = Literal["histogram", "svm", "kl-nn", "control", "bhattacharyya", "bhattacharyya-kl"]
 PRIORITIES = ("low", "medium", "high")
 
 

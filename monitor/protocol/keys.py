@@ -27,7 +27,7 @@ def read_key(path: Path, *needs: str) -> Key:
     """A key file that has the fields in `needs`."""
     try:
         key = msgspec.convert(tomllib.loads(read_text(path, 4096)), Key)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError):
+    except (tomllib.TOMLDecodeError, RecursionError, msgspec.ValidationError):
         raise MonitorError(f"{path} is not a key file made by `ahe-monitor keygen`") from None
     for name in ("public", *needs):
         value = getattr(key, name)

@@ -11,21 +11,11 @@ from msgspec import Struct
 from kernels.layout import Table
 from monitor.protocol.clock import Clock
 from monitor.protocol.events import Alarm, Care, Event, Status, Stream
+from monitor.protocol.minutes import CARE_STATES, minutes_of
 from monitor.protocol.packets import EPOCH
 from monitor.review.episodes import find_episodes
 from monitor.settings.schema import Settings
 
-MINUTE = np.dtype(
-    [
-        ("elapsed_s", "i8"),
-        ("map", "f8"),  # NaN if there is none, or in standby
-        ("low_mmhg", "f8"),
-        ("low_fraction", "f8"),
-        ("probability", "f8"),  # NaN during an episode, when there is nothing to foretell
-        ("warning", "?"),
-        ("good_s", "i2"),
-    ]
-)
 Change = Alarm | Care | Stream
 
 
@@ -78,19 +68,6 @@ def in_order(statuses: Iterable[Status]) -> list[Status]:
     return kept
 
 
-def _minute(status: Status, usual_mmhg: int) -> tuple[object, ...]:
-    ahead = status.forecast if status.forecast and not status.forecast.in_episode else None
-    return (
-        status.elapsed_s,
-        None if status.care == "standby" else status.map,
-        status.low_mmhg or usual_mmhg,
-        status.low_fraction,
-        ahead.probability if ahead else None,
-        bool(ahead and ahead.warning),
-        status.quality.get("good", 0),
-    )
-
-
 @dataclass
 class Course:
     minutes: Table
@@ -104,7 +81,8 @@ class Course:
         """From the events of one stay, oldest first."""
         statuses = in_order(event for event in events if isinstance(event, Status))
         changes = [event for event in events if isinstance(event, Change)]
-        minutes = np.array([_minute(s, settings.thresholds_for(s.bed).low_mmhg) for s in statuses], MINUTE)
+        minutes = minutes_of(statuses, settings.thresholds_for(events[-1].bed if events else "").low_mmhg)
+        minutes["map"][minutes["care"] == CARE_STATES.index("standby")] = np.nan  # it is nobody's pressure
         if not events:
             return cls(minutes, changes, Clock(EPOCH, None), 0, settings)
         clock = Clock.of(events[-1], statuses[-1].zoned if statuses else True, settings.zone)
@@ -133,6 +111,14 @@ class Course:
             for run in self.runs()
             for first, last in find_episodes(run["map"], run["low_mmhg"], rule.window_min, rule.low_min)
         ]
+
+    def worst_minute(self) -> int:
+        """Which ends the window with the most area under the target. Many may be low throughout."""
+        minutes, ends_s = self.minutes, self.minutes["elapsed_s"]
+        area = np.r_[0, np.cumsum(np.nan_to_num(minutes["low_mmhg"] - minutes["map"]).clip(0))]
+        areas = area[1:] - area[np.searchsorted(ends_s, ends_s - self.settings.window.length_s, side="right")]
+        keys = (-ends_s, minutes["valid_s"], np.nan_to_num(minutes["low_fraction"], nan=-1), areas.round(2))
+        return int(np.lexsort(keys)[-1])
 
     def spans(self) -> list[Span]:
         spans, running, seen = list[Span](), dict[str, Span](), set[str]()

@@ -8,7 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.protocol.events import QUALITY_NAMES, Alarm, Event, Status
+from kernels.layout import Table
+from monitor.protocol.events import QUALITY_NAMES, Alarm
+from monitor.protocol.minutes import LEVELS, METHODS
+from monitor.protocol.packets import from_us
 
 ANNOTATOR = "ahe"
 _COLUMNS = ("elapsed_s", "map", "systolic", "diastolic", "low_fraction", "valid_s", "level")
@@ -19,10 +22,14 @@ def as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
-def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
+def _csv(rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows(map(as_text, row) for row in rows)
+    csv.writer(text).writerows(rows)
     return text.getvalue().encode(errors="replace")
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
+    return _csv(map(as_text, row) for row in rows)
 
 
 def minute_header(methods: tuple[str, ...]) -> bytes:
@@ -30,19 +37,25 @@ def minute_header(methods: tuple[str, ...]) -> bytes:
     return as_csv([("bed", "time", *_COLUMNS, "probability", "warning", *seconds, *methods)])
 
 
-def minute_rows(events: list[Event], methods: tuple[str, ...]) -> bytes:
-    return as_csv(
-        (
-            status.bed,
-            status.time.isoformat(),
-            *(getattr(status, name) for name in _COLUMNS),
-            *((status.forecast.probability, status.forecast.warning) if status.forecast else (None, None)),
-            *(status.quality.get(name, 0) for name in QUALITY_NAMES),
-            *(status.methods[name].positive for name in methods),
-        )
-        for status in events
-        if isinstance(status, Status)
+def _with_none(values: Table, is_none: Table) -> list[object]:
+    return list(np.where(is_none, None, values.astype(object)).tolist())  # type: ignore[call-overload]
+
+
+def minute_rows(bed: str, origin_us: int, minutes: Table, methods: tuple[str, ...]) -> bytes:
+    ends_s, no_forecast = minutes["elapsed_s"].tolist(), np.isnan(minutes["probability"])
+    verdicts = (minutes["verdicts"][:, METHODS.index(name)] for name in methods)
+    columns = (
+        [as_text(bed)] * len(minutes),
+        [from_us(origin_us + elapsed_s * 1_000_000).isoformat() for elapsed_s in ends_s],
+        ends_s,
+        *(_with_none(minutes[name], np.isnan(minutes[name])) for name in _COLUMNS[1:5]),
+        minutes["valid_s"].tolist(),
+        [LEVELS[code] for code in minutes["level"].tolist()],
+        *(_with_none(minutes[name], no_forecast) for name in ("probability", "warning")),
+        *minutes["quality"].T.tolist(),
+        *(_with_none(codes > 0, codes < 0) for codes in verdicts),
     )
+    return _csv(zip(*columns, strict=True))
 
 
 def annotation_path(folder: Path, name: str) -> Path:

@@ -29,6 +29,12 @@ _STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 MAX_TICKS = 10
 
 
+class _Shown(Figure):
+    def _repr_svg_(self) -> str:
+        """Jupyter draws a plain figure only once pyplot has been used."""
+        return as_svg(self)
+
+
 def as_svg(figure: Figure) -> str:
     text = io.StringIO()
     with matplotlib.rc_context(_STYLE):
@@ -36,11 +42,12 @@ def as_svg(figure: Figure) -> str:
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
-def _steps(course: Course, name: str) -> tuple[Table, Table]:
+def _steps(course: Course, values: Table) -> tuple[Table, Table]:
     """Steps a minute wide, so that a lone minute shows and a gap stays one."""
-    runs = course.runs()
-    times = [np.r_[(run["elapsed_s"][:, None] - [60, 0]).ravel(), np.nan] for run in runs]
-    return np.concatenate(times), np.concatenate([np.r_[np.repeat(run[name], 2), np.nan] for run in runs])
+    ends_s = course.minutes["elapsed_s"]
+    gaps = 2 * np.flatnonzero(np.diff(ends_s) != 60) + 2
+    times = (ends_s[:, None] - [60.0, 0.0]).ravel()
+    return np.insert(times, gaps, np.nan), np.insert(np.repeat(values, 2).astype(float), gaps, np.nan)
 
 
 def _label_time(axes: Axes, clock: Clock, begin_s: int, end_s: int) -> None:
@@ -67,17 +74,19 @@ def _draw_pressure(axes: Axes, course: Course) -> None:
     for episode in course.episodes():
         along_the_foot: Any = {"transform": axes.get_xaxis_transform(), "solid_capstyle": "butt"}
         axes.plot([episode.begin_s, episode.end_s], [0.03] * 2, "k", linewidth=5, **along_the_foot)
-    axes.plot(*_steps(course, "map"), color=_INK, linewidth=0.9)
-    axes.plot(*_steps(course, "low_mmhg"), **_DASHED)
+    axes.plot(*_steps(course, course.minutes["map"]), color=_INK, linewidth=0.9)
+    axes.plot(*_steps(course, course.minutes["low_mmhg"]), **_DASHED)
     axes.set(ylabel="MAP, mmHg", ylim=(min(35, axes.get_ylim()[0] - 3), max(100, axes.get_ylim()[1])))
 
 
-def trends(course: Course, limits: Thresholds, figure: Figure | None = None) -> Figure:
+def trends(course: Course, limits: Thresholds) -> Figure:
     """It needs at least a minute."""
+    minutes, is_ahead = (
+        course.minutes,
+        ~course.minutes["in_episode"],
+    )  # in an episode there is nothing to foretell
     with matplotlib.rc_context(_STYLE):
-        figure = figure or Figure()
-        figure.set_size_inches(10, 5.4)
-        figure.set_layout_engine("constrained")
+        figure = _Shown(figsize=(10, 5.4), layout="constrained")
         pressure, low, forecast, quality = figure.subplots(
             4, sharex=True, height_ratios=(3.2, 1.3, 1.1, 0.55)
         )
@@ -89,19 +98,21 @@ def trends(course: Course, limits: Thresholds, figure: Figure | None = None) -> 
         ]
         figure.legend(handles=keys, ncols=len(keys), loc="outside upper right", frameon=False)
 
-        low.plot(*_steps(course, "low_fraction"), color=_INK, linewidth=0.9)
+        low.plot(*_steps(course, minutes["low_fraction"]), color=_INK, linewidth=0.9)
         low.axhline(limits.clear_fraction, **_DASHED)
         low.axhline(limits.risk_fraction, **_DASHED)
         low.set(ylabel="Low fraction", ylim=(0, max(0.3, low.get_ylim()[1])))
 
-        forecast.plot(*_steps(course, "probability"), color=_ADVICE, linewidth=0.9)
-        top, (times, warned) = max(0.3, forecast.get_ylim()[1]), _steps(course, "warning")
+        forecast.plot(
+            *_steps(course, np.where(is_ahead, minutes["probability"], np.nan)), color=_ADVICE, linewidth=0.9
+        )
+        top, (times, warned) = max(0.3, forecast.get_ylim()[1]), _steps(course, minutes["warning"] & is_ahead)
         forecast.fill_between(
             times, np.where(warned == 1, top, np.nan), color=_ADVICE, alpha=0.2, linewidth=0
         )
         forecast.set(ylabel="Forecast", ylim=(0, top))
 
-        times, good_s = _steps(course, "good_s")
+        times, good_s = _steps(course, minutes["quality"][:, 0])
         quality.fill_between(times, good_s / 60, color="#8fbfa5", linewidth=0)
         quality.set(ylabel="Good", ylim=(0, 1), yticks=(0, 1))
         for axes in (low, forecast, quality):

@@ -1,5 +1,6 @@
 """What happened to a patient over a shift. docs/handover.md defines each figure."""
 
+import math
 from datetime import UTC, datetime, timedelta, tzinfo
 from statistics import median
 from typing import NamedTuple, Self
@@ -251,3 +252,7 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
         calls=calls,
         actions=actions,
     )
+
+
+def whole_stay(course: Course, bed: str) -> Handover:
+    return hand_over(course, bed, "", "left", Period(math.inf), datetime.now(UTC))

@@ -1,29 +1,33 @@
 """One printable page for one or many stays. It loads nothing and runs no script."""
 
-import math
-from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from monitor.protocol.clock import duration
 from monitor.protocol.events import Event
 from monitor.review import handover_text
-from monitor.review.course import Episode
-from monitor.review.details import Details, lead_time
-from monitor.review.handover import Period, hand_over
-from monitor.review.summary import Summary
+from monitor.review.course import Course
+from monitor.review.episodes import HORIZON_MIN, WINDOW_MIN
+from monitor.review.handover import whole_stay
+from monitor.review.summary import AlarmSpan, Summary
 from monitor.review.words import condition_name, whole
 from monitor.settings.schema import Settings
 
 _OVERVIEW = ("Record", "Finding", "Length", "Good signal", "Mean MAP", "Peak low", "Episodes", "Alarms")
 
 
+WindowAt = Callable[[int], list[int]]  # the seconds at each mmHg, in the window that ends then
+
+
 class Section(NamedTuple):
     """One stay: its row in the overview, and its part of the page."""
 
-    row: Sequence[object]
+    row: Sequence[str]
     html: str
 
 
@@ -33,60 +37,81 @@ def _table(rows: Iterable[Sequence[object]], *headings: str) -> str:
     return f"<table>{head}{body}</table>" if body else "<p>None.</p>"
 
 
-def _finding(summary: Summary, episodes: list[Episode]) -> str:
+def _finding(summary: Summary) -> str:
     """The worst that happened. A level alone says no more of 28 episodes than of six low minutes."""
-    findings = []
-    if episodes:
-        findings.append("1 episode" if len(episodes) == 1 else f"{len(episodes)} episodes")
-    if any(span.first.condition == "severe" for span in summary.alarms.values()):
-        findings.append("severe low MAP")
-    if any(span.first.condition == "no-pulse" for span in summary.alarms.values()):
-        findings.append("no pulse")
-    return ", ".join(findings) or summary.verdict
+    count, conditions = len(summary.episodes), {span.first.condition for span in summary.alarms}
+    findings = {
+        "1 episode" if count == 1 else f"{count} episodes": count,
+        "severe low MAP": "severe" in conditions,
+        "no pulse": "no-pulse" in conditions,
+    }
+    return ", ".join(filter(findings.get, findings)) or summary.verdict
 
 
-def _worst_window(details: Details) -> str:
+def _window_of_minutes(course: Course, elapsed_s: int) -> list[int]:
+    """For a live stay, whose seconds are not stored."""
+    ends_s, maps = course.minutes["elapsed_s"], course.minutes["map"]
+    within = (ends_s > elapsed_s - course.settings.window.length_s) & (ends_s <= elapsed_s) & ~np.isnan(maps)
+    return list(np.bincount((maps[within] + 0.5).astype(int), course.minutes["quality"][within, 0]).tolist())
+
+
+def _worst_window(course: Course, window_at: WindowAt) -> str:
     from monitor.review import figures
 
-    bins, seconds = details.worst_histogram()
-    if not (details.worst and len(bins)):
+    worst = course.minutes[course.worst_minute()]
+    histogram = np.array(window_at(int(worst["elapsed_s"])))
+    if not len(bins := np.flatnonzero(histogram)):
         return ""
-    fraction, ending = details.worst.low_fraction, details.course.clock.text(details.worst.elapsed_s)
-    verdict = "too short to judge" if fraction is None else f"{fraction:.1%} low"
-    picture = figures.histogram(bins, seconds, details.worst.low_mmhg or details.limits.low_mmhg)
-    title = f"Worst window, ending {ending}: mean {bins @ seconds / seconds.sum():.0f} mmHg, {verdict}"
-    return f"<div><h3>{title}</h3>{figures.as_svg(picture)}</div>"
+    fraction, seconds = worst["low_fraction"], histogram[bins]
+    verdict = "too short to judge" if np.isnan(fraction) else f"{fraction:.1%} low"
+    title = f"ending {course.clock.text(worst['elapsed_s'])}: mean {bins @ seconds / seconds.sum():.0f} mmHg"
+    picture = figures.as_svg(figures.histogram(bins, seconds, int(worst["low_mmhg"])))
+    return f"<div><h3>Worst window, {title}, {verdict}</h3>{picture}</div>"
 
 
-def _alarms(details: Details, episodes: list[Episode]) -> str:
-    when, summary = details.course.clock.text, details.summary
+def _lead_time(span: AlarmSpan, summary: Summary) -> str:
+    """How a physiological alarm stands to the episodes."""
+    raised_s = span.first.raised_s
+    for episode in summary.episodes:
+        onset_s = episode.begin_s
+        if onset_s < raised_s <= episode.end_s:
+            return f"{(raised_s - onset_s) // 60} min after onset"
+        still_open = span.cleared_s is None or span.cleared_s >= onset_s
+        if raised_s <= onset_s and (still_open or onset_s - raised_s <= HORIZON_MIN * 60):
+            return f"{(onset_s - raised_s) // 60} min before onset"
+    if span.cleared_s is None or summary.course.end_s - raised_s < (HORIZON_MIN + WINDOW_MIN) * 60:
+        return "not known: the record ends first"
+    return "no episode followed"
+
+
+def _alarms(summary: Summary) -> str:
+    when = summary.course.clock.text
     rows = (
         (
             when(span.first.raised_s),
             "open" if span.cleared_s is None else when(span.cleared_s),
             condition_name(span.first.condition),
             span.first.priority,
-            lead_time(span, episodes, summary.elapsed_s) if span.first.kind == "physiological" else "",
+            _lead_time(span, summary) if span.first.kind == "physiological" else "",
             span.first.message,
         )
-        for span in summary.alarms.values()
+        for span in summary.alarms
     )
     return _table(rows, "Raised", "Cleared", "Alarm", "Priority", "Lead time", "Cause")
 
 
-def _html(details: Details, episodes: list[Episode]) -> str:
+def _html(summary: Summary, window_at: WindowAt) -> str:
     from monitor.review import figures  # matplotlib is slow to load
 
-    summary, course, when = details.summary, details.course, details.course.clock.text
-    overall = hand_over(course, summary.name, "", "left", Period(math.inf), datetime.now(UTC))
-    html = f"<section><h2>{escape(summary.name)}: {_finding(summary, episodes)}</h2>"
+    course, when = summary.course, summary.course.clock.text
+    overall, facts, worst = whole_stay(course, summary.name), summary.facts(), ""
+    html = f"<section><h2>{escape(summary.name)}: {_finding(summary)}</h2>"
     html += f"<p class=note>{escape(summary.chosen)}</p>"
-    facts = summary.facts(when)
     if len(course.minutes):
-        html += figures.as_svg(figures.trends(course, details.limits))
-        labels = ("Target", "Under target", "Not monitored")
+        html += figures.as_svg(figures.trends(course, course.settings.thresholds_for(summary.name)))
+        labels, worst = ("Target", "Under target", "Not monitored"), _worst_window(course, window_at)
         facts += [fact for fact in handover_text.facts(overall) if fact[0] in labels]
-    html += f"<div class=pair><div><h3>Summary</h3>{_table(facts)}</div>{_worst_window(details)}</div>"
+    html += f"<div class=pair><div><h3>Summary</h3>{_table(facts)}</div>{worst}</div>"
     rows = (
         (
             when(one.begin_s),
@@ -94,36 +119,33 @@ def _html(details: Details, episodes: list[Episode]) -> str:
             duration(one.end_s - one.begin_s),
             f"{whole(one.lowest_mmhg)} mmHg",
         )
-        for one in episodes
+        for one in summary.episodes
     )
     html += f"<h3>Episodes</h3>{_table(rows, 'Onset', 'End', 'Length', 'Lowest minute')}"
-    html += f"<h3>Alarms</h3>{_alarms(details, episodes)}"
+    html += f"<h3>Alarms</h3>{_alarms(summary)}"
     if overall.actions:
         done = ((one.at.text, one.by or "", one.text) for one in overall.actions)
         html += f"<h3>Actions and notes</h3>{_table(done, 'When', 'By', 'What')}"
     return f"{html}</section>"
 
 
-def section_of(details: Details) -> Section:
-    summary, quality, episodes = details.summary, details.summary.quality, details.course.episodes()
+def section_of(summary: Summary, window_at: WindowAt) -> Section:
     row = (
         summary.name,
-        _finding(summary, episodes),
-        duration(summary.elapsed_s),
-        f"{quality['good'] / quality.total():.0%}" if quality else "",
+        _finding(summary),
+        duration(summary.course.end_s),
+        f"{summary.quality['good'] / summary.quality.total():.0%}" if summary.quality else "",
         f"{summary.mean_map:.0f}" if summary.mean_map else "",
-        f"{summary.peak.low_fraction:.1%}" if summary.peak else "",
-        len(episodes),
-        len(summary.alarms),
+        "" if summary.peak is None else f"{summary.peak['low_fraction']:.1%}",
+        str(len(summary.episodes)),
+        str(len(summary.alarms)),
     )
-    return Section(row, _html(details, episodes))
+    return Section(row, _html(summary, window_at))
 
 
 def live_section(bed: str, events: list[Event], settings: Settings) -> Section:
-    details = Details(Summary(bed, "From the daemon's journal"), settings)
-    details.summary.add(events)
-    details.add(events)
-    return section_of(details)
+    course = Course.of(events, settings)
+    return section_of(Summary(bed, "From the daemon's journal", course), partial(_window_of_minutes, course))
 
 
 def failed_section(record: str, why: str) -> Section:

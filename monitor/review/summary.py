@@ -1,13 +1,16 @@
-"""A record's events boiled down to what a reader wants to know first."""
+"""A stay boiled down to what a reader wants to know first."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from datetime import tzinfo
+from collections.abc import Sequence
+from dataclasses import dataclass
 from statistics import fmean
 
-from monitor.protocol.clock import Clock, duration
-from monitor.protocol.events import Alarm, Event, Status
+import numpy as np
+
+from monitor.protocol.clock import duration
+from monitor.protocol.events import QUALITY_NAMES, Alarm
+from monitor.protocol.minutes import LEVELS
+from monitor.review.course import Course
 
 MAX_LISTED = 20
 
@@ -18,105 +21,93 @@ class AlarmSpan:
     cleared_s: int | None = None
 
 
-@dataclass
+def _alarm_spans(alarms: list[Alarm]) -> list[AlarmSpan]:
+    spans: dict[str, AlarmSpan] = {}
+    for alarm in alarms:
+        span = spans.setdefault(alarm.id, AlarmSpan(alarm))
+        if alarm.state == "cleared":
+            span.cleared_s = alarm.elapsed_s
+    return list(spans.values())
+
+
 class Summary:
-    name: str
-    chosen: str
-    acknowledged: bool = False
-    calls: int = 0
-    elapsed_s: int = 0
-    levels: Counter[str] = field(default_factory=Counter)
-    quality: Counter[str] = field(default_factory=Counter)
-    alarms: dict[str, AlarmSpan] = field(default_factory=dict)
-    peak: Status | None = None
-    last: Event | None = None
-    zoned: bool = True
-    lowest: float | None = None
-    warning_min: int = 0
-    short_maps: list[float] = field(default_factory=list)
-    """The valid seconds of a record that has no whole minute."""
-    _map_sum: float = 0.0
+    """`short_maps` are the valid seconds of a record that has no whole minute."""
 
-    def add(self, events: list[Event]) -> None:
-        for event in events:
-            self.elapsed_s, self.last = event.elapsed_s, event
-            if isinstance(event, Status):
-                self._add_status(event)
-            elif isinstance(event, Alarm) and event.kind != "advisory":
-                self.calls += event.calls
-                span = self.alarms.setdefault(event.id, AlarmSpan(event))
-                if event.state == "cleared":
-                    span.cleared_s = event.elapsed_s
-
-    def _add_status(self, status: Status) -> None:
-        self.levels[status.level] += 1
-        self.zoned = status.zoned
-        for name, seconds in status.quality.items():
-            self.quality[name] += seconds
-        self.warning_min += bool(
-            status.forecast and status.forecast.warning and not status.forecast.in_episode
+    def __init__(
+        self,
+        name: str,
+        chosen: str,
+        course: Course,
+        acknowledged: bool = False,
+        short_maps: Sequence[float] = (),
+    ) -> None:
+        self.name, self.chosen, self.course = name, chosen, course
+        self._acknowledged, self._short_maps = acknowledged, short_maps
+        minutes, alarms = course.minutes, [alarm for alarm in course.alarms() if alarm.kind != "advisory"]
+        self.alarms, self.calls = _alarm_spans(alarms), sum(alarm.calls for alarm in alarms)
+        self.episodes = course.episodes()
+        self.levels = +Counter(
+            dict(zip(LEVELS, np.bincount(minutes["level"], minlength=len(LEVELS)).tolist(), strict=True))
         )
-        if status.map is not None:
-            self._map_sum += status.map * status.quality["good"]
-            self.lowest = status.map if self.lowest is None else min(self.lowest, status.map)
-        if status.low_fraction is not None and (
-            self.peak is None or status.low_fraction > (self.peak.low_fraction or 0)
-        ):
-            self.peak = status
-
-    @property
-    def mean_map(self) -> float | None:
-        return self._map_sum / self.quality["good"] if self.quality["good"] else None
+        self.quality = +Counter(
+            dict(zip(QUALITY_NAMES, minutes["quality"].sum(axis=0).tolist(), strict=True))
+        )
+        measured = ~np.isnan(minutes["map"])
+        maps, good_s = minutes["map"][measured], minutes["quality"][measured, 0]
+        self.mean_map = float(np.average(maps, weights=good_s)) if len(maps) else None
+        self._lowest = maps.min(initial=np.inf)
+        fractions = np.nan_to_num(minutes["low_fraction"], nan=-1)
+        self.peak = minutes[fractions.argmax()] if (fractions >= 0).any() else None
 
     @property
     def verdict(self) -> str:
         """The worst level, which must not reassure about a record that was hardly judged."""
         worst = next((level for level in ("risk", "maybe", "clear") if self.levels[level]), "unknown")
-        unjudged = 1 - (self.levels.total() - self.levels["unknown"]) * 60 / max(self.elapsed_s, 1)
+        ends_s = self.course.minutes["elapsed_s"]
+        length_s = self.course.end_s - (ends_s[0] - 60 if len(ends_s) else 0)
+        unjudged = 1 - (self.levels.total() - self.levels["unknown"]) * 60 / max(length_s, 1)
         return (
             f"{worst}, but {unjudged:.0%} unknown"
             if worst in ("maybe", "clear") and unjudged > 0.25
             else worst
         )
 
-    def facts(self, when: Callable[[float], str]) -> list[tuple[str, str]]:
+    def facts(self) -> list[tuple[str, str]]:
+        course, length = self.course, duration(self.course.end_s)
         if not self.levels:
-            valid = self.short_maps
-            return [
-                ("Length", f"{duration(self.elapsed_s)}: shorter than a minute, so not judged"),
-                (
-                    "MAP",
-                    f"mean {fmean(valid):.1f} mmHg over {len(valid)} valid seconds"
-                    if valid
-                    else "no valid second",
-                ),
-            ]
+            valid = self._short_maps
+            mean = (
+                f"mean {fmean(valid):.1f} mmHg over {len(valid)} valid seconds"
+                if valid
+                else "no valid second"
+            )
+            return [("Length", f"{length}: shorter than a minute, so not judged"), ("MAP", mean)]
         total_s = self.quality.total()
         facts = [
-            ("Length", duration(self.elapsed_s)),
+            ("Length", length),
             ("Signal", ", ".join(f"{name} {n / total_s:.1%}" for name, n in self.quality.most_common())),
             ("Levels", ", ".join(f"{level} {n} min" for level, n in self.levels.most_common())),
         ]
         if self.mean_map is not None:
-            facts.append(("MAP", f"mean {self.mean_map:.1f} mmHg, lowest minute {self.lowest:.1f}"))
-        if self.peak and self.peak.low_fraction:
-            facts.append(
-                ("Low fraction", f"peak {self.peak.low_fraction:.2%} at {when(self.peak.elapsed_s)}")
-            )
-        if self.warning_min:
-            facts.append(("Forecast", f"warning for {self.warning_min} min"))
-        if self.acknowledged:
+            facts.append(("MAP", f"mean {self.mean_map:.1f} mmHg, lowest minute {self._lowest:.1f}"))
+        if self.peak is not None and self.peak["low_fraction"]:
+            peak = f"peak {self.peak['low_fraction']:.2%} at {course.clock.text(self.peak['elapsed_s'])}"
+            facts.append(("Low fraction", peak))
+        if self.episodes:
+            in_all = duration(sum(episode.end_s - episode.begin_s for episode in self.episodes))
+            facts.append(("Episodes", f"{len(self.episodes)}, for {in_all} in all"))
+        if warning_min := np.count_nonzero(course.minutes["warning"] & ~course.minutes["in_episode"]):
+            facts.append(("Forecast", f"warning for {warning_min} min"))
+        if self._acknowledged:
             facts.append(("Calls", f"{self.calls}, each acknowledged at once"))
         return facts
 
-    def lines(self, zone: tzinfo) -> list[str]:
-        when = Clock.of(self.last, self.zoned, zone).text if self.last else duration
-        lines = [f"{self.name}: {self.verdict}  ({self.chosen})"]
-        lines += [f"  {label:<13}{text}" for label, text in self.facts(when)]
+    def lines(self) -> list[str]:
+        when, lines = self.course.clock.text, [f"{self.name}: {self.verdict}  ({self.chosen})"]
+        lines += [f"  {label:<13}{text}" for label, text in self.facts()]
         lines.append(f"  {'Alarms':<13}{len(self.alarms) or 'none'}")
-        for span in list(self.alarms.values())[:MAX_LISTED]:
-            end = "the end" if span.cleared_s is None else when(span.cleared_s)
-            alarm = span.first
+        for span in self.alarms[:MAX_LISTED]:
+            alarm, end = span.first, "the end" if span.cleared_s is None else when(span.cleared_s)
             lines.append(f"    {when(alarm.raised_s):>13} to {end:<13} {alarm.condition:<16}{alarm.message}")
         if len(self.alarms) > MAX_LISTED:
             lines.append(f"    and {len(self.alarms) - MAX_LISTED} more (see --json)")

@@ -1,7 +1,8 @@
 """A TOML file to checked settings."""
 
+import difflib
+import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,10 @@ import msgspec
 from monitor.errors import MonitorError
 from monitor.protocol.names import check_bed
 from monitor.settings.schema import Settings, Thresholds
-from monitor.text import read_text
+from monitor.text import read_toml
 
 MAX_BYTES = 4_000_000
+_OF_THE_WARD = ("thresholds", "window", "episode", "paper", "quality", "alarms", "forecast")
 
 
 def _explain(error: msgspec.ValidationError, prefix: str = "") -> str:
@@ -47,9 +49,8 @@ def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
 def load_settings(path: Path | None) -> Settings:
     if path is None:
         return Settings()
-    text = read_text(path, MAX_BYTES)
+    document = read_toml(path, MAX_BYTES)
     try:
-        document = tomllib.loads(text)
         _anchor_paths(document, path.absolute().parent)
         beds = document.pop("beds", {})
         if "timezone" in document and isinstance(hl7 := document.setdefault("hl7", {}), dict):
@@ -58,7 +59,32 @@ def load_settings(path: Path | None) -> Settings:
         return msgspec.structs.replace(settings, beds=_bed_thresholds(beds, settings.thresholds))
     except msgspec.ValidationError as error:
         raise MonitorError(f"{path}: {_explain(error)}") from None
-    except RecursionError:
-        raise MonitorError(f"{path}: it is nested too deeply; no setting has more than four levels") from None
-    except (tomllib.TOMLDecodeError, MonitorError) as error:
+    except MonitorError as error:
         raise MonitorError(f"{path}: {error}") from None
+
+
+def with_changes(settings: Settings, changes: dict[str, Any]) -> Settings:
+    """Each is a key of a section of the ward's, a dictionary for such a section, `profile` or `timezone`."""
+    document = msgspec.to_builtins(settings)
+    sections = {key: section for section in _OF_THE_WARD for key in document[section]}
+    for key, value in changes.items():
+        value = (
+            os.fspath(value)
+            if isinstance(value, os.PathLike)
+            else getattr(value, "tolist", lambda value=value: value)()
+        )
+        if key in sections:
+            document[sections[key]][key] = value
+        elif key in _OF_THE_WARD and isinstance(value, dict):
+            document[key] |= value
+        elif key in ("profile", "timezone"):
+            document[key] = value
+        else:
+            near = difflib.get_close_matches(key, sections, 1)
+            raise MonitorError(
+                f"there is no setting or option named `{key}`" + (f"; is it `{near[0]}`?" if near else "")
+            )
+    try:
+        return msgspec.convert(document, Settings, strict=False)
+    except msgspec.ValidationError as error:
+        raise MonitorError(_explain(error)) from None

@@ -1,19 +1,18 @@
 """Every setting, with its default and its limits. config/default.toml explains each."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import msgspec
 from msgspec import Meta, field
 from msgspec.structs import astuple
 
+from monitor.protocol.events import MethodName
 from monitor.protocol.names import check_bed
 from monitor.settings.endpoints import Endpoints
 
 Profile = Literal["bedside", "paper"]
-MethodName = Literal["histogram", "svm", "kl-nn", "control", "bhattacharyya", "bhattacharyya-kl"]
-METHODS = get_args(MethodName)
 
 _Mmhg = Annotated[float, Meta(gt=0, le=250)]
 _WholeMmhg = Annotated[int, Meta(ge=10, le=200)]

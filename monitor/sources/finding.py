@@ -5,15 +5,28 @@ import os
 import re
 import sys
 import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from monitor.errors import MonitorError
-from monitor.sources.recording import Choices, Recording
+from monitor.sources.recording import Choices, Failure, Recording
 
 PHYSIONET = "physionet:"
 MAX_STDIN_BYTES = 4_000_000_000
-_EXPORTS = (".csv", ".tsv", ".txt", ".vital")
+_EXPORT = re.compile(r"\.(?:(?:csv|tsv|txt)(?:\.gz)?|vital|parquet|xlsx|edf|bdf)$", re.IGNORECASE)
+
+
+class Source(NamedTuple):
+    """A record or a file, which may hold many patients."""
+
+    record: str
+    name: str
+    """Its own, with as many of its folders as tell it from the others."""
+    patients: tuple[str, ...] = ()
+    """Only these, of a table's."""
 
 
 def _segments_of(header: Path) -> list[str]:
@@ -29,7 +42,7 @@ def _records_in(folder: Path) -> list[str]:
     """The records in a folder and below it, without their segments. Exports only if there are no others."""
     headers = sorted(path for path in folder.rglob("*.hea") if not path.name.startswith("."))
     if not headers:
-        files = sorted(path for path in folder.rglob("[!.]*") if path.suffix.lower() in _EXPORTS)
+        files = sorted(path for path in folder.rglob("[!.~]*") if _EXPORT.search(path.name))
         return [str(path) for path in files if path.name != "manifest.csv"]
     segments = {
         header.with_name(f"{name}.hea")
@@ -40,8 +53,8 @@ def _records_in(folder: Path) -> list[str]:
     return [str(header) for header in headers if header not in segments]
 
 
-def expand(records: list[str]) -> list[str]:
-    """Each folder replaced by its records. One with none stays, for `open_recording` to refuse."""
+def expand(records: Iterable[str]) -> list[str]:
+    """Each folder replaced by its records. One with none stays, to be refused when it is opened."""
     return [
         found
         for record in records
@@ -52,9 +65,56 @@ def expand(records: list[str]) -> list[str]:
     ]
 
 
+def _wfdb_stem(record: str) -> str | None:
+    stem = record if Path(f"{record}.hea").is_file() else re.sub(r"\.(hea|dat|mat)$", "", record)
+    return stem if record.startswith(PHYSIONET) or Path(f"{stem}.hea").is_file() else None
+
+
+def split_patient(record: str) -> tuple[str, str | None]:
+    """FILE#PATIENT, unless a file has that whole name."""
+    for mark in re.finditer("#", record) if not (os.path.exists(record) or _wfdb_stem(record)) else ():
+        if os.path.isfile(record[: mark.start()]):
+            return record[: mark.start()], record[mark.end() :]
+    return record, None
+
+
+def _name_parts(record: str) -> tuple[str, ...]:
+    if record == "-":
+        return ("stdin",)
+    path = Path(os.path.abspath(stem := _wfdb_stem(record) or record.removesuffix(".gz")))
+    return (*path.parts[1:-1], path.name if _wfdb_stem(stem) else path.stem)
+
+
+def _distinct_names(records: set[str]) -> dict[str, str]:
+    paths = {record: _name_parts(record) for record in records}
+    files = {(paths[record], Path(record).name) for record in records if not _wfdb_stem(record)}
+    twins = Counter(parts for parts, _ in files)  # which differ only in their endings, and keep those
+    paths |= {record: (*parts[:-1], Path(record).name) for record, parts in paths.items() if twins[parts] > 1}
+    depths = dict.fromkeys(paths.values(), 1)
+    while True:
+        counts = Counter(parts[-depth:] for parts, depth in depths.items())
+        if len(counts) == len(depths):
+            return {record: "/".join(parts[-depths[parts] :]) for record, parts in paths.items()}
+        depths = {parts: depth + (counts[parts[-depth:]] > 1) for parts, depth in depths.items()}
+
+
+def sources_of(records: Iterable[str]) -> list[Source]:
+    """Patients who are named in one file share a source, so that it is read once."""
+    wanted, patients = list[tuple[str, list[str]]](), dict[str, list[str]]()
+    for record, patient in map(split_patient, records):
+        if patient is None:
+            wanted.append((record, []))
+        elif record in patients:
+            patients[record].append(patient)
+        else:
+            wanted.append((record, patients.setdefault(record, [patient])))
+    names = _distinct_names({record for record, _ in wanted})
+    return [Source(record, names[record], tuple(only)) for record, only in wanted]
+
+
 @cache
 def _standard_input() -> Path:
-    """Kept in a file until the program ends, because a table is read more than once."""
+    """Kept in a file until the program ends, because a table's first lines are read twice."""
     if sys.stdin.isatty():
         raise MonitorError("nothing is piped to standard input")
     descriptor, name = tempfile.mkstemp(prefix="ahe-stdin-")
@@ -68,40 +128,58 @@ def _standard_input() -> Path:
     return Path(name)
 
 
-def _open(record: str, choices: Choices) -> Recording:
-    # Each reader is imported when it is needed, because pandas is slow to load.
-    remote, path = record.startswith(PHYSIONET), Path(record)
-    stem = record if Path(f"{record}.hea").is_file() else re.sub(r"\.(hea|dat|mat)$", "", record)
-    if remote or Path(f"{stem}.hea").is_file():
-        from monitor.sources.wfdb_records import open_wfdb
-
-        stem = stem.removeprefix(PHYSIONET).strip("/") if remote else Path(stem).absolute().as_posix()
-        if remote and not re.fullmatch(r"[\w-]+/\d+(\.\d+)+/[\w./-]+", stem):
-            raise MonitorError(f"write a PhysioNet record as {PHYSIONET}DATABASE/VERSION/RECORD")
-        return open_wfdb(stem, choices, remote)
+def _file_of(record: str) -> Path:
+    path = Path(record)
     if path.is_dir():
         raise MonitorError("the folder holds no records")
-    if record != "-" and not path.is_file():
-        if path.exists():
-            raise MonitorError("it is not a plain file; pipe it in, and give - for the record")
+    if path.exists() and not path.is_file():
+        raise MonitorError("it is not a plain file; pipe it in, and give - for the record")
+    if not path.exists():
         raise MonitorError(
             f"no such record, file or folder (for PhysioNet, write {PHYSIONET}DATABASE/VERSION/RECORD)"
         )
+    return path
+
+
+def _open(source: Source, choices: Choices) -> Iterator[Recording | Failure]:
+    # Each reader is imported when it is needed, because pandas is slow to load.
+    if stem := _wfdb_stem(source.record):
+        from monitor.sources.wfdb_records import open_wfdb
+
+        remote = stem.startswith(PHYSIONET)
+        stem = stem.removeprefix(PHYSIONET).strip("/") if remote else Path(stem).absolute().as_posix()
+        if remote and not re.fullmatch(r"[\w-]+/\d+(\.\d+)+/[\w./-]+", stem):
+            raise MonitorError(f"write a PhysioNet record as {PHYSIONET}DATABASE/VERSION/RECORD")
+        yield open_wfdb(stem, source.name, choices, remote)
+        return
+    path = _standard_input() if source.record == "-" else _file_of(source.record)
     if path.suffix.lower() == ".vital":
         from monitor.sources.vital_files import open_vital
 
-        return open_vital(path, choices)
-    from monitor.sources.tables.opening import open_table
+        yield open_vital(path, source.name, choices)
+    elif path.suffix.lower() in (".edf", ".bdf"):
+        from monitor.sources.edf_files import open_edf
 
-    return (
-        open_table(_standard_input(), "stdin", choices)
-        if record == "-"
-        else open_table(path, path.stem, choices)
-    )
+        yield open_edf(path, source.name, choices)
+    else:
+        from monitor.sources.tables.cells import file_cells
+        from monitor.sources.tables.opening import open_table
+
+        yield from open_table(file_cells(path, choices), source.name, choices, source.patients)
+
+
+def open_source(source: Source, choices: Choices) -> Iterator[Recording | Failure]:
+    try:
+        yield from _open(source, choices)
+    except MonitorError as error:
+        yield Failure(source.name, str(error))
+    except OSError as error:
+        yield Failure(source.name, f"cannot read it: {error.strerror}")
 
 
 def open_recording(record: str, choices: Choices) -> Recording:
-    try:
-        return _open(record, choices)
-    except OSError as error:
-        raise MonitorError(f"cannot read it: {error.strerror}") from None
+    """For a record that holds one patient."""
+    found, *more = open_source(sources_of([record])[0], choices)
+    if isinstance(found, Failure) or more:
+        raise MonitorError(found.why if isinstance(found, Failure) else "it holds several patients")
+    return found

@@ -7,14 +7,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.layout import Samples
+from kernels.layout import MAX_PERIOD_S, Samples
 from monitor.errors import MonitorError
 from monitor.sources.recording import Block
 
 Seconds = NDArray[np.float64]
 Stamped = tuple[Seconds, Samples]
 
-MAX_HOLD_S = 75.0  # numerics come at least once a minute, give or take
+MAX_HOLD_S = 75.0  # for numerics that come at least once a minute, give or take
 FILL_S = 3600  # a longer gap is left out instead of being written as NaN
 _USUAL_HZ = np.array([1, 2, 4, 5, 10, 50, 62.5, 100, 125, 128, 200, 240, 250, 256, 300, 360, 500, 512, 1000])
 
@@ -31,6 +31,19 @@ class Grid:
     @property
     def rate_hz(self) -> float:
         return 1.0 if self.way == "hold" else self.source_hz
+
+
+def _slow_grid(stamps: Seconds, usual_s: float) -> Grid:
+    """At its own rate if it keeps to one, so that the ward knows how few readings there are."""
+    if usual_s > MAX_PERIOD_S:
+        raise MonitorError(
+            f"it has a value every {usual_s:g} s, and at least one in five minutes is needed. "
+            "If its times are not in seconds, give --time-unit"
+        )
+    period_s = round(usual_s)
+    places = (stamps - stamps[0]) / period_s
+    is_even = np.abs(places - np.rint(places)).max() < 0.1
+    return Grid("stamp" if is_even else "hold", 1 / period_s, 1.5 * period_s)
 
 
 def find_grid(stamps: Seconds, rate_hz: float | None = None) -> Grid:
@@ -50,9 +63,7 @@ def find_grid(stamps: Seconds, rate_hz: float | None = None) -> Grid:
     measured = float(counts[near].sum() / steps[near].sum())
     if not blocks and (rate_hz or measured) < 1.1:
         if usual > MAX_HOLD_S:
-            raise MonitorError(
-                f"it has a value every {usual:g} s, and at least one a minute is needed (see --time-unit)"
-            )
+            return _slow_grid(stamps, float(usual))
         source_hz = rate_hz or max(measured, 1 / 60)
         return Grid("hold", source_hz, min(1.5 / source_hz if regular else 3 * float(long) + 5, MAX_HOLD_S))
     exact = regular and not blocks
@@ -67,25 +78,12 @@ def find_grid(stamps: Seconds, rate_hz: float | None = None) -> Grid:
     )
 
 
-def _forwards(pieces: Iterable[Stamped], start_s: float, tolerance_s: float) -> Iterator[Stamped]:
-    """Times from the start. A step back of one hour is the end of summer time, and is undone."""
-    last = start_s
+def _from_start(pieces: Iterable[Stamped], start_s: float) -> Iterator[Stamped]:
     for stamps, values in pieces:
-        if not len(stamps):
-            continue
-        steps = np.diff(stamps, prepend=last)
-        summer_ends = (steps >= -3600 - tolerance_s) & (steps <= -3600 + MAX_HOLD_S)
-        if (back := (steps < -tolerance_s) & ~summer_ends).any():
-            at = int(back.argmax())
-            raise MonitorError(
-                f"time goes back by {-steps[at]:g} s, {stamps[at] - steps[at] - start_s:g} s into it; "
-                "sort the rows, or give --time-column none with --rate"
-            )
-        elapsed = stamps - start_s + 3600 * np.cumsum(summer_ends)
-        last, start_s = stamps[-1], start_s - 3600 * int(summer_ends.sum())
-        if not elapsed[-1] < 1e11:
+        if len(stamps) and not stamps[-1] - start_s < 1e11:
             raise MonitorError("its times span thousands of years (see --time-unit)")
-        yield elapsed, values
+        if len(stamps):
+            yield stamps - start_s, values
 
 
 def _by_stamp(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray[Any], Samples]]:
@@ -112,6 +110,8 @@ def _by_holding(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray
         # A longer step is no gap where it repeats: the monitor's interval has changed.
         alike = np.abs(np.diff(steps)) < 0.1 * steps[1:]
         repeats = (np.r_[False, alike] | np.r_[alike, False]) & (steps <= MAX_HOLD_S)
+        for at in np.flatnonzero(alike[:-2] & alike[1:-1] & alike[2:] & (steps[3:] > MAX_HOLD_S)):
+            repeats[at : at + 4] = steps[at] <= MAX_PERIOD_S  # a slow interval needs more proof
         ends = np.where((steps <= grid.tolerance_s) | repeats, following, elapsed + 1 / grid.source_hz)
         first = np.rint(elapsed).astype(np.int64)
         seconds = np.maximum(np.rint(ends).astype(np.int64) - first, 0)
@@ -133,9 +133,8 @@ def _by_holding(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray
 def to_blocks(pieces: Iterable[Stamped], grid: Grid, start_s: float, first: int) -> Iterator[Block]:
     """Blocks from sample `first` on. Where two values fall on one sample, a number wins over NaN."""
     place = {"stamp": _by_stamp, "count": _by_count, "hold": _by_holding}[grid.way]
-    slack_s = grid.tolerance_s if grid.way == "count" else 1 / grid.rate_hz
     reached, fill = 0, int(FILL_S * grid.rate_hz)
-    for indices, values in place(_forwards(pieces, start_s, slack_s), grid):
+    for indices, values in place(_from_start(pieces, start_s), grid):
         kept = indices >= max(first, reached)
         order = np.argsort(indices[kept], kind="stable")
         indices, values = indices[kept][order], values[kept][order]

@@ -1,8 +1,11 @@
 """One arterial signal, whatever it is read from."""
 
+import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal, NamedTuple
+
+from msgspec import Meta
 
 from kernels.layout import Samples
 from monitor.protocol.names import MAX_BED_BYTES
@@ -18,17 +21,33 @@ class Choices:
     signal: str | None = None
     kind: Kind | None = None
     physionet_url: str | None = None
-    rate_hz: float | None = None
+    rate_hz: Annotated[float, Meta(ge=0.003, le=2000)] | None = None
+    patient_column: str | None = None
+    item_column: str | None = None
+    value_column: str | None = None
+    sheet: str | None = None
     time_column: str | None = None
-    time_unit: Literal["s", "ms", "us", "min", "h", "days"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "days"] | None = None
     time_format: str | None = None
     units: Literal["mmHg", "kPa"] | None = None
-    gain: float | None = None
-    baseline: float | None = None
+    gain: Annotated[float, Meta(ge=1e-6, le=1e12)] | None = None
+    baseline: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
-    skip_rows: int | None = None
+    skip_rows: Annotated[int, Meta(ge=0, le=300)] | None = None
+
+
+class Failure(NamedTuple):
+    """A record, or one patient of a table, that cannot be read."""
+
+    name: str
+    why: str
+    patient: str = ""
+
+
+def patient_name(table: str, patient: str) -> str:
+    return f"{table}#{patient}"
 
 
 @dataclass(frozen=True)
@@ -45,12 +64,21 @@ class Recording:
     demo: bool = False
     zoneless: bool = False
     """Whether its times are the readings of a clock whose zone is not given."""
+    patient: str = ""
+    """Their id, where a table has several."""
+    subject: str = ""
+    """The same for all of one person's stays in that table."""
+    layout: Choices | None = None
+    """For a table: the options that would have it read in this way, with nothing worked out."""
 
     @property
     def bed(self) -> str:
         """The name, made fit for a bed."""
         name = "".join(c if c.isprintable() else "?" for c in self.name)
-        return name.encode()[:MAX_BED_BYTES].decode(errors="ignore").strip(" *") or "record"
+        raw = name.encode()
+        if len(raw) > MAX_BED_BYTES and ("/" in name or self.patient):  # its end tells it from the others
+            raw = hashlib.sha256(raw).hexdigest()[:8].encode() + b"~" + raw[9 - MAX_BED_BYTES :]
+        return raw[:MAX_BED_BYTES].decode(errors="ignore").strip(" *") or "record"
 
     def header(self, bed: str | None = None, patient: str = "", interval_s: int = 0) -> StreamHeader:
         token = patient_token(self.bed + patient)

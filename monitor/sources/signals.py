@@ -1,7 +1,7 @@
 """Which of a file's signals is the arterial pressure, and how to turn it into mmHg."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from kernels.layout import Samples
 from monitor.errors import MonitorError
 from monitor.protocol.packets import MIN_WAVEFORM_HZ, Kind
-from monitor.sources.recording import Choices
+from monitor.sources import doubts
+from monitor.sources.recording import Block, Choices
 from monitor.text import printable
 
 MMHG_IN_KPA = 7.50062
 
-_LINE = r"(?:ABP|ART|ARTERIAL(?:BLOOD)?(?:PRESSURE|BP|LINE)?|AO(?:BP|P|RT)?|UAP|FAP|FEM|BAP)\d?"
+_LINE = (
+    r"(?:ABP|ART(?:BP)?|SYSTEMIC|ARTERIAL(?:BLOOD)?(?:PRESSURE|BP|LINE)?|AO(?:BP|P|RT)?|UAP|FAP|FEM|BAP)\d?"
+)
 _PARTS = {
     "mean": r"MEAN|M|MBP|MAP",
     "systolic": r"SYS|S|SBP|SYSTOLIC",
@@ -24,9 +27,27 @@ _PARTS = {
     "bare": r"|WAVE|WAVEFORM",
 }
 _ELSEWHERE = re.compile(
-    r"NI?BP|NONINV|CUFF|PAP|PULM|PAWP|CVP|VEN|^(?:PA[MSD]?|RAP|LAP|ICP|UVP)(?:MEAN|SYS|DIA|$)"
+    r"(?<!MEA)NI?BP|NON.?INV|CUFF|AIRWAY|^PAW|PAP|PULM|PAWP|CVP|VEN|^(?:PA[MSD]?|RAP|LAP|ICP|UVP)(?:MEAN|SYS|"
+    r"DIA|$)"
 )
 _OTHER_WORDS = {"NBP", "NIBP", "CUFF", "PAP", "PULM", "CVP", "ICP", "ECG", "PLETH", "RESP", "CO2"}
+# A file of many signals may well have one of these in its name.
+_NO_PRESSURE = {
+    "HR",
+    "HEARTRATE",
+    "PULSE",
+    "PR",
+    "SPO2",
+    "SAO2",
+    "RR",
+    "TEMP",
+    "TEMPERATURE",
+    "ETCO2",
+    "PEEP",
+    "PAW",
+    "AIRWAY",
+}
+_NO_MEAN = {"SYS", "SYSTOLIC", "SBP", "DIA", "DIAS", "DIASTOLIC", "DBP"}
 _UNITS = {"mmhg": 1.0, "kpa": MMHG_IN_KPA, "": 1.0, "?": 1.0, "unknown": 1.0}
 
 
@@ -36,32 +57,40 @@ class Signal(NamedTuple):
     rate_hz: float
 
 
-def _compact(name: str) -> str:
+def compact(name: str) -> str:
     track = name.rpartition("/")[2].upper()  # Vital Recorder writes Device/Track
     return re.sub(r"[\W_]", "", track.removeprefix("NOM_PRESS_BLD_").replace("ART_ABP", "ABP"))
 
 
 def arterial_part(name: str) -> tuple[str, str] | None:
     """The arterial line that a name belongs to, and which of its parts it is."""
-    compact = _compact(name)
+    plain = compact(name)
     if _ELSEWHERE.search(name.upper()):
         return None
-    if compact in ("MAP", "MEANARTERIALPRESSURE"):
+    if plain in ("MAP", "MEANARTERIALPRESSURE", "INVASIVEMEANARTERIALPRESSURE"):
         return "MAP", "mean"
     for part, suffix in _PARTS.items():
-        if match := re.fullmatch(f"({_LINE})(?:{suffix})", compact) or re.fullmatch(
-            f"(?:{suffix})({_LINE})", compact
+        if match := re.fullmatch(f"({_LINE})(?:{suffix})", plain) or re.fullmatch(
+            f"(?:{suffix})({_LINE})", plain
         ):
             return match[1], part
     return None
 
 
-def names_other_signal(label: str) -> bool:
-    """Whether a file's name or title is that of something else than arterial pressure."""
+def names_other_signal(label: str, lone: bool = False) -> bool:
+    """Whether a file's name or title is that of something else. A `lone` column has no other name."""
     label = re.sub(r"_?WAVEEXPORT.*", "", label.upper())  # VSCapture's suffix
     if label.startswith("NOM_"):
-        return arterial_part(label) is None
-    return bool(_OTHER_WORDS & set(re.split(r"[\W_]", label)))
+        return arterial_part(label) is None or (lone and _is_extreme(label))
+    words = {*re.split(r"[\W_]", label), compact(label)}
+    is_no_mean = words & (_NO_PRESSURE | _NO_MEAN) or any(
+        _is_extreme(w) or re.match("NI?BP", w) for w in words
+    )
+    return bool(words & _OTHER_WORDS or (lone and is_no_mean))
+
+
+def _is_extreme(name: str) -> bool:
+    return (arterial_part(name) or ("", ""))[1] in ("systolic", "diastolic")
 
 
 def mmhg_factor(units: str) -> float | None:
@@ -103,12 +132,17 @@ class Selection:
 def pressure_factor(signal: Signal) -> float:
     factor = mmhg_factor(signal.units)
     if factor is None:
-        raise MonitorError(f"signal {signal.name!r} is in {signal.units!r}, not in mmHg or kPa")
+        raise MonitorError(
+            f"signal {signal.name!r} is in {signal.units!r}, not in mmHg or kPa. If that label is wrong, "
+            "give --units; if it is a transducer's output, give --gain and --baseline too"
+        )
     return factor
 
 
-def in_mmhg(values: NDArray[Any], signal: Signal) -> NDArray[Any]:
-    factor = pressure_factor(signal)
+def in_mmhg(values: NDArray[Any], signal: Signal, choices: Choices) -> NDArray[Any]:
+    factor = pressure_factor(signal._replace(units=choices.units or signal.units))
+    if choices.gain or choices.baseline:
+        values = (values - (choices.baseline or 0)) / (choices.gain or 1)
     return values if factor == 1 else values * factor
 
 
@@ -121,18 +155,18 @@ def _named(signals: Sequence[Signal], wanted: str) -> int:
         found = [int(wanted[1:]) - 1]
     else:
         found = [at for at, signal in enumerate(signals) if signal.name == wanted]
-        found = found or [
-            at for at, signal in enumerate(signals) if _compact(signal.name) == _compact(wanted)
-        ]
+        found = found or [at for at, signal in enumerate(signals) if compact(signal.name) == compact(wanted)]
     if not found:
         raise MonitorError(f"no signal is named {wanted!r}; the signals are: {_listing(signals)}")
     if len(found) > 1:
         numbers = " or ".join(f"'#{at + 1}'" for at in found)
         raise MonitorError(f"several signals are named {wanted!r}; choose with --signal {numbers}")
     name = signals[found[0]].name
-    if _ELSEWHERE.search(_compact(name)):
-        raise MonitorError(f"{name!r} is a cuff, pulmonary or venous pressure, not an arterial one")
-    if re.search(r"SYS|DIA|SBP|DBP", _compact(name)):
+    if _ELSEWHERE.search(compact(name)):
+        raise MonitorError(f"{name!r} is a cuff, airway, pulmonary or venous pressure, not an arterial one")
+    if compact(name) in _NO_PRESSURE | _OTHER_WORDS:
+        raise MonitorError(f"{name!r} is no arterial pressure")
+    if _is_extreme(name) or (not arterial_part(name) and re.search(r"SYS|DIA|SBP|DBP", compact(name))):
         raise MonitorError(f"{name!r} is not a mean pressure; choose the line's wave or its mean")
     return found[0]
 
@@ -152,7 +186,7 @@ def _options(
     return [pair] if len(pair) == 2 else [(at,) for at in bare]
 
 
-def select(signals: Sequence[Signal], choices: Choices, has_values: Callable[[int], bool]) -> Selection:
+def select(signals: Sequence[Signal], choices: Choices, has_values: Callable[[int], object]) -> Selection:
     """Pick the arterial signal, or say why that cannot be done without guessing."""
     lines: dict[str, dict[str, list[int]]] = {}
     for at, signal in enumerate(signals):
@@ -181,3 +215,23 @@ def select(signals: Sequence[Signal], choices: Choices, has_values: Callable[[in
     kind = choices.kind or ("waveform" if part == "bare" and chosen[0].rate_hz >= MIN_WAVEFORM_HZ else "mean")
     count = 1 if kind == "waveform" else len(chosen)
     return Selection(kind, options[0][:count], chosen[:count])
+
+
+def choose(
+    signals: Sequence[Signal], choices: Choices, blocks: Callable[[Selection, int], Iterator[Block]]
+) -> Selection:
+    """`select`, for a file whose signals can each be read alone."""
+    signals = [signal._replace(units=choices.units or signal.units) for signal in signals]
+
+    def has_values(at: int) -> bool:
+        return any((samples > 0).any() for _, samples in blocks(Selection("mean", (at,), (signals[at],)), 0))
+
+    return select(signals, choices, has_values)
+
+
+def check_unstated_units(blocks: Iterator[Block], selection: Selection, choices: Choices) -> None:
+    if not (selection.signals[0].units or choices.gain):
+        first = next((samples for _, samples in blocks if (samples > 0).any()), np.empty(0))
+        values = first if first.ndim == 1 else first[:, 0]
+        doubts.check_not_counts(values[np.isfinite(values)])
+        doubts.check_not_kpa(values)

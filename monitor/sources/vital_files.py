@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import MonitorError
+from monitor.sources.extras import load_extra, reading
 from monitor.sources.gridding import Grid, Stamped, find_grid, to_blocks
 from monitor.sources.recording import Block, Choices, Recording
 from monitor.sources.signals import Selection, Signal, in_mmhg, select
@@ -20,45 +21,44 @@ _FLOAT_FORMATS = (1, 2)
 
 
 def _tracks(path: Path, **options: Any) -> dict[str, Any]:
-    try:
-        import vitaldb
-    except ImportError:
-        raise MonitorError("reading .vital files needs the `vital` extra: pip install vitaldb") from None
-    try:
-        with redirect_stdout(printed := io.StringIO()):  # it reports damage there, and goes on
-            tracks: dict[str, Any] = vitaldb.VitalFile(str(path.absolute()), **options).trks
-    except Exception as error:  # noqa: BLE001 (whatever a damaged file happens to cause)
-        raise MonitorError(f"not a valid .vital file ({printable(str(error))})") from None
+    vitaldb = load_extra("vitaldb", "vital", "a .vital file")
+    with (
+        reading("a .vital file"),
+        redirect_stdout(printed := io.StringIO()),
+    ):  # it reports damage there, and goes on
+        tracks: dict[str, Any] = vitaldb.VitalFile(str(path.absolute()), **options).trks
     if printed.getvalue() or not tracks:
         raise MonitorError(
-            f"not a valid .vital file ({printable(printed.getvalue().strip()) or 'no tracks'})"
+            f"it cannot be read as a .vital file ({printable(printed.getvalue().strip()) or 'no tracks'})"
         )
     for track in tracks.values():
         track.recs.sort(key=lambda record: record["dt"])
     return {name: track for name, track in tracks.items() if track.type in (_WAVE, _NUMERIC)}
 
 
-def _wave(track: Any, signal: Signal) -> Iterator[Stamped]:
+def _wave(track: Any, signal: Signal, choices: Choices) -> Iterator[Stamped]:
     gain, offset = (1.0, 0.0) if track.fmt in _FLOAT_FORMATS else (track.gain, track.offset)
     for first in range(0, len(track.recs), 2000):
         records = track.recs[first : first + 2000]
         stamps = np.concatenate([r["dt"] + np.arange(len(r["val"])) / track.srate for r in records])
         counts = np.concatenate([record["val"] for record in records])
-        yield stamps, in_mmhg(counts * gain + offset, signal).astype(np.float32)
+        yield stamps, in_mmhg(counts * gain + offset, signal, choices).astype(np.float32)
 
 
-def _numerics(tracks: list[Any], selection: Selection) -> Iterator[Stamped]:
+def _numerics(tracks: list[Any], selection: Selection, choices: Choices) -> Iterator[Stamped]:
     stamps = np.array([record["dt"] for record in tracks[0].recs])
     by_time = [{round(record["dt"]): record["val"] for record in track.recs} for track in tracks[1:]]
     columns = [[record["val"] for record in tracks[0].recs]]
     columns += [[values.get(round(stamp), np.nan) for stamp in stamps] for values in by_time]
     yield (
         stamps,
-        selection.combine([in_mmhg(np.array(c), s) for c, s in zip(columns, selection.signals, strict=True)]),
+        selection.combine(
+            [in_mmhg(np.array(c), s, choices) for c, s in zip(columns, selection.signals, strict=True)]
+        ),
     )
 
 
-def open_vital(path: Path, choices: Choices) -> Recording:
+def open_vital(path: Path, name: str, choices: Choices) -> Recording:
     signals = [
         Signal(name, choices.units or track.unit, track.srate if track.type == _WAVE else 1.0)
         for name, track in _tracks(path, header_only=True).items()
@@ -75,14 +75,14 @@ def open_vital(path: Path, choices: Choices) -> Recording:
     start_s = tracks[0].recs[0]["dt"]
     if tracks[0].type == _WAVE:
         grid = Grid("count", selection.rate_hz, 2.0)
-        stamped = partial(_wave, tracks[0], selection.signals[0])
+        stamped = partial(_wave, tracks[0], selection.signals[0], choices)
     else:
         grid = find_grid(np.array([record["dt"] for record in tracks[0].recs]), choices.rate_hz)
-        stamped = partial(_numerics, tracks, selection)
+        stamped = partial(_numerics, tracks, selection, choices)
 
     def read(first: int) -> Iterator[Block]:
         return to_blocks(stamped(), grid, start_s, first)
 
     return Recording(
-        path.stem, selection.kind, grid.rate_hz, round(start_s * 1e6), None, selection.describe(), read
+        name, selection.kind, grid.rate_hz, round(start_s * 1e6), None, selection.describe(), read
     )

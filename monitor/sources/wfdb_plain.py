@@ -65,7 +65,7 @@ def plain_header(path: Path) -> PlainHeader | None:
         with path.open(encoding="ascii") as file:
             lines = [line.strip() for line in file if line.strip() and not line.lstrip().startswith("#")]
         record, signals = _RECORD.fullmatch(lines[0]), [m for m in map(_SIGNAL.fullmatch, lines[1:]) if m]
-        if not record or not 0 < int(record[1]) == len(signals) == len(lines) - 1:
+        if not record or not int(record[3]) or not 0 < int(record[1]) == len(signals) == len(lines) - 1:
             return None
         if len({signal[1] for signal in signals}) > 1 or not all(float(signal[2]) for signal in signals):
             return None
@@ -74,7 +74,15 @@ def plain_header(path: Path) -> PlainHeader | None:
     except (ValueError, IndexError):
         return None
     return PlainHeader(
-        float(record[2]), int(record[3]), clock.time() if clock else None, day.date() if day else None,
-        [s[6] for s in signals], [s[4] for s in signals], [1] * len(signals), ["16"] * len(signals),
-        [float(s[2]) for s in signals], [int(s[3] or s[5]) for s in signals], path.with_name(signals[0][1]),
-    )  # fmt: skip
+        float(record[2]),
+        int(record[3]),
+        clock.time() if clock else None,
+        day.date() if day else None,
+        [s[6] for s in signals],
+        [s[4] for s in signals],
+        [1] * len(signals),
+        ["16"] * len(signals),
+        [float(s[2]) for s in signals],
+        [int(s[3] or s[5]) for s in signals],
+        path.with_name(signals[0][1]),
+    )

@@ -1,8 +1,9 @@
 """WFDB records, on disk or on PhysioNet, read in pieces."""
 
 import posixpath
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import partial
@@ -14,7 +15,7 @@ import numpy as np
 from monitor.errors import MonitorError
 from monitor.protocol.packets import snap_rate, to_us
 from monitor.sources.recording import Block, Choices, Recording
-from monitor.sources.signals import Selection, Signal, in_mmhg, select
+from monitor.sources.signals import Selection, Signal, check_unstated_units, choose, in_mmhg
 from monitor.sources.wfdb_plain import PlainHeader, plain_header
 from monitor.text import printable
 
@@ -49,24 +50,44 @@ class _Place:
         wfdb.io.download.set_db_index_url(self.mirror or wfdb.io.download.PN_INDEX_URL)
         return getattr(wfdb, function)(name, pn_dir=self.folder, **options)
 
+    def _mend(self, name: str, header: Any) -> Any:
+        """wfdb gives mV where a header gives no units, and takes a length of 0 at its word."""
+        text = Path(self.folder, f"{name}.hea").read_text("ascii", "ignore") if self.mirror is None else ""
+        lines = [
+            line.split() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")
+        ]
+        stated = {at for at, fields in enumerate(lines[1:]) if "/" in "".join(fields[2:3])}
+        if getattr(header, "units", None):
+            header.units = [
+                unit if at in stated or unit != "mV" else "" for at, unit in enumerate(header.units)
+            ]
+            if header.sig_len == 0 and lines and "~" not in header.file_name:
+                header.sig_len, header.unmeasured = None, [lines[0][:3], *lines[1:]]
+        return header
+
     def header(self, name: str) -> Any:
         with _reading():
             plain = plain_header(Path(self.folder, f"{name}.hea")) if self.mirror is None else None
-            return plain or self._wfdb("rdheader", name)
+            return plain or self._mend(name, self._wfdb("rdheader", name))
 
     def read(self, name: str, header: Any, channels: list[int], **span: int) -> Any:
-        with _reading():
+        with _reading(), ExitStack() as cleanup:
             if isinstance(header, PlainHeader):
                 return header.read(channels, **span)
-            return self._wfdb("rdrecord", name, channels=channels, smooth_frames=False, **span).e_p_signal
+            place = self
+            if lines := getattr(
+                header, "unmeasured", None
+            ):  # it works the length out if there is none at all
+                place = _Place(cleanup.enter_context(tempfile.TemporaryDirectory()), None)
+                Path(place.folder, f"{name}.hea").write_text("\n".join(map(" ".join, lines)))
+                for file in set(header.file_name):
+                    Path(place.folder, file).symlink_to(Path(self.folder, file))
+            return place._wfdb("rdrecord", name, channels=channels, smooth_frames=False, **span).e_p_signal
 
 
 def _signals(header: Any) -> list[Signal]:
-    # A header that gives no units reads as mV.
     return [
-        Signal(
-            name or "", "" if units == "mV" else units or "", float(snap_rate(header.fs * (per_frame or 1)))
-        )
+        Signal(name or "", units or "", float(snap_rate(header.fs * (per_frame or 1))))
         for name, units, per_frame in zip(
             header.sig_name or (), header.units or (), header.samps_per_frame or (), strict=True
         )
@@ -95,9 +116,14 @@ def _pieces(
 
 
 def _blocks(
-    place: _Place, segments: list[tuple[str, int | None]], layout: list[Signal], frame_hz: float,
-    selection: Selection, first: int,
-) -> Iterator[Block]:  # fmt: skip
+    place: _Place,
+    segments: list[tuple[str, int | None]],
+    layout: list[Signal],
+    frame_hz: float,
+    choices: Choices,
+    selection: Selection,
+    first: int,
+) -> Iterator[Block]:
     per_frame, begin = round(selection.rate_hz / frame_hz), 0
     for name, frames in segments:
         offset, begin = begin, begin + (frames or 0) * per_frame
@@ -115,13 +141,15 @@ def _blocks(
         if any(abs(here[at].rate_hz / selection.rate_hz - 1) > 1e-4 for at in channels):
             raise MonitorError(f"segment {name} has the signal at another rate than the record")
         for frame, read in _pieces(place, name, header, channels, max(first - offset, 0) // per_frame):
-            values = {at: in_mmhg(column, here[at]) for at, column in zip(channels, read, strict=True)}
+            values = {
+                at: in_mmhg(column, here[at], choices) for at, column in zip(channels, read, strict=True)
+            }
             columns = [np.full(len(read[0]), np.nan) if at is None else values[at] for at in found]
             index = offset + frame * per_frame
             yield max(index, first), selection.combine(columns)[max(first - index, 0) :]
 
 
-def open_wfdb(path: str, choices: Choices, remote: bool = False) -> Recording:
+def open_wfdb(path: str, shown_name: str, choices: Choices, remote: bool = False) -> Recording:
     """`path` is a record's name with its folder: a local one, or a PhysioNet database's."""
     folder, name = posixpath.split(path)
     place = _Place(folder, choices.physionet_url or "" if remote else None)
@@ -133,21 +161,17 @@ def open_wfdb(path: str, choices: Choices, remote: bool = False) -> Recording:
     if not header.fs > 0:
         raise MonitorError(f"its header gives a rate of {header.fs} Hz")
     layout = _signals(described)
-    blocks = partial(_blocks, place, segments, layout, header.fs)
-
-    def has_values(at: int) -> bool:
-        return any((samples > 0).any() for _, samples in blocks(Selection("mean", (at,), (layout[at],)), 0))
-
-    selection = select(layout, choices, has_values)
+    blocks = partial(_blocks, place, segments, layout, header.fs, choices)
+    selection = choose(layout, choices, blocks)
+    check_unstated_units(blocks(selection, 0), selection, choices)
     start = datetime.combine(header.base_date or date(1970, 1, 1), header.base_time or time())
-    length = header.sig_len and header.sig_len * round(selection.rate_hz / header.fs)
     return Recording(
-        name,
-        selection.kind,
-        selection.rate_hz,
-        to_us(start),
-        length,
-        selection.describe(),
-        partial(blocks, selection),
+        name=shown_name,
+        kind=selection.kind,
+        rate_hz=selection.rate_hz,
+        start_us=to_us(start),
+        length=header.sig_len and header.sig_len * round(selection.rate_hz / header.fs),
+        chosen=selection.describe(),
+        read=partial(blocks, selection),
         zoneless=bool(header.base_date or header.base_time),
     )

@@ -63,8 +63,8 @@ def as_it_stands(stay: Stay, alarm: Alarm) -> Alarm:
 def record(at: Moment, alarm: Alarm, **changes: Any) -> None:
     """Every change of an alarm passes through here."""
     stay = at.stay
-    if alarm.kind != "technical" and stay.status is not None:
-        changes |= {"map": stay.status.map, "low_fraction": stay.status.low_fraction}
+    if alarm.kind != "technical" and stay.last_minute:
+        changes["map"], changes["low_fraction"] = stay.last_minute
     alarm = replace(alarm, **at.stamp("alarm"), **changes)
     if alarm.state == "raised" and stay.pause:
         # As an acknowledgement, which every release's displays show without sound.

@@ -80,7 +80,7 @@ class Moves:
 
     def _arrive(self, who: _Traveller, bed: Bed, cause: Cause, now: float, out: list[Event]) -> Moment:
         stay = who.stay
-        stay.source, stay.status, stay.discharge = Source(), None, None
+        stay.source, stay.status, stay.last_minute, stay.discharge = Source(), None, None, None
         stay.slot.await_feed(now)
         self._beds.put(stay, bed)
         bed.came_from = dict([*bed.came_from.items(), (stay.id, who.route)][-REMEMBERED_STAYS:])

@@ -3,15 +3,16 @@
 import math
 from typing import Any, NamedTuple
 
-from kernels.layout import GOOD
-from monitor.protocol.events import PRIORITIES, Alarm, Forecast, Status
+from monitor.protocol.events import PRIORITIES, QUALITY_NAMES, Alarm, Forecast
 from monitor.settings.schema import Settings
 from monitor.ward import alarms
 from monitor.ward.alarms import PRIORITY, STORY
 from monitor.ward.bed import Moment
 from monitor.ward.rows import Row
+from monitor.ward.signs import Signs
 from monitor.ward.stay import Stay
 
+FOR_EVER_MIN = 1 << 30
 ONE_READING_S = 57  # numerics that stand still for this much of a minute are a single reading
 
 
@@ -32,7 +33,23 @@ def is_doubtful(stay: Stay, row: Row) -> bool:
 
 
 def shown_story(stay: Stay) -> Alarm | None:
-    return next((stay.alarms[condition] for condition in reversed(STORY) if condition in stay.alarms), None)
+    for condition in reversed(STORY):
+        if condition in stay.alarms:
+            return stay.alarms[condition]
+    return None
+
+
+def _is_dead_line(stay: Stay, signs: Signs) -> bool:
+    """A dead line reads very low too. `no-pulse` is as urgent, and says what is known."""
+    return "no-pulse" in stay.alarms and not (signs.has_pulse and signs.usable)
+
+
+def _follow_frozen(at: Moment, row: Row, signs: Signs) -> None:
+    if not signs.frozen:
+        if signs.usable:
+            alarms.clear(at, "frozen", "The signal is changing again")
+    elif not _is_dead_line(at.stay, signs):
+        alarms.begin(at, "frozen", f"The same data keeps arriving: MAP {row.map:.0f} mmHg may be stale")
 
 
 class Policy:
@@ -43,48 +60,41 @@ class Policy:
             settings.window.length_s,
         )
 
-    def is_usable(self, row: Row) -> bool:
-        return row.quality[GOOD] >= self._rules.minute_min_valid_s
-
-    def _is_dead_line(self, stay: Stay, row: Row) -> bool:
-        """A dead line reads very low too. `no-pulse` is as urgent, and says what is known."""
-        return "no-pulse" in stay.alarms and (math.isnan(row.systolic) or not self.is_usable(row))
-
-    def _is_severe(self, stay: Stay, row: Row) -> bool:
+    def _is_severe(self, stay: Stay, row: Row, signs: Signs) -> bool:
         limit = stay.limits.severe_mmhg
         if stay.source.rival_mmhg is not None and stay.source.rival_mmhg < limit:
             return True  # either sender may be the patient
-        if not row.map < limit:
+        if not signs.under_severe:
             return False
         if row.previous < limit:
             return True  # however doubtful, twice is not a stray
         is_first = row.run_s <= 60
         is_sudden = not (is_first or row.previous - row.map <= self._rules.wild_drop_mmhg)
         looks_like_the_line = row.flat_s > 0 or (is_sudden and row.held_s >= ONE_READING_S)
-        return self.is_usable(row) and not looks_like_the_line
+        return bool(signs.usable) and not looks_like_the_line
 
-    def find(self, stay: Stay, row: Row, level: str) -> Findings:
+    def find(self, stay: Stay, row: Row, signs: Signs, level: str) -> Findings:
         """Judge a minute, and count for how long each open condition has been gone."""
         if not (stay.is_monitored and (stay.alarms or row.low_minutes or level in ("maybe", "risk"))):
             return NOTHING_NEW
-        episode, limits = self._episode, stay.limits
-        fall_mmhg, alive = limits.low_mmhg - self._rules.fall_mmhg, not self._is_dead_line(stay, row)
+        alive = not _is_dead_line(stay, signs)
         # Whether each holds, and whether there is evidence that it is gone. Missing data is neither.
-        tests = {
-            "maybe": (level == "maybe", level == "clear"),
-            "fall": (alive and row.highest_lately <= fall_mmhg, row.map > fall_mmhg),
-            "risk": (level == "risk", level in ("clear", "maybe")),
-            "episode": (
-                row.low_minutes >= episode.low_min,
-                row.high_minutes > episode.window_min - episode.low_min,
+        tests = (
+            ("maybe", level == "maybe", level == "clear"),
+            ("fall", alive and signs.fallen, signs.above_fall),
+            ("risk", level == "risk", level in ("clear", "maybe")),
+            ("episode", signs.episode, signs.episode_gone),
+            (
+                "severe",
+                alive and self._is_severe(stay, row, signs),
+                signs.measured and not signs.under_severe,
             ),
-            "severe": (alive and self._is_severe(stay, row), row.map >= limits.severe_mmhg),
-        }
-        begun, over, usable = set(), [], self.is_usable(row) and not is_doubtful(stay, row)
-        for condition, (holds, gone) in tests.items():
+        )
+        begun, over, usable = set(), [], signs.usable and not is_doubtful(stay, row)
+        for condition, holds, gone in tests:
             if condition in stay.alarms:
                 stay.gone_min[condition] = stay.gone_min.get(condition, 0) + 1 if gone and usable else 0
-                is_low_again = row.map <= limits.low_mmhg and condition not in ("fall", "severe")
+                is_low_again = signs.low and condition not in ("fall", "severe")
                 if stay.gone_min[condition] >= self._rules.clear_after_min and not is_low_again:
                     over.append(condition)
             elif holds:
@@ -93,18 +103,41 @@ class Policy:
             begun.discard("maybe")  # the way down from `risk` is no news
         return Findings(frozenset(begun), tuple(over)) if begun or over else NOTHING_NEW
 
-    def apply(self, at: Moment, row: Row, status: Status, findings: Findings) -> None:
-        """Make the alarm events of the minute whose status has just been made."""
-        if not at.stay.is_monitored:
-            return
-        self._follow_signal(at, row, status)
-        self._follow_frozen(at, row)
+    def apply(self, at: Moment, row: Row, signs: Signs, findings: Findings) -> None:
+        """Make a minute's alarm events, but for the forecast's."""
+        stay = at.stay
+        if not signs.usable:
+            self._follow_loss(at, row)
+        elif stay.unusable_s or stay.alarms:
+            self._signal_is_back(at, row)
+        if signs.frozen or "frozen" in stay.alarms:
+            _follow_frozen(at, row, signs)
         if findings is not NOTHING_NEW:
             self._move_story(at, row, findings)
-        if at.stay.alarms and (shown := shown_story(at.stay)) and shown.state == "acknowledged":
-            self._call_again(at, row, shown)
-        if status.forecast:
-            _follow_forecast(at, status.forecast)
+        if stay.alarms and (shown := shown_story(stay)) and shown.state == "acknowledged":
+            self._call_again(at, row, signs, shown)
+
+    def quiet_for(self, stay: Stay, signs: Signs) -> int:
+        """After a minute that caused nothing: how many more with the same signs are sure to cause nothing.
+
+        It is 0 wherever a rule looks at more than the signs.
+        """
+        if stay.care != "monitoring" or signs.frozen or stay.source.rival_mmhg is not None:
+            return 0
+        if signs.under_severe and "severe" not in stay.alarms:
+            return 0
+        lost = stay.alarms.get("signal-unusable")
+        if not signs.usable and not (lost and lost.priority == "medium"):
+            return 0
+        for alarm in stay.alarms.values():
+            may_call_again = alarm.kind == "physiological" or self._rules.ack_timeout_s
+            if alarm.condition in alarms.OF_A_FEED or (alarm.state == "acknowledged" and may_call_again):
+                return 0
+        due_min = self._rules.clear_after_min
+        return min(
+            (due_min - 1 - gone for gone in stay.gone_min.values() if 0 < gone < due_min),
+            default=FOR_EVER_MIN,
+        )
 
     def _describe(self, condition: str, stay: Stay, row: Row) -> str:
         limits = stay.limits
@@ -114,8 +147,7 @@ class Policy:
         if condition == "episode":
             return f"{low} in {row.low_minutes} of the last {self._episode.window_min} minutes"
         if condition in ("maybe", "risk"):
-            share, measured_min = row.low_s / max(row.valid_s, 1), row.valid_s / 60
-            return f"{low} for {share:.1%} of the last {measured_min:.0f} measured minutes"
+            return f"{low} for {row.low_fraction:.1%} of the last {row.valid_s / 60:.0f} measured minutes"
         if condition == "severe" and row.map < limits.severe_mmhg:
             return f"MAP was {row.map:.1f} mmHg for a minute, below {limits.severe_mmhg:g}"
         if condition == "severe" and (rival := stay.source.rival_mmhg) and rival < limits.severe_mmhg:
@@ -164,10 +196,10 @@ class Policy:
             elif is_top and changes_hands:
                 alarms.record(at, stay.alarms[condition], message=message, **attention)
 
-    def _call_again(self, at: Moment, row: Row, shown: Alarm) -> None:
+    def _call_again(self, at: Moment, row: Row, signs: Signs, shown: Alarm) -> None:
         """An acknowledgement holds until things get worse. Only a high alarm reminds."""
         stay, rules, target = at.stay, self._rules, at.stay.limits.low_mmhg
-        if shown.paused or shown.priority == "low" or self._is_dead_line(stay, row):
+        if shown.paused or shown.priority == "low" or _is_dead_line(stay, signs):
             return
         fall_mmhg = target - rules.fall_mmhg
         if stay.call_below_mmhg is None:
@@ -186,29 +218,19 @@ class Policy:
         quiet_min = (at.elapsed_s - stay.acknowledged_s) // 60
         if row.highest_lately <= mark or twice_severe:
             alarms.raise_again(at, shown, f"Worse: MAP has fallen to {row.map:.0f} mmHg")
-        elif remind_min and quiet_min >= remind_min and self.is_usable(row) and row.map <= target:
+        elif remind_min and quiet_min >= remind_min and signs.usable and signs.low:
             message = f"Still low: MAP is {row.map:.0f} mmHg, {quiet_min} minutes after the acknowledgement"
             alarms.raise_again(at, shown, message)
 
-    def _follow_frozen(self, at: Moment, row: Row) -> None:
-        if not row.frozen_s:
-            if "frozen" in at.stay.alarms and self.is_usable(row):
-                alarms.clear(at, "frozen", "The signal is changing again")
-        elif not self._is_dead_line(at.stay, row):
-            alarms.begin(at, "frozen", f"The same data keeps arriving: MAP {row.map:.0f} mmHg may be stale")
-
-    def _follow_signal(self, at: Moment, row: Row, status: Status) -> None:
-        if self.is_usable(row):
-            self._signal_is_back(at, row)
-            return
+    def _follow_loss(self, at: Moment, row: Row) -> None:
         stay, rules, lost = at.stay, self._rules, at.stay.alarms.get("signal-unusable")
-        stay.unusable_s += sum(row.quality) - row.quality[GOOD]
+        stay.unusable_s += int(sum(row.quality)) - row.good_s
         # `no-line` has called for it already.
         calls = stay.unusable_s >= rules.unusable_call_after_s and "no-line" not in stay.alarms
         priority = "medium" if calls else "low"
         if stay.unusable_s < rules.unusable_after_s or (lost and priority in ("low", lost.priority)):
             return
-        cause = max(status.quality, key=lambda name: status.quality[name] * (name != "good"))
+        cause, _ = max(zip(QUALITY_NAMES[1:], row.quality[1:], strict=True), key=lambda pair: pair[1])
         message = f"Pressure cannot be judged (signal: {cause}). {alarms.last_measured(stay)}"
         if lost:
             alarms.record(at, lost, priority=priority, message=message)
@@ -231,17 +253,29 @@ class Policy:
             alarms.record(at, shown, message=self._describe(shown.condition, stay, row))
 
 
-def _follow_forecast(at: Moment, forecast: Forecast) -> None:
+def pass_over(stay: Stay, minutes: int, lost_s: int) -> None:
+    """Count minutes of which `quiet_for` has said that they cause nothing."""
+    stay.unusable_s += lost_s
+    for condition, gone in stay.gone_min.items():
+        stay.gone_min[condition] = gone and gone + minutes
+
+
+def forecast_would_change(stay: Stay, warning: bool, in_episode: bool) -> bool:
+    advisory = stay.alarms.get("forecast")
+    if advisory is None:
+        return warning and not in_episode
+    return not warning or advisory.shown == in_episode
+
+
+def follow_forecast(at: Moment, forecast: Forecast) -> None:
+    """For a minute in which it changes."""
     advisory = at.stay.alarms.get("forecast")
-    if not forecast.warning:
-        if advisory:
-            alarms.clear(at, "forecast", "The forecast no longer warns")
+    message = f"An episode is possible within the hour. {forecast.reasons[0]}"
+    if advisory is None:
+        alarms.begin(at, "forecast", message)
+    elif not forecast.warning:
+        alarms.clear(at, "forecast", "The forecast no longer warns")
     elif forecast.in_episode:
-        if advisory and advisory.shown:
-            alarms.supersede(at, advisory)
-    elif not (advisory and advisory.shown):
-        message = f"An episode is possible within the hour. {forecast.reasons[0]}"
-        if advisory:
-            alarms.raise_again(at, advisory, message)
-        else:
-            alarms.begin(at, "forecast", message)
+        alarms.supersede(at, advisory)
+    else:
+        alarms.raise_again(at, advisory, message)

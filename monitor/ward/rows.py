@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from kernels.layout import Table
+from kernels.layout import ROW, Table
 
 
 class Row(NamedTuple):
@@ -17,10 +17,13 @@ class Row(NamedTuple):
     run_s: int
     valid_s: int
     low_s: int
+    low_fraction: float
+    low_mmhg: int
+    good_s: int
     held_s: int
     flat_s: int
     frozen_s: int
-    period_s: float
+    resolution_s: int
     low_minutes: int
     high_minutes: int
     previous: float
@@ -28,10 +31,23 @@ class Row(NamedTuple):
     usual: float
     highest_lately: float
     quality: list[int]
+    demo: bool
+    zoneless: bool
+    warning: bool
+    warning_held: bool
+    episode_age_min: int
+    probability: float
+
+
+assert Row._fields == ROW.names
 
 
 def rows_of(table: Table) -> Iterator[Row]:
     return map(Row._make, zip(*(table[name].tolist() for name in Row._fields), strict=True))
+
+
+def row_at(table: Table, index: int) -> Row:
+    return Row._make(table.item(index))
 
 
 def mmhg(value: float) -> float | None:

@@ -93,6 +93,7 @@ def _stay(story: dict[str, Any], has_slot: bool, limits: Thresholds) -> dict[str
         "was_admitted": not running,
         "source": {"state": state} | _only(story, "held", "skipped_us"),
         "limits": limits,
+        "last_minute": (status["map"], status["low_fraction"]) if status else None,
     }
     for event in (*story.get("alarms", {}).values(), status):
         if event.get("map") is not None:

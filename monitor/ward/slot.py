@@ -46,12 +46,8 @@ class Slot:
         return bool(self._state["demo"])
 
     @property
-    def is_zoned(self) -> bool:
-        return not self._state["zoneless"]
-
-    @property
     def clock(self) -> Clock:
-        return Clock.starting(from_us(self.origin_us), self.is_zoned, self._zone)
+        return Clock.starting(from_us(self.origin_us), not self._state["zoneless"], self._zone)
 
     @property
     def origin_us(self) -> int:

@@ -107,6 +107,8 @@ class Stay(Struct, omit_defaults=True, eq=False):
     actions: list[Care] = field(default_factory=list)
 
     status: Status | None = None
+    last_minute: tuple[float | None, float | None] | None = None
+    """Its MAP and low fraction, which a patient's alarm events carry."""
     last_map: float | None = None
     last_map_at: datetime | None = None
     risk_s: int | None = None

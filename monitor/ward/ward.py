@@ -18,7 +18,7 @@ from kernels.layout import (
     Table,
 )
 from monitor.errors import MonitorError
-from monitor.protocol.events import QUALITY_NAMES, Alarm, Event, Second, Wave
+from monitor.protocol.events import QUALITY_NAMES, Alarm, Event, Second, Verdict, Wave
 from monitor.protocol.notices import read_notice
 from monitor.protocol.packets import Batch, decode, from_us, trusted
 from monitor.protocol.waves import KeptStrip, samples_of
@@ -28,6 +28,7 @@ from monitor.ward.adt import Adt
 from monitor.ward.bed import Bed, Moment
 from monitor.ward.beds import Beds
 from monitor.ward.care import CareActions
+from monitor.ward.columns import Columns
 from monitor.ward.engine import Engine, packet_table
 from monitor.ward.identity import Identities, say_if_in_two_places
 from monitor.ward.intake import Intake
@@ -73,6 +74,14 @@ class Ward:
         """The wave that led to the latest alarms, until someone takes it to be stored."""
         self.attend: Callable[[Moment], None] | None = None
         """Offline: someone who acts at once on what the samples cause, in the middle of a batch."""
+
+        self.columns: Columns | None = None
+
+    def tabulate(self, statuses: bool) -> Columns:
+        """For a ward of one bed: keep its minutes as a table. That is far quicker with no `statuses`."""
+        self._minutes.makes_statuses = statuses
+        self.columns = Columns(self.settings, self.beds, self._minutes)
+        return self.columns
 
     @property
     def wild_packets(self) -> int:
@@ -188,17 +197,23 @@ class Ward:
         self.beds.silent.remove(at.stay.slot.number)
         alarms.clear(at, "feed-silent", "Samples are arriving again")
 
+    def _forecast(self, rows: Table) -> list[dict[str, Verdict]] | None:
+        is_minute = rows["what"] == MINUTE
+        if is_minute.all():
+            return self.engine.forecaster.step(rows)
+        if not is_minute.any():
+            return None
+        minutes = rows[is_minute]
+        verdicts, rows[is_minute] = self.engine.forecaster.step(minutes), minutes
+        return verdicts
+
     def _interpret(self, rows: Table, out: list[Event]) -> None:
         if not len(rows):
             return
-        # Forecasts start from these too, so that the statuses are enough to work one out again.
-        for name in ("map", "systolic", "diastolic"):
-            rows[name] = rows[name].round(2)
-        minutes = rows[rows["what"] == MINUTE]
-        predictions = iter(self.engine.forecaster.step(minutes) if len(minutes) else ())
-        for row in rows_of(rows):
+        verdicts = iter(self._forecast(rows) or ())
+        for row in self.columns.walk(rows, out) if self.columns else rows_of(rows):
             at = self.beds.by_slot[row.slot].moment(out, row.elapsed_s)
-            prediction = next(predictions) if row.what == MINUTE else None
+            of_minute = next(verdicts, {}) if row.what == MINUTE else None
             if row.slot in self.beds.silent:
                 self._hear(at)  # first, or the row's own alarms would say that there is no signal
             if at.stay.care == "vacant" and row.what != SIGNAL_BACK:
@@ -208,8 +223,8 @@ class Ward:
                 continue
             if at.stay.pause and at.elapsed_s >= at.stay.pause.until_s:
                 care_events.resume(at, None, None, care_events.PAUSE_OVER)
-            if prediction:
-                self._minutes.close(at, row, *prediction)
+            if of_minute is not None:
+                self._minutes.close(at, row, of_minute)
                 rivals.close_minute(at)
             else:
                 _follow_timer(at, row)

@@ -2,7 +2,6 @@
 
 import threading
 import time
-from contextlib import suppress
 
 import pytest
 from playwright.sync_api import expect
@@ -32,16 +31,17 @@ def note_calls(pair, calls):
     pair.callback(stop.set)
 
 
-def until_current_again(page):
-    """Seconds from now until the page has noticed the fault, and shows a number again."""
-    began, reading = time.time(), page.locator("body:not(.stale) #ward .map:not(.is-none)")
-    with suppress(AssertionError):  # it was following the other daemon
-        expect(reading).to_have_count(0, timeout=7000)
-        expect(reading).to_have_count(1)
-        return time.time() - began
-    expect(reading).to_have_count(1, timeout=1)
-    return 0.0
-
+LONGEST_STILL = """async () => {
+  const trend = "body:not(.stale) #ward .tile:not(.not-live) .trace";
+  const drawn = () => document.querySelector(trend)?.getAttribute("d");
+  let [last, changedAt, longest] = [drawn(), performance.now(), 0];
+  for (const began = changedAt; changedAt - began < 7000 && performance.now() - began < 30000; ) {
+    await new Promise((resolve) => setTimeout(resolve, 50));
+    longest = Math.max(longest, performance.now() - changedAt);
+    if (drawn() && drawn() !== last) [last, changedAt] = [drawn(), performance.now()];
+  }
+  return longest / 1000;
+}"""  # the trend gains a minute each second, for as long as the page is current
 
 FAULTS = {
     "kill": lambda _, host: host.kill(),
@@ -70,7 +70,7 @@ def test_each_alarm_pages_once_whichever_daemon_is_lost(tmp_path, data, page, re
 
         wait_for(lambda: "episode" in dict(paged()), 60)
         FAULTS[fault](pair, pair.hosts[which])
-        failed_at, stale_s = time.time(), until_current_again(page)
+        failed_at, stale_s = time.time(), page.evaluate(LONGEST_STILL)
         loss = wait_for(lambda: pager.named("AheSpareLost" if fault == "cut-feed" else "AheMonitorDown"))[0]
         if "severe" not in calls:
             assert [alert["condition"] for alert in pager.series('ALERTS{alertname="AhePatientAlarm"}')] == [

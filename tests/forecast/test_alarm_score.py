@@ -5,10 +5,12 @@ import json
 import numpy as np
 import pytest
 
+from monitor import Alarm, Status
 from monitor.evaluation.alarm_score import course_of, find_deep_falls, score_alarms
+from monitor.protocol.minutes import minutes_of
 from tests.harness import ROOT, run
 from tests.sources.test_wfdb import write
-from tests.wards import Rig, minutes
+from tests.wards import Rig, minutes, only
 
 
 @pytest.mark.parametrize(
@@ -27,7 +29,8 @@ def test_the_defaults_call_seldom_and_miss_nothing(data, folder, episodes, falls
 
 def test_the_score_counts_as_defined():
     values = minutes((100, 80), (40, 55), (10, np.nan), (100, 80), (3, 40), (117, 80))[::60]
-    score = score_alarms([course_of("r", Rig(nurse=True).send(values, 1 / 60))])
+    events = Rig(nurse=True).send(values, 1 / 60)
+    score = score_alarms([course_of("r", minutes_of(only(Status, events), 60), only(Alarm, events))])
     assert score.calls_by_condition == {"risk": 1, "episode": 1, "signal-unusable": 1, "severe": 1}
     assert (score.bed_days, score.calls_per_day, score.high_calls_per_day) == (0.25, 16, 8)
     assert (score.episodes_alarmed, score.deep_falls_alarmed, score.missed) == (1, 1, [])

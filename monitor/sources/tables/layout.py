@@ -1,211 +1,210 @@
-"""A text file's first lines to its encoding, separator, header and decimal mark."""
+"""What each column of a table is for. It is worked out once, as a whole, and each part can be overridden."""
 
-import csv
 import re
-from collections import Counter
-from dataclasses import dataclass
-from itertools import zip_longest
-from pathlib import Path
+from dataclasses import dataclass, replace
+from functools import partial
 
 from monitor.errors import MonitorError
 from monitor.sources.recording import Choices
-from monitor.text import unicode_encoding
+from monitor.sources.signals import arterial_part, compact, names_other_signal
+from monitor.sources.tables.cells import Cells
+from monitor.sources.tables.sheet import Sheet, is_value
+from monitor.sources.tables.times import TimeColumn, find_time_columns, looks_like_time
 
-HEAD_BYTES = 1 << 20
-HEAD_ROWS = 400
-MAX_COLUMNS = 2000
-MISSING = ("", "-", "--", "---", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None")
-SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
-
-# A number, a date or a time of day, in any of the spellings that are read.
-_VALUE = re.compile(
-    r"(?:\d+ days? )?"
-    r"\[?[-+\u2212]?[.,]?\d(?:[\d\s.,:/'\u2019+\u2212TZ-]|[eE][-+]?\d|-[A-Za-z]{3}-| [A-Za-z]{3} )*"
-    r"(?:[AP]M|[ap]m|mmHg|kPa|UTC)?\]?"
+# These match a heading in capitals, without spaces or punctuation. The earlier name is preferred.
+_ID = r"(?:ID|NO|NR|NUM|NUMBER|NAME|CODE|KEY)?"
+_PATIENT = (rf"(?:PATIENT|SUBJECT|PARTICIPANT|PERSON){_ID}", r"(?:PAT|SUBJ|PT|STUDY)ID|PID|MRN|UNIQUEPID")
+_STAY = (
+    rf"(?:ICU|PATIENTUNIT)?STAY{_ID}",
+    rf"(?:CASE|ENCOUNTER|VISIT|FALL){_ID}|(?:HADM|ADMISSION|EPISODE)ID|CSN",
 )
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|mm\s?hg|kpa|mv|bpm|%|s|sec|seconds|ms|min|minutes|hours|h+:mm.*|[\d.]+ ?sec", re.IGNORECASE
+_BED = (rf"BED{_ID}",)
+_ITEM = (
+    r"ITEMID|VARIABLEID",
+    r"LABEL|(?:ITEM|PARAMETER|PARAM|VARIABLE|SIGNAL|CHANNEL|MEASUREMENT|MEASURE|METRIC|VITAL|VITALSIGN|"
+    r"CONCEPT|OBSERVATION|TRACK|T)(?:NAME|LABEL|ID|TYPE)?",
+    r"TYPE|CODE|NAME|KEY",
 )
-_NAME_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[ _](mmHg|kPa|s|sec|ms|us|min|h))", re.IGNORECASE)
+_VALUE = (r"VALUENUM|VALUEASNUMBER|NUMERICVALUE", r"VALUES?|VAL|RESULT|READING")
+_UNIT = (r"VALUEUOM|UOM|UNITS?",)
+_MAYBE_PATIENT = re.compile(
+    r"(?:^|[\W_])(?i:id|no|nr|number|name|code|record|room|who|file|source)$|[a-z]I[Dd]$|(?i:^\w*id$)"
+)
+_PLAIN_NAME = re.compile(r"|values?|pressure|signal|data|bp|column \d+", re.IGNORECASE)
 
 
 @dataclass
 class Layout:
-    encoding: str
-    separator: str
-    decimal: str
-    first_line: int
-    """How many lines come before the data."""
-    title: str
-    """All that stands above the header."""
-    headings: list[str]
-    """As written; empty strings if there is no header."""
-    names: list[str]
-    units: list[str]
-    cells: list[list[str]]
-    """Each column's first cells, without the missing ones."""
+    """Columns are given by position."""
+
+    sheet: Sheet
+    choices: Choices
+    time: TimeColumn | None
+    patient: list[int]
+    pressures: list[int]
+    """Those that may be the arterial signal. A long table has one, its values."""
+    item: int | None = None
+    """What each row of a long table is a value of."""
+    unit: int | None = None
+    suspects: tuple[int, ...] = ()
+    """Columns that might name patients. Reading stops to ask if one of them changes."""
 
     @property
-    def has_header(self) -> bool:
-        return any(self.headings)
+    def knows_patients(self) -> bool:
+        return bool(self.patient or self.choices.patient_column)
+
+    def name(self, at: int) -> str:
+        heading = self.sheet.headings[at]
+        return (
+            heading
+            if heading and self.sheet.headings.count(heading) == 1 and "," not in heading
+            else f"#{at + 1}"
+        )
 
     def describe(self) -> str:
-        name = next(
-            (name for name, mark in SEPARATORS.items() if mark == self.separator), repr(self.separator)
+        parts = [self.sheet.describe(), self.time.description if self.time else ""]
+        if self.patient:
+            parts.append(f"patients by {' and '.join(map(self.name, self.patient))}")
+        if self.item is not None:
+            parts.append(f"long, with {self.name(self.pressures[0])} by {self.name(self.item)}")
+        return "; ".join(filter(None, parts))
+
+    def as_choices(self) -> Choices:
+        """Options that pin all of it down, but for the signal."""
+        sheet, time, given = self.sheet, self.time, self.choices
+        if not sheet.container:
+            given = replace(
+                given, encoding=sheet.encoding, separator=sheet.separator_name, decimal=sheet.decimal
+            )
+        return replace(
+            given,
+            patient_column=",".join(map(self.name, self.patient)) or given.patient_column,
+            item_column=given.item_column if self.item is None else self.name(self.item),
+            value_column=None if self.item is None else self.name(self.pressures[0]),
+            time_column=self.name(time.columns[-1]) if time else "none",
+            time_unit=time.unit if time else None,
+            time_format=time.stated_form if time else None,
         )
-        parts = [
-            self.encoding.removesuffix("-sig"),
-            f"{name}-separated" if len(self.names) > 1 else "one column",
-        ]
-        parts += ["decimal comma"] * (self.decimal == ",") + ["no header"] * (not self.has_header)
-        return ", ".join([*parts, f"data from line {self.first_line + 1}"])
 
 
-def is_value(cell: str) -> bool:
-    return len(cell) < 60 and bool(_VALUE.fullmatch(cell))
+def _find(sheet: Sheet, patterns: tuple[str, ...], taken: list[int]) -> list[int]:
+    """The best column that is not taken, if there is one."""
+    names = [(at, compact(name)) for at, name in enumerate(sheet.names) if at not in taken]
+    return [at for pattern in patterns for at, name in names if re.fullmatch(pattern, name)][:1]
 
 
-def _is_text(cell: str) -> bool:
-    return cell not in MISSING and not is_value(cell)
+def _patient_columns(sheet: Sheet, wanted: str | None) -> list[int]:
+    if wanted:
+        names = [wanted] if wanted in sheet.headings else wanted.split(",")
+        return [] if wanted == "none" else [sheet.find(name.strip(), "--patient-column") for name in names]
+    return [*_find(sheet, _PATIENT, []), *_find(sheet, _STAY, [])] or _find(sheet, _BED, [])
 
 
-def _head(path: Path, encoding: str | None) -> tuple[str, list[str]]:
-    with path.open("rb") as file:
-        raw = file.read(HEAD_BYTES)
-    # In any legacy code page, digits and the names of signals are the same bytes.
-    encoding = encoding or unicode_encoding(raw) or "latin-1"
-    try:
-        text = raw.decode(encoding, "replace")
-    except LookupError:
-        raise MonitorError(f"--encoding {encoding!r} is not a text encoding") from None
-    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise MonitorError("it is a workbook or an archive; save or unpack it as CSV")
-    if len(re.findall("[\0-\10]", text[:4096])) > 8:
-        raise MonitorError("it is neither text nor a WFDB record with its .hea file beside it")
-    lines = re.split("\r\n|\r|\n", text)
-    lines = lines[: -1 if len(raw) == HEAD_BYTES else None][:HEAD_ROWS]
-    for at, line in enumerate(lines):
-        # A quoted cell may hold line breaks. Blank lines take their place, so that the numbering holds.
-        closing = [n for n, other in enumerate(lines[at + 1 : at + 6], at + 2) if other.count('"') % 2]
-        if line.count('"') % 2 and closing:
-            lines[at : closing[0]] = [" ".join(lines[at : closing[0]]), *[""] * (closing[0] - at - 1)]
-    return encoding, lines
+def _long_columns(sheet: Sheet, choices: Choices, taken: list[int]) -> tuple[int, int] | None:
+    """The item and the value, if each row holds one value and says of what."""
+    if choices.item_column == "none":
+        return None
+    is_given = bool(choices.item_column or choices.value_column)
+    if not is_given and any(map(arterial_part, sheet.names)):
+        return None
+    item = (
+        [sheet.find(choices.item_column, "--item-column")]
+        if choices.item_column
+        else _find(sheet, _ITEM, taken)
+    )
+    wanted = choices.value_column or (choices.signal if choices.signal in sheet.headings else None)
+    value = [sheet.find(wanted, "--value-column")] if wanted else _find(sheet, _VALUE, taken)
+    if is_given and not (item and value):
+        raise MonitorError("a long table needs both --item-column and --value-column")
+    is_long = item and value and item != value and (is_given or _find(sheet, _VALUE, taken))
+    return (item[0], value[0]) if is_long else None
 
 
-def _split(lines: list[str], separator: str) -> list[list[str]]:
-    if separator == " ":
-        return [[cell.strip("'\"") for cell in line.split()] for line in lines]
-    try:
-        rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines]
-    except csv.Error as error:
-        raise MonitorError(f"it is not a table: {error}") from None
-    return [[cell.strip().strip("'") for cell in row] for row in rows]
+def _named_pressures(sheet: Sheet, wanted: str | None, taken: list[int]) -> list[int]:
+    return [
+        at
+        for at, name in enumerate(sheet.names)
+        if wanted == f"#{at + 1}"
+        or (
+            at not in taken
+            and (arterial_part(name) or (wanted and (wanted == name or compact(name) == compact(wanted))))
+        )
+    ]
 
 
-def _first_data_row(rows: list[list[str]]) -> int | None:
-    """The first row that has values, and no text, in the columns that hold values further down."""
-    filled = [row for row in rows if any(row)]
-    columns = list(zip_longest(*filled[len(filled) // 2 :], fillvalue=""))
-    valued = [at for at, cells in enumerate(columns) if sum(map(is_value, cells)) > sum(map(_is_text, cells))]
-    valued = valued or list(range(len(columns)))
-
-    def is_data(row: list[str]) -> bool:
-        cells = [row[at] for at in valued if at < len(row)]
-        return any(cell and not _is_text(cell) for cell in cells) and not any(map(_is_text, cells))
-
-    def is_faulty(row: list[str]) -> bool:
-        """A whole row with a value in it is data with a bad cell, and no header."""
-        return len(row) >= len(columns) > 1 and is_value(row[valued[0]])
-
-    numbers = [at for at, row in enumerate(rows) if any(row)]
-    for position, at in enumerate(numbers):
-        before, after = [rows[n] for n in numbers[:position]], [rows[n] for n in numbers[position + 1 :][:1]]
-        # A number in a title is followed by text; data only by more data, or by the header again.
-        goes_on = all(is_data(row) or is_faulty(row) or row in before for row in after)
-        if goes_on and (is_data(rows[at]) or (before and is_faulty(rows[at]))):
-            return at
+def _unnamed_pressure(sheet: Sheet, file_name: str, taken: list[int]) -> str | None:
+    """The one column of values, where the file has no better name for it."""
+    filled = [
+        at
+        for at, cells in enumerate(sheet.cells)
+        if at not in taken and (sheet.has_header or (cells and is_value(cells[0])))
+    ]
+    if len(filled) > 1:
+        filled = [at for at in filled if not looks_like_time(sheet, at)]
+    if len(filled) == 1 and _PLAIN_NAME.fullmatch(sheet.names[filled[0]]):
+        if names_other_signal(file_name, lone=True):
+            raise MonitorError(
+                "its name says that it is no arterial pressure, or no mean, and its column has no name of "
+                "its own"
+            )
+        return f"#{filled[0] + 1}"
+    if not sheet.has_header:
+        raise MonitorError("it has no header and several columns: choose the pressure with --signal '#N'")
     return None
 
 
-def _headings(above: list[list[str]]) -> tuple[list[str], list[str]]:
-    """The row of names and the row of units, from the rows above the data."""
-    above = [row for row in above if any(cell.strip("-=_: ") for cell in row)]
-    units: list[str] = []
-    if (
-        len(above) > 1
-        and sum(bool(_UNIT.fullmatch(cell)) for cell in above[-1]) >= sum(map(bool, above[-1])) / 2
-    ):
-        units = [cell.strip("()[]") for cell in above.pop()]
-    return [
-        cell.lstrip("#% ") if at == 0 else cell for at, cell in enumerate(above[-1])
-    ] if above else [], units
+def _tells_rows_apart(cells: list[str], times: list[str]) -> bool:
+    """Whether a few labels take turns at each time."""
+    if len(cells) != len(times) or len(set(times)) > len(times) / 1.5:
+        return False
+    return 1 < len(set(cells)) <= 2 * len(times) / len(set(times)) and len(
+        set(zip(cells, times, strict=True))
+    ) == len(times)
 
 
-def _width(row: list[str]) -> int:
-    return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
-
-
-def _fit(lines: list[str], separator: str) -> tuple[int, list[list[str]], int | None]:
-    """How well a separator fits, from 0, with the rows and the first data row that it gives."""
-    rows = _split(lines, separator)
-    first = _first_data_row(rows)
-    data = [row for row in rows[first:] if any(row)] if first is not None else []
-    if not data:
-        return 0, rows, first
-    headings, _ = _headings(rows[:first])
-    columns = Counter(map(len, data)).most_common(1)[0][0]
-    if headings and Counter(map(_width, data)).most_common(1)[0][0] > len(headings):
-        # A title and no header, or a decimal comma taken for a separator.
-        return 3 if len(headings) > 1 else 1, rows, first
-    return 4 if columns > 1 else 2, rows, first
-
-
-def _decimal(cells: list[list[str]], separator: str) -> str:
-    numbers = [
-        cell for column in cells for cell in column if re.fullmatch(r"[-\u2212]?[\d.,\s']+(mmHg|kPa)?", cell)
-    ]
-    # 1,000 could be either; 80,5 and 0,008 could not.
-    sure = r"(?:\d{0}(?:\d{{1,2}}|\d{{4,}})|\b0{0}\d+|\d{{4}}{0}\d+)(?![\d.,])"
-    commas, points = (
-        sum(bool(re.search(sure.format(mark), cell)) for cell in numbers) for mark in (",", r"\.")
+def _suspects(sheet: Sheet, time: TimeColumn | None, taken: list[int]) -> tuple[int, ...]:
+    times = sheet.cells[time.columns[-1]] if time else []
+    return tuple(
+        at
+        for at, cells in enumerate(sheet.cells)
+        if at not in taken and cells and len(set(cells)) < len(cells)
+        if (_MAYBE_PATIENT.search(sheet.names[at]) and "valid" not in sheet.names[at].lower())
+        or (not sheet.has_header and not is_value(cells[0]))
+        or _tells_rows_apart(cells, times)
     )
-    if commas == points == 0 and separator != ",":
-        commas = sum("," in cell for cell in numbers)
-    return "," if commas > points else "."
 
 
-def find_layout(path: Path, choices: Choices) -> Layout:
-    encoding, lines = _head(path, choices.encoding)
-    skipped = choices.skip_rows or 0
-    lines = [""] * min(skipped, len(lines)) + lines[skipped:]
-    given = SEPARATORS.get(choices.separator or "", choices.separator)
-    if given is not None and (len(given) != 1 or given in '"\r\n'):
-        raise MonitorError(f"--separator takes one character, or one of {', '.join(SEPARATORS)}")
-    candidates = [given] if given else [mark for mark in SEPARATORS.values() if mark != choices.decimal]
-    fits = [(*_fit(lines, mark), mark) for mark in candidates]
-    _, rows, first, separator = max(fits, key=lambda fit: fit[0])
-    if first is None:
-        raise MonitorError(
-            f"its first {HEAD_ROWS} lines hold no rows of numbers (see --separator and --skip-rows)"
+def _time_column(cells: Cells, choices: Choices, taken: list[int]) -> TimeColumn | None:
+    columns = find_time_columns(cells.sheet, choices.time_column, taken)
+    time = TimeColumn(cells.sheet, columns, choices, partial(cells.pieces, [])) if columns else None
+    if time and time.is_counter and not choices.rate_hz:
+        raise MonitorError("its first column could be sample numbers or seconds: give --rate or --time-unit")
+    if not (time or choices.rate_hz):
+        raise MonitorError("it has no time column: give --rate, or name one with --time-column")
+    return None if time and time.is_counter else time
+
+
+def find_layout(cells: Cells, file_name: str, choices: Choices) -> Layout:
+    sheet = cells.sheet
+    choices = replace(choices, rate_hz=choices.rate_hz or sheet.rate_hz)
+    patient = _patient_columns(sheet, choices.patient_column)
+    time = _time_column(cells, choices, patient)
+    taken = [*patient, *(time.columns if time else ())]
+    if long := _long_columns(sheet, choices, taken):
+        if time is None:
+            raise MonitorError("a long table needs a time column: name it with --time-column")
+        layout = Layout(
+            sheet, choices, time, patient, [long[1]], long[0], next(iter(_find(sheet, _UNIT, taken)), None)
         )
-    headings, units = _headings(rows[:first])
-    data = [row for row in rows[first:] if row[: len(headings)] != headings or not headings]
-    width = Counter(_width(row) for row in data if any(row)).most_common(1)[0][0]
-    if width > len(headings) > 1:
-        raise MonitorError(
-            f"line {first + 1} has more cells than its header: is a comma both separator and decimal mark?"
-        )
-    if width > len(headings):
-        headings, units = [], []  # that was a title
-    width = len(headings) or max(map(_width, data))
-    if width > MAX_COLUMNS:
-        raise MonitorError(f"it has {width} columns, over the limit of {MAX_COLUMNS}")
-    headings, units = headings or [""] * width, (units + [""] * width)[:width]
-    names = list(headings)
-    for at, heading in enumerate(headings):
-        if match := _NAME_WITH_UNIT.fullmatch(heading):
-            names[at], units[at] = match[1], match[2] or match[3] or ""
-    cells = [[row[at] for row in data if at < len(row) and row[at] not in MISSING] for at in range(width)]
-    above = [row for row in rows[:first] if any(row) and row[: len(headings)] != headings]
-    decimal, title = choices.decimal or _decimal(cells, separator), " ".join(map(" ".join, above))
-    return Layout(encoding, separator, decimal, first, title, headings, names, units, cells)
+        taken += [long[0], *_find(sheet, _ITEM, [long[0]]), *_find(sheet, _UNIT, taken)]
+    else:
+        if choices.signal and sheet.headings.count(choices.signal) == 1:  # with its units, as it is written
+            choices = replace(choices, signal=f"#{sheet.headings.index(choices.signal) + 1}")
+        if choices.signal is None and not _named_pressures(sheet, None, taken):
+            choices = replace(choices, signal=_unnamed_pressure(sheet, file_name, taken))
+        layout = Layout(sheet, choices, time, patient, _named_pressures(sheet, choices.signal, taken))
+    if not layout.knows_patients:
+        suspects = _suspects(sheet, time, [*taken, *layout.pressures])
+        # In a long table, the rows of one time differ in much besides.
+        layout.suspects = tuple(at for at in suspects if not long or _MAYBE_PATIENT.search(sheet.names[at]))
+    return layout

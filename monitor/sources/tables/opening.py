@@ -1,221 +1,223 @@
-"""A table as a recording: its pressure column, units and rate."""
+"""A table as recordings, one for each patient: their signal, its units and its rate."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.errors import MonitorError
 from monitor.protocol.packets import snap_rate
+from monitor.sources import doubts
 from monitor.sources.gridding import Grid, Seconds, Stamped, find_grid, to_blocks
-from monitor.sources.recording import Block, Choices, Recording
-from monitor.sources.signals import (
-    Selection,
-    Signal,
-    arterial_part,
-    in_mmhg,
-    names_other_signal,
-    select,
-)
-from monitor.sources.tables import doubts
-from monitor.sources.tables.layout import Layout, find_layout, is_value
-from monitor.sources.tables.rows import complain, numbers_in, pieces
-from monitor.sources.tables.times import TimeColumn, find_time_columns, looks_like_time
+from monitor.sources.recording import Block, Choices, Failure, Recording, patient_name
+from monitor.sources.signals import Selection, Signal, arterial_part, in_mmhg, names_other_signal, select
+from monitor.sources.tables.cells import Cells
+from monitor.sources.tables.layout import Layout, find_layout
+from monitor.sources.tables.ordering import Pieces, in_time_order
+from monitor.sources.tables.scanning import Scan, scan_table
 
 SURVEYED = 20_000  # values of a column that decide its rate and whether its units are believable
-_PLAIN_NAME = re.compile(r"|values?|pressure|signal|data|bp", re.IGNORECASE)
-Values = NDArray[np.float64]
+_CUFF = re.compile(r"(?<!MEA)NI?BP|CUFF|NON.?INV", re.IGNORECASE)
+_VENTILATOR = re.compile(r"\b(?:PEEP|PIP|PPLAT|PPEAK|FIO2|VTE?|TIDAL)", re.IGNORECASE)
 
 
 @dataclass
 class _Column:
+    """Its first values, with their times."""
+
     stamps: Seconds = field(default_factory=lambda: np.empty(0))
-    values: Values = field(default_factory=lambda: np.empty(0))
+    values: Seconds = field(default_factory=lambda: np.empty(0))
 
 
-class _Table:
-    def __init__(self, path: Path, choices: Choices) -> None:
-        self.path, self.choices, self.layout = path, choices, find_layout(path, choices)
-        columns = find_time_columns(self.layout, choices.time_column)
-        self.time = (
-            TimeColumn(self.layout, columns, choices, partial(pieces, path, self.layout, []))
-            if columns
-            else None
-        )
-        if self.time and self.time.is_counter:
-            if not choices.rate_hz:
-                raise MonitorError(
-                    "its first column could be sample numbers or seconds: give --rate or --time-unit"
-                )
-            self.time = None
-        if not (self.time or choices.rate_hz):
-            raise MonitorError("it has no time column: give --rate, or name one with --time-column")
-
-    def read(self, positions: list[int]) -> Iterator[tuple[Seconds, list[Values]]]:
-        """Each piece's times and those columns, as they are written."""
-        time, count = self.time, 0
-        read_times = time.reader() if time else None
-        for piece in pieces(
-            self.path,
-            self.layout,
-            [*positions, *(time.columns if time else ())],
-            time.text_columns if time else [],
-        ):
-            columns = [numbers_in(piece[at], self.layout.decimal) for at in positions]
-            if read_times is None:
-                stamps, count = (
-                    (count + np.arange(len(piece))) / (self.choices.rate_hz or 1),
-                    count + len(piece),
-                )
-            else:
-                stamps = read_times(piece)
-            timed = np.isfinite(stamps)
-            for at, values in zip(positions, columns, strict=True):
-                complain(piece[at], ~timed & np.isfinite(values), "beside any time")
-            yield stamps[timed], [values[timed] for values in columns]
-
-    def survey(self, positions: list[int]) -> tuple[Seconds, dict[int, _Column]]:
-        """The first rows' times, and each column's first values with theirs."""
-        rows, found = np.empty(0), {at: _Column() for at in positions}
-        for stamps, columns in self.read(positions):
-            rows = np.r_[rows, stamps[: SURVEYED - len(rows)]]
-            for column, values in zip(found.values(), columns, strict=True):
+def _survey(pieces: Pieces, count: int) -> tuple[Seconds, list[_Column], float]:
+    """The first rows' times, each column's first values, and the time from the first row to the last."""
+    rows, found, last = np.empty(0), [_Column() for _ in range(count)], 0.0
+    for stamps, table in pieces():
+        rows, last = np.r_[rows, stamps[: SURVEYED - len(rows)]], stamps[-1]
+        for column, values in zip(found, table.T, strict=True):
+            if len(column.values) < SURVEYED:
                 known = np.flatnonzero(np.isfinite(values))[: SURVEYED - len(column.values)]
                 column.stamps, column.values = (
                     np.r_[column.stamps, stamps[known]],
                     np.r_[column.values, values[known]],
                 )
-            if all(len(column.values) >= SURVEYED / 10 for column in found.values()):
-                break
-        if not len(rows):
-            raise MonitorError("it holds no samples")
-        return rows, found
-
-    def grid(self, rows: Seconds, column: _Column) -> tuple[Grid, bool]:
-        """The column's grid, and whether it fills only some of the rows, as numerics do beside a wave."""
-        rate_hz = self.choices.rate_hz and float(snap_rate(self.choices.rate_hz))
-        if self.time is None and rate_hz:
-            return Grid("stamp", rate_hz, 0.0), False
-        own, every = np.diff(np.unique(column.stamps)), np.diff(np.unique(rows))
-        sparse = len(own) > 1 and np.median(own) > 1.5 * np.median(every)
-        return find_grid(column.stamps if sparse else rows, rate_hz), bool(sparse)
+    return rows, found, float(last - rows[0])
 
 
-def _unnamed_column(table: _Table, path: Path) -> str | None:
-    """The one column of values, where the file has no better name for it."""
-    layout = table.layout
-    filled = [at for at, cells in enumerate(layout.cells) if not (table.time and at in table.time.columns)]
-    filled = [
-        at for at in filled if layout.has_header or (layout.cells[at] and is_value(layout.cells[at][0]))
-    ]
-    if len(filled) > 1:
-        filled = [at for at in filled if not looks_like_time(layout, at)]
-    if len(filled) == 1 and _PLAIN_NAME.fullmatch(layout.names[filled[0]]):
-        if names_other_signal(path.stem):
-            raise MonitorError(
-                "its name says that it is no arterial pressure, and its column has no name of its own"
-            )
-        return f"#{filled[0] + 1}"
-    if not layout.has_header:
-        raise MonitorError("it has no header and several columns: choose the pressure with --signal '#N'")
-    return None
+def _grid(rows: Seconds, column: _Column, layout: Layout) -> tuple[Grid, bool]:
+    """The column's grid, and whether it fills only some of the rows, as numerics do beside a wave."""
+    rate_hz = layout.choices.rate_hz and float(snap_rate(layout.choices.rate_hz))
+    if layout.time is None and rate_hz:
+        return Grid("stamp", rate_hz, 0.0), False
+    own, every = np.diff(np.unique(column.stamps)), np.diff(np.unique(rows))
+    sparse = len(own) > 1 and (layout.item is not None or np.median(own) > 1.5 * np.median(every))
+    return find_grid(column.stamps if sparse else rows, rate_hz), bool(sparse)
 
 
-def _check_believable(values: Values, signal: Signal, table: _Table, kind: str) -> None:
-    choices, is_bare = table.choices, (arterial_part(signal.name) or ("", "bare"))[1] == "bare"
-    if not (choices.gain or choices.units):
-        doubts.check_not_counts(values)
-    if not (choices.gain or signal.units):
-        if table.layout.headings[0] == "sample #" and (values % 1 == 0).all():
-            raise MonitorError("rdsamp without -p writes ADC counts, not mmHg: give --gain and --baseline")
-        doubts.check_not_kpa(values)
-    if (
-        table.time
-        and table.time.unit_assumed
-        and not choices.rate_hz
-        and signal.rate_hz > (1100 if is_bare else 260)
-    ):
+def _check_arterial(
+    signals: list[Signal], chosen: Signal, values: Seconds, file_name: str, title: str
+) -> None:
+    """Plain MAP is also what cuffs and ventilators call their means."""
+    names = [signal.name for signal in signals if signal.name != chosen.name]
+    if any(map(arterial_part, names)):
+        return
+    cuffs = [name for name in names if _CUFF.search(name)]
+    if cuffs and not any(re.search(r"MEAN|MAP|MBP|BP\W?M|_M$", name.upper()) for name in cuffs):
+        cause = f"beside {cuffs[0]}, its MAP may be the cuff's"
+    elif any(map(_VENTILATOR.search, names)) and not chosen.units and len(values) and np.median(values) < 40:
+        cause = "beside a ventilator's values, its MAP may be the airway's"
+    elif names_other_signal(file_name) or names_other_signal(title):
+        cause = "its name or title says that its MAP may not be arterial"
+    else:
+        return
+    raise MonitorError(f"{cause}; only if it is from an arterial line, give --signal '{chosen.name}'")
+
+
+def _check_time_unit(column: _Column, signal: Signal, kind: str, span: float, choices: Choices) -> None:
+    is_bare = (arterial_part(signal.name) or ("", "bare"))[1] == "bare"
+    if signal.rate_hz > (1100 if is_bare else 260):
         raise MonitorError(
             f"its times would mean {signal.rate_hz:g} Hz if they are seconds: give --time-unit"
         )
-    if table.time and table.time.unit_assumed and is_bare and kind == "mean" and not choices.kind:
-        doubts.check_not_a_wave(values)
+    if kind == "mean":
+        if is_bare and not choices.kind:
+            doubts.check_not_a_wave(column.values)
+        doubts.check_not_minutes(column.stamps, column.values, span)
+
+
+def _check_units(values: Seconds, signal: Signal, layout: Layout) -> None:
+    choices = layout.choices
+    if not (choices.gain or choices.units):
+        doubts.check_not_counts(values)
+    if not (choices.gain or signal.units):
+        if layout.sheet.headings[0] == "sample #" and (values % 1 == 0).all():
+            raise MonitorError("rdsamp without -p writes ADC counts, not mmHg: give --gain and --baseline")
+        doubts.check_not_kpa(values)
 
 
 def _blocks(
-    table: _Table, selection: Selection, grid: Grid, sparse: bool, start_s: float, first: int
+    pieces: Pieces,
+    columns: list[int],
+    selection: Selection,
+    choices: Choices,
+    grid: Grid,
+    sparse: bool,
+    start_s: float,
+    first: int,
 ) -> Iterator[Block]:
-    gain, baseline = table.choices.gain or 1.0, table.choices.baseline or 0.0
-
     def stamped() -> Iterator[Stamped]:
-        for stamps, columns in table.read(list(selection.positions)):
-            kept: Any = np.isfinite(columns[0]) if sparse else slice(None)
-            scaled = zip(columns, selection.signals, strict=True)
+        for stamps, table in pieces():
+            kept: Any = np.isfinite(table[:, columns[0]]) if sparse else slice(None)
+            pairs = zip(columns, selection.signals, strict=True)
             yield (
                 stamps[kept],
-                selection.combine([in_mmhg((c[kept] - baseline) / gain, s) for c, s in scaled]),
+                selection.combine([in_mmhg(table[kept, at], signal, choices) for at, signal in pairs]),
             )
 
     return to_blocks(stamped(), grid, start_s, first)
 
 
-def _candidates(layout: Layout, wanted: str | None) -> list[int]:
-    plain = re.sub(r"[\W_]", "", wanted or "").lower()
-    return [
-        at
-        for at, name in enumerate(layout.names)
-        if arterial_part(name)
-        or wanted == f"#{at + 1}"
-        or (plain and re.sub(r"[\W_]", "", name).lower().endswith(plain))
-    ]
-
-
-def open_table(path: Path, name: str, choices: Choices) -> Recording:
-    table = _Table(path, choices)
-    layout = table.layout
-    if choices.signal and layout.headings.count(choices.signal) == 1:  # with its units, as it is written
-        choices = replace(choices, signal=f"#{layout.headings.index(choices.signal) + 1}")
-    if choices.signal is None and not _candidates(layout, None):
-        choices = replace(choices, signal=_unnamed_column(table, path))
-    signals = [
-        Signal(name or f"column {at + 1}", choices.units or layout.units[at], 0.0)
-        for at, name in enumerate(layout.names)
-    ]
-    candidates = _candidates(layout, choices.signal)
-    rows, columns = table.survey(candidates) if candidates else (np.empty(0), {})
-    grids = {at: table.grid(rows, column) for at, column in columns.items()}
-    for at, (grid, _) in grids.items():
-        signals[at] = signals[at]._replace(
-            rate_hz=float(f"{grid.source_hz:.3g}") if grid.way == "hold" else grid.source_hz
+class _Table:
+    def __init__(self, cells: Cells, name: str, choices: Choices) -> None:
+        self._file_name, self.layout = (
+            name.rpartition("/")[2],
+            find_layout(cells, name.rpartition("/")[2], choices),
         )
-    selection = select(signals, choices, lambda at: bool((columns[at].values > 0).any()))
-    at = selection.positions[0]
-    is_plain_map = arterial_part(signals[at].name) == ("MAP", "mean")
-    if (
-        is_plain_map
-        and not choices.signal
-        and (names_other_signal(path.stem) or names_other_signal(layout.title))
-    ):
-        raise MonitorError("its name or title says that its MAP may not be arterial; if it is, give --signal")
-    _check_believable(columns[at].values, signals[at], table, selection.kind)
-    grid, sparse = grids[at]
-    start_s = float(columns[at].stamps[0] if sparse else rows[0])
-    chosen = "; ".join(
-        filter(None, (selection.describe(), layout.describe(), table.time.description if table.time else ""))
-    )
-    read = partial(_blocks, table, selection, grid, sparse, start_s)
-    return Recording(
-        name,
-        selection.kind,
-        grid.rate_hz,
-        round(start_s * 1e6),
-        None,
-        chosen,
-        read,
-        zoneless=bool(table.time and table.time.is_zoneless),
-    )
+        layout, sheet = self.layout, cells.sheet
+        self._choices, self._kept = layout.choices, layout.pressures
+        self._signals = [
+            Signal(name, choices.units or unit, 0.0)
+            for name, unit in zip(sheet.names, sheet.units, strict=True)
+        ]
+        if layout.item is None:
+            select(
+                self._signals, self._choices, lambda _: False
+            )  # before a long read, if the names alone fail
+        self.scan: Scan = scan_table(cells, layout)
+        if items := self.scan.items:
+            self._signals, self._kept = items.signals(), list(range(len(items.kept)))
+            self._choices = replace(self._choices, signal=items.wanted)
+            select(self._signals, self._choices, lambda _: False)
+
+    def recording(self, patient: int, name: str, is_typical: bool) -> Recording:
+        """What holds for the whole file is judged on its `typical` patient, who has the most rows."""
+        if not self.scan.spool.count(patient):
+            raise MonitorError("it holds no samples of an arterial pressure")
+        layout, choices, pieces = self.layout, self._choices, in_time_order(self.scan, patient, self.layout)
+        rows, found, span = _survey(pieces, len(self._kept))
+        columns, signals, grids = (
+            dict(zip(self._kept, found, strict=True)),
+            list(self._signals),
+            dict[int, tuple[Grid, bool] | MonitorError](),
+        )
+        for at, column in columns.items():
+            try:
+                grid, _ = grids[at] = _grid(rows, column, layout)
+            except MonitorError as error:  # which matters only if this column is chosen
+                grids[at] = error
+            else:
+                signals[at] = signals[at]._replace(
+                    rate_hz=grid.source_hz
+                )
+        selection = select(
+            signals, choices, lambda at: at in columns and bool((columns[at].values > 0).any())
+        )
+        at = selection.positions[0]
+        column, signal, outcome = columns[at], signals[at], grids[at]
+        if isinstance(outcome, MonitorError):
+            raise outcome
+        if is_typical and not choices.signal and arterial_part(signal.name) == ("MAP", "mean"):
+            _check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
+        if selection.kind == "mean" and choices.patient_column != "none" and signal.rate_hz < 20:
+            doubts.check_one_series(column.values)
+        if is_typical:
+            _check_units(column.values, signal, layout)
+        if is_typical and layout.time and layout.time.unit_assumed and not choices.rate_hz:
+            _check_time_unit(column, signal, selection.kind, span, choices)
+        grid, sparse = outcome
+        start_s = float(column.stamps[0] if sparse else rows[0])
+        positions = [self._kept.index(at) for at in selection.positions]
+        pinned = layout.as_choices()
+        if layout.item is None and len(positions) != 2:
+            pinned = replace(pinned, signal=layout.name(at), kind=selection.kind)
+        return Recording(
+            name=name,
+            kind=selection.kind,
+            rate_hz=grid.rate_hz,
+            start_us=round(start_s * 1e6),
+            length=None,
+            chosen=f"{selection.describe()}; {layout.describe()}",
+            read=partial(_blocks, pieces, positions, selection, choices, grid, sparse, start_s),
+            zoneless=bool(layout.time and layout.time.is_zoneless),
+            layout=pinned,
+        )
+
+
+def open_table(
+    cells: Cells, name: str, choices: Choices, only: Collection[str] = ()
+) -> Iterator[Recording | Failure]:
+    """A fault of the whole file is raised, and one of a single patient's rows is a Failure among the rest."""
+    table = _Table(cells, name, choices)
+    patients = {"-".join(filter(None, key)): number for key, number in table.scan.patients.items()}
+    subjects = {"-".join(filter(None, key)): key[0] for key in table.scan.patients}
+    if len(patients) < len(table.scan.patients):
+        raise MonitorError("two of its patients would get the same name: give one --patient-column")
+    typical = table.recording(table.scan.spool.longest(), name, is_typical=True)
+    if len(patients) == 1 and not only:
+        yield typical
+        return
+    for patient in only or patients:
+        own_name = patient_name(name, patient)
+        try:
+            if patient not in patients:
+                raise MonitorError("the table has no such patient")
+            yield replace(
+                table.recording(patients[patient], own_name, is_typical=False),
+                patient=patient,
+                subject=subjects[patient],
+            )
+        except MonitorError as error:
+            yield Failure(own_name, str(error), patient)

@@ -11,10 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.errors import MonitorError
-from monitor.sources.tables.layout import MISSING, Layout
+from monitor.sources.tables.sheet import MISSING, Sheet
+from monitor.sources.tables.text import open_bytes
 from monitor.text import printable
 
 PIECE_CELLS = 400_000
+MAX_PIECE_CHARACTERS = 100_000_000
 CURLY_APOSTROPHE = "\u2019"  # Swiss spreadsheets group thousands with it
 
 
@@ -23,30 +25,37 @@ class _Headed(io.TextIOBase):
 
     def __init__(self, line: str, file: TextIO) -> None:
         self._line, self._file = line, file
+        self.since_piece = 0
 
     def read(self, size: int | None = -1, /) -> str:
         line, self._line = self._line, ""
-        return line + self._file.read(-1 if size is None else size)
+        text = self._file.read(-1 if size is None else size)
+        self.since_piece += len(text)
+        if self.since_piece > MAX_PIECE_CHARACTERS:
+            raise MonitorError(
+                f"a quote is never closed, or a few rows hold over {MAX_PIECE_CHARACTERS:,} characters"
+            )
+        return line + text
 
 
-def pieces(path: Path, layout: Layout, numbers: list[int], texts: list[int]) -> Iterator[pd.DataFrame]:
+def pieces(path: Path, sheet: Sheet, numbers: list[int], texts: list[int]) -> Iterator[pd.DataFrame]:
     """Those columns by position, indexed by line number, without repeated headers."""
-    used, beyond = sorted({*numbers, *texts}), len(layout.names)
+    used, beyond = sorted({*numbers, *texts}), len(sheet.names)
     try:
-        with path.open(encoding=layout.encoding, errors="replace", newline=None) as file:
-            for _ in range(layout.first_line):
+        with io.TextIOWrapper(open_bytes(path), sheet.encoding, "replace") as file:
+            for _ in range(sheet.first_line):
                 file.readline()  # pandas would heed a stray quote in a title
             # One column more than the file's own header has, to see a row whose cells have shifted.
-            header = layout.separator.join(["x"] * (beyond + 1)) + "\n"
+            header = sheet.separator.join(["x"] * (beyond + 1)) + "\n"
             reader = pd.read_csv(
-                cast(TextIO, _Headed(header, file)),
-                sep=r"\s+" if layout.separator == " " else layout.separator,
+                cast(TextIO, headed := _Headed(header, file)),
+                sep=r"\s+" if sheet.separator == " " else sheet.separator,
                 header=0,
                 index_col=False,
                 names=range(beyond + 1),
                 usecols=[*used, beyond],
                 dtype=dict.fromkeys(texts, object),
-                decimal=layout.decimal,
+                decimal=sheet.decimal,
                 na_values=MISSING,
                 keep_default_na=False,
                 skipinitialspace=True,
@@ -55,19 +64,21 @@ def pieces(path: Path, layout: Layout, numbers: list[int], texts: list[int]) -> 
                 chunksize=max(PIECE_CELLS // beyond, 1000),
             )
             for piece in reader:
-                piece.index += layout.first_line + 1
-                extra = piece[beyond]
+                piece.index += sheet.first_line + 1
+                extra, headed.since_piece = piece[beyond], 0
+                if sheet.has_comments:
+                    extra = extra.mask(extra.astype(str).str.startswith("#"))
                 complain(extra, extra.notna().to_numpy(), "under any heading: the row has too many cells")
-                yield _without_headers(piece[used], layout, used)
+                yield _without_headers(piece[used], sheet, used)
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise MonitorError(f"it is not a well-formed table: {printable(str(error).strip())}") from None
 
 
-def _without_headers(piece: pd.DataFrame, layout: Layout, used: list[int]) -> pd.DataFrame:
+def _without_headers(piece: pd.DataFrame, sheet: Sheet, used: list[int]) -> pd.DataFrame:
     """Repeated headers go, but only if they are the same: otherwise the columns' meaning has changed."""
-    if not layout.has_header or any(pd.api.types.is_numeric_dtype(kind) for kind in piece.dtypes):
+    if not sheet.has_header or any(pd.api.types.is_numeric_dtype(kind) for kind in piece.dtypes):
         return piece
-    same = np.all([piece[at].astype(str).str.strip(" '\ufeff") == layout.headings[at] for at in used], axis=0)
+    same = np.all([piece[at].astype(str).str.strip(" '\ufeff") == sheet.headings[at] for at in used], axis=0)
     return piece.drop(piece.index[same])
 
 
@@ -81,7 +92,7 @@ def complain(column: "pd.Series[Any]", where: NDArray[np.bool_], what: str) -> N
 
 def numbers_in(column: "pd.Series[Any]", decimal: str) -> NDArray[np.float64]:
     if pd.api.types.is_float_dtype(column) or pd.api.types.is_integer_dtype(column):
-        return column.to_numpy(np.float64)
+        return column.to_numpy(np.float64, na_value=np.nan)
     text = column.astype(str).str.strip().str.strip("'").str.replace("\u2212", "-").fillna("")
     group = re.escape("," if decimal == "." else ".")
     plain = text.str.replace(

@@ -2,13 +2,14 @@
 
 import re
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from monitor.errors import MonitorError
-from monitor.sources.tables.layout import Layout
 from monitor.sources.tables.rows import numbers_in
+from monitor.sources.tables.sheet import Sheet
 
 DAY_S = 86_400
 ASSUMED = "taken as seconds"
@@ -16,10 +17,14 @@ _UNITS = {
     "s": (1.0, r"s|se[ck]\w*"),
     "ms": (1e-3, r"ms|msec\w*|millis\w*"),
     "us": (1e-6, r"[uµ]s|micros\w*"),
+    "ns": (1e-9, r"ns|nanos\w*"),
     "min": (60.0, r"mins?|minut\w*"),
     "h": (3600.0, r"h|hrs?|hours?|stunden|heures|horas"),
     "days": (float(DAY_S), r"d|days?"),
 }
+
+
+_EICU_OFFSET = re.compile(r"(?:observation|nursingchart|chart)offset", re.IGNORECASE)
 
 
 def counts_by_one(cells: list[str]) -> bool:
@@ -27,25 +32,45 @@ def counts_by_one(cells: list[str]) -> bool:
     return all(map(str.isdecimal, head)) and all(int(b) == int(a) + 1 for a, b in pairwise(head))
 
 
-def find_unit(layout: Layout, at: int, given: str | None) -> tuple[float, str]:
-    """The unit in seconds, and in words."""
-    stated, cells = layout.units[at].lower(), layout.cells[at]
+class Unit(NamedTuple):
+    seconds: float
+    words: str
+    name: Any = None
+    """As --time-unit takes it, if it does."""
+
+
+def _known(name: str, words: str = "") -> Unit:
+    return Unit(_UNITS[name][0], words or name, name)
+
+
+def find_unit(sheet: Sheet, at: int, given: str | None) -> Unit:
+    stated, cells, name = sheet.units[at].lower(), sheet.cells[at], sheet.names[at]
     if not given and (interval := re.fullmatch(r"(\d+\.?\d*) ?sec", stated)) and float(interval[1]):
-        return float(interval[1]), f"steps of {stated}"  # as rdsamp -pS writes it
-    words = re.findall(r"[^\W\d_]+", f"{stated} {layout.names[at].lower()}")
+        return Unit(float(interval[1]), f"steps of {stated}")  # as rdsamp -pS writes it
+    words = re.findall(r"[^\W\d_]+", f"{stated} {re.sub('(?<=[a-z])(?=[A-Z])', ' ', name).lower()}")
     named = (unit for word in words for unit, (_, names) in _UNITS.items() if re.fullmatch(names, word))
     if unit := given or next(named, None):
-        return _UNITS[unit][0], unit
-    lines = range(layout.first_line + 1, layout.first_line + 1 + len(cells))
-    values = numbers_in(pd.Series(cells, index=lines), layout.decimal)
-    first, steps = abs(values[0]), np.diff(values)
+        return _known(unit)
+    if _EICU_OFFSET.fullmatch(name):
+        return _known("min", "minutes, as eICU's offsets are")
+    lines = range(sheet.first_line + 1, sheet.first_line + 1 + len(cells))
+    values = numbers_in(pd.Series(cells, index=lines), sheet.decimal)
+    first, steps = abs(values[0]), np.diff(np.unique(values))
     if 1e8 < first < 1e20:
-        thousands = int(np.log10(first / 1e8) // 3)
-        return 1000.0**-thousands, f"{('seconds', 'ms', 'us', 'ns')[thousands]} since 1970"
-    if 20_000 < first < 80_000 and (steps > 0).any() and np.median(steps[steps > 0]) < 7.5e-4:
-        return DAY_S, "a spreadsheet's days"  # as seconds it would be above 1,300 Hz
-    if stated:
-        raise MonitorError(f"its time is in {layout.units[at]!r}, which is no known unit: give --time-unit")
-    if first >= 100 and (values % 100 < 60).all() and (steps > 40).any() and np.median(steps) < 40:
+        unit = ("s", "ms", "us", "ns")[int(np.log10(first / 1e8) // 3)]
+        return _known(unit, f"{unit} since 1970")
+    usual = np.median(steps) if len(steps) else 1
+    if (
+        20_000 < first < 80_000
+        and usual < 4e-3
+        and (usual < 7.5e-4 or abs(usual * 1440 - round(usual * 1440)) < 1e-3)
+    ):
+        return _known("days", "a spreadsheet's days")  # as seconds it would be hundreds of Hz
+    if stated or "offset" in name.lower():
+        what = f"in {sheet.units[at]!r}, which is no known unit" if stated else "an offset with no unit"
+        raise MonitorError(f"its time is {what}: give --time-unit")
+    if 950 < usual < 1100:
+        return _known("ms", "taken as ms, a value a second")  # MIMIC-IV's counter ticks, among others
+    if first >= 100 and (values % 100 < 60).all() and (steps > 40).any() and usual < 40:
         raise MonitorError("its times look like HHMMSS: give --time-format %H%M%S, or --time-unit")
-    return 1.0, ASSUMED
+    return _known("s", ASSUMED)

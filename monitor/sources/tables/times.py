@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime
-from itertools import pairwise, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,20 @@ from numpy.typing import NDArray
 
 from monitor.errors import MonitorError
 from monitor.sources.recording import Choices
-from monitor.sources.tables.layout import Layout, is_value
 from monitor.sources.tables.rows import complain, numbers_in
+from monitor.sources.tables.sheet import Sheet, is_value
 from monitor.sources.tables.time_units import ASSUMED, DAY_S, counts_by_one, find_unit
 
 Seconds = NDArray[np.float64]
 Pieces = Callable[[list[int]], Iterator[pd.DataFrame]]
 
 _TIME_NAME = re.compile(
-    r"time|date|stamp|elapsed|epoch|zeit|datum|temps|heure|tiempo|hora|interval|^(t|secs?|seconds?|ms|mins?|minutes?|hours?)$"
+    r"time|date|stamp|elapsed|epoch|zeit|datum|temps|heure|tiempo|hora|interval|offset|^(t|secs?|seconds?|ms|"
+    r"mins?|minutes?|hours?)$"
+)
+MAX_DATES = 100_000
+_OTHER_TIME = re.compile(
+    r"^(?:in|out|start|end|stop)_?(?:time|date)|admi|disch|store|birth|dob|death|enter|entry|created|export"
 )
 _DATE, _CLOCK = (
     r"\[?\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\]?",
@@ -44,35 +50,37 @@ def _rises(cells: list[str], decimal: str) -> bool:
     return len(values) > 1 and bool((np.diff(values) >= 0).all()) and values[-1] > values[0]
 
 
-def looks_like_time(layout: Layout, at: int) -> bool:
-    cells = layout.cells[at]
+def looks_like_time(sheet: Sheet, at: int) -> bool:
+    cells = sheet.cells[at]
     return bool(cells) and (
-        ":" in cells[0] or bool(re.fullmatch(_DATE, cells[0])) or _rises(cells, layout.decimal)
+        ":" in cells[0] or bool(re.fullmatch(_DATE, cells[0])) or _rises(cells, sheet.decimal)
     )
 
 
-def find_time_columns(layout: Layout, wanted: str | None) -> list[int]:
+def find_time_columns(sheet: Sheet, wanted: str | None, taken: list[int]) -> list[int]:
     """The time column, after its date column if that is a separate one. Empty if there is none."""
-    columns = [at for at, cells in enumerate(layout.cells) if cells and (wanted or is_value(cells[0]))]
-    dates = [at for at in columns if re.fullmatch(_DATE, layout.cells[at][0])]
+    columns = [at for at, cells in enumerate(sheet.cells) if cells and at not in taken and is_value(cells[0])]
+
+    def unlikely(at: int) -> tuple[bool, bool]:
+        """A time that stands still, or is named for an event, is not that of the rows."""
+        return bool(_OTHER_TIME.search(sheet.names[at].lower())), len(set(sheet.cells[at])) == 1
+
+    dates = sorted(
+        (at for at in columns if re.fullmatch(_DATE, sheet.cells[at][0])), key=lambda at: unlikely(at)[0]
+    )
     if wanted == "none":
         return []
     if wanted:
-        found = [
-            at
-            for at in columns
-            if wanted.lower() in (f"#{at + 1}", layout.names[at].lower(), layout.headings[at].lower())
-        ]
-        if not found:
-            raise MonitorError(
-                f"--time-column {wanted!r} is none of: {', '.join(layout.headings)}; or give '#N'"
-            )
+        found = [sheet.find(wanted, "--time-column")]
+        if not sheet.cells[found[0]]:
+            raise MonitorError(f"its column {wanted!r} is empty in the first rows")
     else:
-        found = [at for at in columns if ":" in layout.cells[at][0]]
-        found += [at for at in columns if _TIME_NAME.search(layout.names[at].lower()) and at not in dates]
-        if not layout.has_header and len(layout.cells) > 1 and looks_like_time(layout, 0) and 0 not in dates:
-            found.append(0)
-    return [*dates[:1], found[0]] if found and re.fullmatch(_CLOCK, layout.cells[found[0]][0]) else found[:1]
+        found = [at for at in columns if ":" in sheet.cells[at][0]]
+        found += [at for at in columns if _TIME_NAME.search(sheet.names[at].lower()) and at not in dates]
+        if not sheet.has_header and len(sheet.cells) > 1 and columns[:1] != dates[:1]:
+            found += [at for at in columns[:1] if looks_like_time(sheet, at)]
+        found.sort(key=unlikely)
+    return [*dates[:1], found[0]] if found and re.fullmatch(_CLOCK, sheet.cells[found[0]][0]) else found[:1]
 
 
 def _clean(columns: "list[pd.Series[Any]]") -> "pd.Series[Any]":
@@ -80,6 +88,8 @@ def _clean(columns: "list[pd.Series[Any]]") -> "pd.Series[Any]":
         columns[0] if len(columns) == 1 else columns[0].str.strip("[]' ") + " " + columns[1].str.strip("[]' ")
     )
     text = text.str.strip("[]' ")
+    if str(text.iloc[0]).endswith(("UTC", "GMT")) or pd.isna(text.iloc[0]):
+        text = text.str.replace(r" ?(?:UTC|GMT)$", "", regex=True)
     if text.head(2000).str.contains("[,\u202f]", na=False).any():
         text = text.str.replace(r"(?<=\d),(?=\d)", ".", regex=True).str.replace(", |\u202f", " ", regex=True)
     return text.where(text != "")
@@ -100,27 +110,45 @@ def _parse(text: "pd.Series[Any]", form: str) -> Seconds:
 
 
 class TimeColumn:
-    def __init__(self, layout: Layout, columns: list[int], choices: Choices, pieces: Pieces) -> None:
-        self.columns, self._decimal = columns, layout.decimal
+    def __init__(self, sheet: Sheet, columns: list[int], choices: Choices, pieces: Pieces) -> None:
+        self.columns, self._decimal = columns, sheet.decimal
         self.unit_assumed = self.is_counter = False
-        self._unit_s, self._form, self._undated = 0.0, choices.time_format or "", False
-        heading, cells = layout.headings[columns[-1]], layout.cells[columns[-1]]
+        self.unit: Any = None
+        self._unit_s, self._form = 0.0, choices.time_format or ""
+        self._first_day_s: float | None = None  # where the date is left out
+        self._counted: tuple[float, float] | None = None
+        heading, cells = sheet.headings[columns[-1]], sheet.cells[columns[-1]]
         if not (self._form or choices.time_unit) and re.fullmatch(r"(19|2\d)\d{12}", cells[0]):
             self._form = "%Y%m%d%H%M%S"
         if self._form or ":" in cells[0] or len(columns) > 1:
-            count = min(len(layout.cells[at]) for at in columns)
-            text = _clean([pd.Series(layout.cells[at][:count], dtype=object) for at in columns])
-            spelling = self._find_form(text, layout, pieces)
+            count = min(len(sheet.cells[at]) for at in columns)
+            text = _clean([pd.Series(sheet.cells[at][:count], dtype=object) for at in columns])
+            spelling = self._find_form(text, sheet, pieces)
         else:
-            self._unit_s, spelling = find_unit(layout, columns[-1], choices.time_unit)
+            self._unit_s, spelling, self.unit = find_unit(sheet, columns[-1], choices.time_unit)
             self.unit_assumed = spelling == ASSUMED
-            self.is_counter = self.unit_assumed and not layout.has_header and counts_by_one(cells)
-        has_zone = re.search(r":\d\d.*(Z|UTC|[+-]\d\d:?\d\d)$", cells[0])
-        self.is_zoneless = self._unit_s in (0, DAY_S) and not has_zone
+            self.is_counter = self.unit_assumed and not sheet.has_header and counts_by_one(cells)
+            if 2 <= len(cells) <= 3 and max(map(len, sheet.cells)) > 10:  # as in VitalDB's tracks
+                first, second = numbers_in(pd.Series(cells[:2]), self._decimal) * self._unit_s
+                self._counted, spelling = (
+                    (first, second - first),
+                    f"{spelling}, counted on from the first two rows",
+                )
+        has_zone = re.search(r":\d\d.*(Z|UTC|GMT|[+-]\d\d:?\d\d)$", cells[0])
+        self.is_clock = self._unit_s in (0, DAY_S)
+        self.is_zoneless = self.is_clock and not has_zone and " day" not in cells[0]
+        has_date = self._unit_s or self._form == "ISO8601" or "%d" in self._form or " day" in cells[0]
+        self.period_s = 0 if has_date else 3600 if self._form.startswith("%M") else DAY_S
+        """After which a time with no date starts again."""
         self.text_columns = [] if self._unit_s else columns
         self.description = f"time from {heading or f'column {columns[-1] + 1}'} ({spelling})"
 
-    def _find_form(self, text: "pd.Series[Any]", layout: Layout, pieces: Pieces) -> str:
+    @property
+    def stated_form(self) -> str | None:
+        """As --time-format takes it. One that was only a way to read the clock is not pinned down."""
+        return self._form if "%" in self._form and self._first_day_s is None else None
+
+    def _find_form(self, text: "pd.Series[Any]", sheet: Sheet, pieces: Pieces) -> str:
         first = str(text.iloc[0])
         if self._form:
             try:
@@ -138,7 +166,7 @@ class TimeColumn:
         else:
             fitting = [f for f in (*_FORMATS, *_CLOCKS[2:]) if np.isfinite(_parse(text.head(1), f)).all()]
             # rdsamp and VSCapture, known by their brackets and dashes, write the day first.
-            if layout.cells[self.columns[-1]][0].startswith("[") or re.match(
+            if sheet.cells[self.columns[-1]][0].startswith("[") or re.match(
                 r"\d\d-\d\d-\d{4} .*\.\d{3}$", first
             ):
                 fitting = fitting[:1]
@@ -147,62 +175,70 @@ class TimeColumn:
                     f"time {first[:60]!r} is in no known form: give --time-format, as for strptime"
                 )
             self._form = fitting[0] if len(fitting) == 1 else self._settle_order(fitting, pieces)
-        return self._form + ", with the date left out because it can be read in two ways" * self._undated
+        if self._first_day_s is None:
+            return self._form
+        return f"{self._form}, with the date left out because it can be read in two ways"
 
     def _settle_order(self, forms: list[str], pieces: Pieces) -> str:
         """Day or month first? The one under which the file's dates follow each other."""
-        dates: dict[str, None] = {}
+        dates: set[str] = set()
         for piece in pieces(self.columns):
-            text = _clean([piece[at] for at in self.columns]).dropna()
-            dates |= dict.fromkeys(text.str.split(" ", n=1).str[0].unique()[:1000])
-        steps = {}
+            words = _clean([piece[at] for at in self.columns]).dropna().str.extract(f"({_DATE})")[0]
+            dates.update(words.dropna().unique()[: max(MAX_DATES - len(dates), 0)])
+        days = {}
         for form in forms:
-            try:
-                days = [
-                    datetime.strptime(date, form.split()[0]) for date in dates if re.fullmatch(_DATE, date)
-                ]
-            except ValueError:
-                continue
-            steps[form] = {(later - earlier).days for earlier, later in pairwise(days)}
-        daily = list(steps) if len(steps) == 1 else [form for form, found in steps.items() if found <= {1}]
+            date_form = next(date for date in _DATES if date in form)
+            with suppress(ValueError):
+                days[form] = sorted(datetime.strptime(date, date_form) for date in dates)
+        daily = [
+            form for form, found in days.items() if len(days) == 1 or (found[-1] - found[0]).days < len(found)
+        ]
         if not daily:
-            raise MonitorError(
-                f"its dates could be day or month first: give --time-format, such as '{forms[0]}'"
-            )
-        self._undated = len(daily) > 1
+            examples = " or ".join(f"'{form}'" for form in list(days or forms)[:2])
+            raise MonitorError(f"its dates could be day or month first: give --time-format {examples}")
+        if len(daily) > 1:
+            self._first_day_s = (days[daily[0]][0] - datetime(1970, 1, 1)).total_seconds()
         return daily[0]
 
-    def reader(self) -> Callable[[pd.DataFrame], Seconds]:
-        """A function for one pass over the pieces. It gives seconds since 1970, or NaN for no time."""
-        days, last = 0.0, np.nan
-        period_s = 3600 if self._form.startswith("%M") else DAY_S
-
-        def read(piece: pd.DataFrame) -> Seconds:
-            nonlocal days, last
-            if self._unit_s:
-                seconds = numbers_in(piece[self.columns[0]], self._decimal) * self._unit_s
-                return seconds - 25_569 * DAY_S * (self._unit_s == DAY_S)  # spreadsheets count from 1899
-            text = _clean([piece[at] for at in self.columns])
-            if text.isna().all():
-                return np.full(len(text), np.nan)
-            seconds = self._clock(text) if self._form == "clock" else _parse(text, self._form)
-            known = np.isfinite(seconds)
+    def _numbers(self, column: "pd.Series[Any]", rows_before: int) -> Seconds:
+        seconds = numbers_in(column, self._decimal) * self._unit_s
+        if self._counted:
+            first, step = self._counted
+            counted = first + step * (rows_before + np.arange(len(column)))
             complain(
-                text, ~known & text.notna().to_numpy(), "a time like those before it (see --time-format)"
+                column,
+                np.abs(seconds - counted) > 2 * step + 1e-3 * (counted - first),
+                "where the first two times lead",
             )
-            if self._undated and np.isnan(last):
-                days = -(seconds[known][0] // DAY_S)
-            elif self._form != "ISO8601" and "%d" not in self._form:
-                # With no date, a fall of over half a day is midnight.
-                seconds %= np.inf if self._form == "clock" else DAY_S
-                wraps = np.cumsum(np.diff(seconds[known], prepend=last) < -0.5 * period_s)
-                last, days = seconds[known][-1], days + wraps[-1]
-                seconds[known] += (days - wraps[-1] + wraps) * period_s
-                return np.asarray(seconds)
-            last = 0.0
-            return np.asarray(seconds + days * DAY_S)
+            return counted
+        if self._unit_s == DAY_S and np.nanmax(seconds, initial=0) > 20_000 * DAY_S:
+            return seconds - 25_569 * DAY_S  # spreadsheets count from 1899
+        return seconds
 
-        return read
+    def read(self, piece: pd.DataFrame, rows_before: int) -> Seconds:
+        """Seconds since 1970, or NaN for no time. The rows may be in any order."""
+        column = piece[self.columns[0]]
+        if self._unit_s:
+            return self._numbers(column, rows_before)
+        if len(self.columns) == 1 and column.dtype.kind in "mM":
+            since = (
+                column
+                if column.dtype.kind == "m"
+                else pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC").as_unit("s")
+            )
+            return np.array(since.dt.total_seconds(), np.float64)
+        text = _clean([piece[at].astype(object) for at in self.columns])
+        if text.isna().all():
+            return np.full(len(text), np.nan)
+        seconds = self._clock(text) if self._form == "clock" else _parse(text, self._form)
+        complain(
+            text,
+            np.isnan(seconds) & text.notna().to_numpy(),
+            "a time like those before it (see --time-format)",
+        )
+        return (
+            seconds % DAY_S if self.period_s and self._form != "clock" else seconds - (self._first_day_s or 0)
+        )
 
     @staticmethod
     def _clock(text: "pd.Series[Any]") -> Seconds:

@@ -1,0 +1,161 @@
+"""`monitor.analyze`: the offline ward for a notebook."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import fields
+from datetime import datetime
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from monitor.errors import MonitorError
+from monitor.offline.running import course_of, offline_ward, summary_of
+from monitor.review import frames
+from monitor.review.overview import Overview, overview_of
+from monitor.review.summary import Summary
+from monitor.settings.loading import load_settings, with_changes
+from monitor.settings.schema import Settings
+from monitor.sources.finding import expand, open_source, sources_of
+from monitor.sources.in_memory import open_in_memory
+from monitor.sources.layouts import as_keywords, choices_from
+from monitor.sources.recording import Choices, Failure, Recording
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAX_SHOWN = 10
+_FOOT = "See .minutes, .alarms, .episodes, .handover and .plot(). Research software, not a medical device."
+
+
+class Analysis:
+    """What `analyze` found. Each table has a `bed` column, which names the record or the patient."""
+
+    def __init__(self, found: list[Summary | Failure]) -> None:
+        self._found = found
+        self._summaries = [one for one in found if isinstance(one, Summary)]
+        self._courses = [(summary.name, summary.course) for summary in self._summaries]
+
+    @cached_property
+    def minutes(self) -> pd.DataFrame:
+        """A row for each minute, with the fields of its status."""
+        return frames.minutes_frame(self._courses)
+
+    @cached_property
+    def alarms(self) -> pd.DataFrame:
+        """A row for each change of an alarm. `calls` marks those that would call a nurse."""
+        return frames.alarms_frame(self._courses)
+
+    @cached_property
+    def episodes(self) -> pd.DataFrame:
+        """A row for each episode, found with hindsight."""
+        return frames.episodes_frame(self._courses)
+
+    @cached_property
+    def handover(self) -> pd.DataFrame:
+        """A row for each record, with the hand-over's figures, how it was read, or its `error`."""
+        return frames.overview_frame(
+            overview_of(one) if isinstance(one, Summary) else Overview(one.name, error=one.why)
+            for one in self._found
+        )
+
+    def _chosen(self, bed: str | None) -> Summary:
+        names = [summary.name for summary in self._summaries]
+        if bed not in names and (bed is not None or len(names) > 1):
+            raise MonitorError(f"name one bed of: {', '.join(names[:50])}")
+        return self._summaries[names.index(bed) if bed else 0]
+
+    def plot(self, bed: str | None = None) -> "Figure":
+        """One record's pressure, alarms, episodes and forecast, as a Matplotlib figure."""
+        from monitor.review import figures
+
+        summary = self._chosen(bed)
+        if not len(summary.course.minutes):
+            raise MonitorError(f"{summary.name} is shorter than a minute, and has nothing to plot")
+        return figures.trends(summary.course, summary.course.settings.thresholds_for(summary.name))
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{one.name}: {one.verdict}, {len(one.episodes)} episode(s), {one.calls} call(s)  ({one.chosen})"
+            if isinstance(one, Summary)
+            else f"{one.name}: NOT ANALYSED: {one.why}"
+            for one in self._found[:MAX_SHOWN]
+        ]
+        more = len(self._found) - MAX_SHOWN
+        return "\n".join([*lines, f"and {more} more: see .handover"] if more > 0 else lines)
+
+    def _repr_html_(self) -> str:
+        from monitor.review import figures
+
+        table, failed = self.handover, len(self._found) - len(self._summaries)
+        shown = table.drop(columns=["read_as"] if failed else ["read_as", "error"])
+        html = (
+            f"<p><b>{len(table)} record(s), {failed} not analysed.</b> "
+            if failed
+            else f"<p><b>{len(table)} record(s).</b> "
+        )
+        html += f"{escape(self._summaries[0].name)} was read as: {escape(self._summaries[0].chosen)}</p>"
+        html += shown.to_html(index=False, max_rows=2 * MAX_SHOWN, na_rep="")
+        if len(self._found) == 1 and len(self._summaries[0].course.minutes):
+            html += f'<div style="background: white; max-width: 970px">{figures.as_svg(self.plot())}</div>'
+        return f"{html}<p>{_FOOT}</p>"
+
+
+def _recordings(
+    source: object, name: str, start: datetime | None, choices: Choices
+) -> Iterator[Recording | Failure]:
+    listed: Any = source if isinstance(source, list | tuple) and source else [source]
+    if not all(isinstance(one, str | os.PathLike) for one in listed):
+        yield from open_in_memory(source, name, start, choices)
+        return
+    for one in sources_of(expand(os.path.expanduser(path) for path in listed)):
+        yield from open_source(one, choices)
+
+
+def _study(one: Recording | Failure, settings: Settings, acknowledge: bool) -> Summary | Failure:
+    try:
+        if isinstance(one, Failure):
+            return one
+        return summary_of(one, course_of(offline_ward(settings, acknowledge=acknowledge), one), acknowledge)
+    except MonitorError as error:
+        return Failure(one.name, str(error))
+
+
+def analyze(
+    source: object,
+    *,
+    acknowledge: bool = False,
+    config: str | os.PathLike[str] | None = None,
+    layout: str | os.PathLike[str] | None = None,
+    name: str = "record",
+    start: datetime | None = None,
+    **options: Any,
+) -> Analysis:
+    """Run arterial pressure through the daemon's own ward.
+
+    `source` is a path or a list of paths, a DataFrame, a Series, or an array with `rate_hz`. `options` are
+    settings, such as `low_mmhg=65`, and ways to read the source, such as `time_unit="min"`. With
+    `acknowledge`, a nurse acknowledges each call at once. `name` and `start` are for data in memory.
+    """
+    reading = {field.name for field in fields(Choices)}
+    choices = choices_from(
+        Path(layout) if layout else None, {k: v for k, v in options.items() if k in reading}
+    )
+    settings = with_changes(
+        load_settings(Path(config) if config else None),
+        {k: v for k, v in options.items() if k not in reading},
+    )
+    found = [_study(one, settings, acknowledge) for one in _recordings(source, name, start, choices)]
+    failures = [one._replace(why=as_keywords(one.why)) for one in found if isinstance(one, Failure)]
+    if len(failures) == len(found):
+        raise MonitorError(f"{failures[0].name}: {failures[0].why}")
+    if failures:
+        first = f"{failures[0].name}: {failures[0].why}"
+        warnings.warn(
+            f"{len(failures)} of {len(found)} records were not analysed (see .handover). {first}",
+            stacklevel=2,
+        )
+    return Analysis(found)

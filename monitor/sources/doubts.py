@@ -1,0 +1,81 @@
+"""Values that are probably not what a file's silence would have us assume. Each check only asks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import MonitorError
+
+Values = NDArray[Any]
+
+WINDOW_S = 1800
+# Mean change from one value to the next, in mmHg. In the real records, it is under 0.5 for nine in ten of
+# those with a value a second, and over 1 for nine in ten of those with a value a minute.
+ROUGH_MMHG = 0.55
+
+
+def check_not_counts(values: Values) -> None:
+    values = values[np.abs(values) < 32_000]  # beyond that are markers
+    positive = values[values > 0]
+    if (len(positive) and np.median(positive) > 250) or (len(values) and np.quantile(values, 0.75) < -5):
+        raise MonitorError(
+            f"values around {np.median(values):g} look like ADC counts, not mmHg: give --gain and "
+            "--baseline, or --units mmHg if they are pressures"
+        )
+
+
+def check_not_kpa(values: Values) -> None:
+    positive = values[values > 0]
+    if not len(positive) or np.quantile(positive, 0.99) >= 35:
+        return
+    if 4 < np.median(positive) < 20:
+        raise MonitorError(f"values around {np.median(positive):g} could be kPa: give --units kPa or mmHg")
+    if np.median(positive) <= 4 and np.ptp(positive):
+        raise MonitorError(
+            f"values around {np.median(positive):g} could be volts: give --gain, or --units mmHg if they are "
+            "pressures"
+        )
+
+
+def _is_wave(values: Values) -> bool:
+    swing = np.ptp(np.quantile(values, [0.05, 0.95]))
+    crossings = np.count_nonzero(np.diff(values > values.mean()))
+    return bool(swing > 10 and 4 <= crossings <= 60 and np.median(np.abs(np.diff(values))) < swing / 8)
+
+
+def check_not_a_wave(values: Values) -> None:
+    """A wave stamped in milliseconds would pass for hours of wildly swinging MAP."""
+    values = values[values > 5]  # a line is often zeroed first
+    windows = np.array_split(values, max(len(values) // 500, 1)) if len(values) > 200 else []
+    if windows and sum(map(_is_wave, windows)) > len(windows) / 2:
+        raise MonitorError("it looks like a pulse wave, but not if its times are seconds: give --time-unit")
+
+
+def _change(values: Values, lag: int, most_mmhg: float) -> float:
+    return float(np.minimum(np.abs(values[lag:] - values[:-lag]), most_mmhg).mean())
+
+
+def check_not_minutes(stamps: Values, values: Values, span: float) -> None:
+    """Numerics at 0, 1, 2... are taken as seconds only if they are long enough and smooth enough for that."""
+    if len(stamps) < 10 or np.quantile(np.diff(stamps), 0.9) > 5:
+        return
+    values = values[(values > 20) & (values < 200)]
+    step_mmhg = _change(values, 1, 5) if len(values) > 100 else 0
+    wanders = step_mmhg > ROUGH_MMHG and _change(values, 10, 10) > 1.3 * step_mmhg  # unlike noise
+    if wanders or span < WINDOW_S - 5:
+        raise MonitorError(f"its times have no unit, and span {span:g}: give --time-unit s, min or h")
+
+
+def check_one_series(values: Values) -> None:
+    """Patients or signals that take turns make a zigzag that no pressure does."""
+    values = values[:5000]
+    if len(values) < 20 or (step_mmhg := _change(values, 1, 50)) < 4:
+        return
+    for turns in range(2, min(len(values) // 8, 13)):
+        if _change(values, turns, 50) < 0.3 * step_mmhg:
+            raise MonitorError(
+                f"its values look like {turns} patients or signals in turn. Name the column that tells them "
+                "apart with --patient-column or --item-column; if it is all one pressure, give "
+                "--patient-column none"
+            )

@@ -1,0 +1,82 @@
+"""Arrays, Series and DataFrames as recordings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from monitor.errors import MonitorError
+from monitor.protocol.packets import MIN_WAVEFORM_HZ, snap_rate, to_us
+from monitor.sources.recording import Block, Choices, Failure, Recording
+from monitor.sources.signals import Selection, Signal, check_unstated_units, in_mmhg
+from monitor.sources.tables.cells import frame_cells
+from monitor.sources.tables.opening import open_table
+
+PIECE_VALUES = 1 << 19
+
+
+def _open_array(source: object, name: str, start: datetime | None, choices: Choices) -> Recording:
+    try:
+        values = np.ma.filled(np.ma.asarray(source, np.float32), np.nan)
+    except (TypeError, ValueError):
+        raise MonitorError("give a path, a DataFrame, a Series, or an array of numbers") from None
+    values = values[:, 0] if values.shape[1:] == (1,) else values
+    if not choices.rate_hz:
+        raise MonitorError("an array has no times: give --rate")
+    rate_hz = float(snap_rate(choices.rate_hz))
+    kind = choices.kind or ("waveform" if rate_hz >= MIN_WAVEFORM_HZ and values.ndim == 1 else "mean")
+    if values.ndim != 1 and (kind != "mean" or values.shape[1:] != (3,)):
+        raise MonitorError(
+            f"an array of shape {values.shape}: give one column, or mean, systolic and diastolic"
+        )
+    if values.ndim == 2 and np.mean(values[:, 0] > values[:, 1]) + np.mean(values[:, 2] > values[:, 0]) > 0.5:
+        raise MonitorError("its columns must be in the order mean, systolic, diastolic")
+    selection = Selection(kind, (0,), (Signal("an array", choices.units or "", rate_hz),))
+
+    def read(first: int) -> Iterator[Block]:
+        for index in range(first, len(values), PIECE_VALUES):
+            yield index, in_mmhg(values[index : index + PIECE_VALUES], selection.signals[0], choices)
+
+    check_unstated_units(read(0), selection, choices)
+    start_us, zoneless = (to_us(start), start.tzinfo is None) if start else (0, False)
+    return Recording(
+        name, kind, rate_hz, start_us, len(values), selection.describe(), read, zoneless=zoneless
+    )
+
+
+def _with_index(frame: pd.DataFrame, choices: Choices) -> pd.DataFrame:
+    """An index that only numbers the rows says nothing."""
+    if frame.index.nlevels == 1 and frame.index.name is None:
+        is_time = frame.index.dtype.kind in "mM" or (frame.index.dtype.kind == "f" and not choices.rate_hz)
+        if not (is_time or (choices.time_unit and len(frame.columns) == 1)):
+            return frame
+        frame = frame.rename_axis("time")
+    return frame.reset_index(allow_duplicates=True)
+
+
+def open_in_memory(
+    source: object, name: str, start: datetime | None, choices: Choices
+) -> Iterator[Recording | Failure]:
+    try:
+        if isinstance(source, pd.Series):
+            source = _with_index(
+                source.to_frame(source.name if isinstance(source.name, str) else "value"), choices
+            )
+            choices = replace(choices, signal=f"#{len(source.columns)}")
+        elif isinstance(source, pd.DataFrame):
+            source = _with_index(source, choices)
+        else:
+            yield _open_array(source, name, start, choices)
+            return
+        if source.empty:
+            raise MonitorError("it holds no samples")
+        for one in open_table(frame_cells(source), name, choices):
+            yield (
+                replace(one, start_us=to_us(start), zoneless=start.tzinfo is None)
+                if start and isinstance(one, Recording)
+                else one
+            )
+    except MonitorError as error:
+        yield Failure(name, str(error))

@@ -1,0 +1,58 @@
+"""Every comparison by which a minute is judged. The same lines serve one row and whole columns."""
+
+from typing import Any, NamedTuple
+
+from monitor.settings.schema import Settings, Thresholds
+
+
+class Signs(NamedTuple):
+    """Each is a bool for a row, and an array for columns. A comparison with no value is false."""
+
+    usable: Any
+    measured: Any
+    has_pulse: Any
+    frozen: Any
+    judged: Any
+    """Whether the window holds enough to give a level."""
+    over_risk: Any
+    under_clear: Any
+    low: Any
+    fallen: Any
+    above_fall: Any
+    episode: Any
+    episode_gone: Any
+    under_severe: Any
+    has_forecast: Any
+    warning: Any
+
+
+def signs_of(row: Any, limits: Thresholds, settings: Settings) -> Signs:
+    window, episode = settings.window, settings.episode
+    fall_mmhg = limits.low_mmhg - settings.alarms.fall_mmhg
+    if settings.profile == "paper":
+        judged = (row.run_s >= window.length_s) & (row.valid_s > 0)
+    else:
+        judged = (row.valid_s >= window.min_valid_s) | (row.low_s > limits.risk_fraction * window.length_s)
+    return Signs(
+        row.good_s >= settings.alarms.minute_min_valid_s,
+        row.map > 0,
+        row.systolic > 0,
+        row.frozen_s > 0,
+        judged,
+        row.low_fraction > limits.risk_fraction,
+        row.low_fraction < limits.clear_fraction,
+        row.map <= limits.low_mmhg,
+        row.highest_lately <= fall_mmhg,
+        row.map > fall_mmhg,
+        row.low_minutes >= episode.low_min,
+        row.high_minutes > episode.window_min - episode.low_min,
+        row.map < limits.severe_mmhg,
+        row.probability >= 0,
+        row.warning,
+    )
+
+
+def level_of(signs: Signs) -> str:
+    if not signs.judged:
+        return "unknown"
+    return "risk" if signs.over_risk else "clear" if signs.under_clear else "maybe"
