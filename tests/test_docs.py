@@ -53,6 +53,11 @@ def test_the_python_examples(site):
     assert start(site, act).stdout.read() == "acknowledged\n"
 
 
+def test_the_notebook_example(capsys):
+    exec(blocks(page("notebook.md"), "python")[0], {})
+    assert capsys.readouterr().out == "[90] ['risk', 'episode']\n"
+
+
 def test_the_wire_examples(site):
     send, subscribe = blocks(page("protocol.md"), "python")
     site.serve()

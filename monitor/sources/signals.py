@@ -203,7 +203,8 @@ def select(signals: Sequence[Signal], choices: Choices, has_values: Callable[[in
         options = [option for option in options if has_values(option[0])] or options[:1]
     if not options:
         raise MonitorError(
-            f"no arterial pressure among the signals ({_listing(signals)}); if it is there, use --signal"
+            f"no arterial pressure among the signals ({_listing(signals)}); if it is there, use --signal, or "
+            "for a long table --item-column and --value-column"
         )
     if len(options) > 1:
         which = " or ".join(f"{printable(signals[o[0]].name)} (#{o[0] + 1})" for o in options)

@@ -159,9 +159,7 @@ class _Table:
             except MonitorError as error:  # which matters only if this column is chosen
                 grids[at] = error
             else:
-                signals[at] = signals[at]._replace(
-                    rate_hz=grid.source_hz
-                )
+                signals[at] = signals[at]._replace(rate_hz=grid.source_hz)
         selection = select(
             signals, choices, lambda at: at in columns and bool((columns[at].values > 0).any())
         )
