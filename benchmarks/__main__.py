@@ -4,7 +4,16 @@ import importlib
 import os
 import sys
 
-NAMES = ("kernel_speed", "analyze_speed", "ingest", "real_time", "memory", "hl7_load", "dashboard_load")
+NAMES = (
+    "kernel_speed",
+    "analyze_speed",
+    "archive_speed",
+    "ingest",
+    "real_time",
+    "memory",
+    "hl7_load",
+    "dashboard_load",
+)
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

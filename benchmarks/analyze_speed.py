@@ -1,22 +1,17 @@
 """`analyze` of 10-hour WFDB files at 125 Hz: the whole process, warm."""
 
-import compileall
 import resource
-import subprocess
 import sys
 import time
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measuring import best_times, new_site, report
-from tests.harness import PROGRAM, ROOT
-
-quietly = partial(subprocess.run, check=True, capture_output=True)
+from benchmarks.measuring import best_times, compile_packages, new_site, quietly, report
+from tests.harness import PROGRAM
 
 
 def run() -> None:
-    for package in ("monitor", "kernels"):  # as an installed package would be
-        compileall.compile_dir(ROOT / package, quiet=1)
+    compile_packages()
     with new_site() as site:
         site.run("simulate", "--beds", 10, "--minutes", 600, "--write", site.folder)
         records = [path.with_suffix("") for path in site.folder.glob("*.hea")]

@@ -70,7 +70,7 @@ def run() -> None:
             rate, cost_us = daemon_rate(site, packets)
             alarms = {event.condition for event in site.control().history("*")}
         beside = f"{cost_us:.1f} us each; {rate / bare:.0%} of a bare loop's {bare:,.0f}"
-        report(f"{beds:,} beds", f"{rate:,.0f} /s", beside, "20 %", rate >= 0.2 * bare)
+        report(f"{beds:,} beds", f"{rate:,.0f} /s", beside, "40 %", rate >= 0.4 * bare)
     report("the daemon's own alarms, pushed like that", ", ".join(alarms) or "none")
     with new_site() as site:
         for role in ("feed", "viewer"):

@@ -85,7 +85,7 @@ def run() -> None:
         np.testing.assert_allclose(work[peer](), work["paper"]())
     times = best_times(9, read=partial(read, samples), **work)
     report("reading the array", f"{times['read'] * 1000:.1f} ms")
-    for name, limit in (("paper", 2), ("bedside", 4)):
+    for name, limit in (("paper", 2), ("bedside", 3)):
         ratio = times[name] / times["read"]
         report(
             name,

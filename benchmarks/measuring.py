@@ -1,15 +1,26 @@
 """Measuring, and printing a figure beside its baseline."""
 
+import compileall
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from subprocess import Popen
 
 import psutil
 
-from tests.harness import Site
+from tests.harness import ROOT, Site
+
+quietly = partial(subprocess.run, check=True, capture_output=True)
+
+
+def compile_packages() -> None:
+    """As an installed package would be."""
+    for package in ("monitor", "kernels"):
+        compileall.compile_dir(ROOT / package, quiet=1)
 
 
 @contextmanager

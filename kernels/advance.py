@@ -71,6 +71,7 @@ def _walk(
         _switch_kind(stay, packet.kind)
     stay.expected, stay.demo, stay.zoneless = rate_hz, packet.demo, packet.zoneless
     per_second = int(rate_hz)
+    is_on_edge = False  # of a second that holds a whole number of samples
     plain = rules.paper and packet.kind == WAVEFORM and per_second == rate_hz
     plain = plain and not (
         rules.paper_extremes
@@ -102,7 +103,11 @@ def _walk(
                 continue
             n = 1
         else:
-            edge = max(_first_index(stay.second + 1 - whole, shift, rate_hz), index)
+            if is_on_edge:
+                edge = index + per_second
+            else:
+                edge = max(_first_index(stay.second + 1 - whole, shift, rate_hz), index)
+            is_on_edge = per_second == rate_hz and edge > index
             whole_second = edge <= stop
             n = min(edge, stop) - index
             index += n

@@ -88,3 +88,14 @@ def _prefetch_at(_: Any, array: Any, index: Any) -> Any:
 
 prefetch_at: Callable[[Any, int], None] = cast(Any, intrinsic)(_prefetch_at)
 """Hint that array[index] will soon be read. Harmless past the array's end."""
+
+
+def _bits_of(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], cgutils.int32_t)
+
+    return numba.int32(numba.float32), generate
+
+
+bits_of: Callable[[Any], int] = cast(Any, intrinsic)(_bits_of)
+"""A float32's bits, as an int32."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit import helper, prefetch_at
+from kernels.jit import bits_of, helper, prefetch_at
 from kernels.layout import LANES, Samples, Table
 
 STEPS = 256  # fixed-point steps in one mmHg
@@ -20,6 +20,9 @@ i32: Any = np.int32
 f32: Any = np.float32
 u64: Any = np.uint64  # an unsigned index spares the check for negative ones
 
+# With this added, a pressure's float32 counts STEPS in its last bits: one instruction, and safe with NaN.
+_SHIFT = np.float32(1.5 * 2**23 / STEPS)
+_SHIFT_BITS = int(_SHIFT.view(np.int32))
 
 # All bits set for the lanes in use, when read from LANES - n. Comparing lane numbers instead is done
 # in 64 bits, and took a third of the loop's time.
@@ -51,26 +54,21 @@ def filtered_sum(samples: Samples, start: int, n: int, low: float, high: float) 
 
 
 @helper
-def summarise(samples: Samples, start: int, n: int) -> tuple[int, int, int, int, int]:
-    """Count, sum, minimum, maximum and path length of the usable samples, the last four in STEPS."""
-    count, total, path = i32(0), i32(0), i32(0)
-    low, high = i32(LIMIT_MMHG * STEPS), i32(-LIMIT_MMHG * STEPS)
+def summarise(samples: Samples, start: int, n: int) -> tuple[int, int, int, int]:
+    """Sum, minimum, maximum and path length, in STEPS. An unusable sample puts an extreme past the limit."""
+    low = high = first = bits_of(samples[u64(start)] + _SHIFT)
+    total, path, count = i32(0), i32(0), n
     while n > 0:
         unused, unused_steps = LANES - min(n, LANES), LANES - min(n - 1, LANES)
         for lane in range(LANES):
-            x = samples[u64(start + lane)]
-            step = abs(samples[u64(start + lane + 1)] - x)
-            keep = (abs(x) < f32(LIMIT_MMHG)) & (_IN_USE[u64(unused + lane)] != 0)
-            fixed = i32(np.rint((x if keep else f32(0.0)) * f32(STEPS)))
-            count = i32(count + i32(keep))
-            total = i32(total + fixed)
-            low = i32(min(low, fixed if keep else i32(LIMIT_MMHG * STEPS)))
-            high = i32(max(high, fixed if keep else i32(-LIMIT_MMHG * STEPS)))
-            walked = i32((step if step < f32(LIMIT_MMHG) else f32(0.0)) * f32(STEPS))
-            path = i32(path + (walked & _IN_USE[u64(unused_steps + lane)]))
+            own = bits_of(samples[u64(start + lane)] + _SHIFT)
+            step = i32(abs(i32(bits_of(samples[u64(start + lane + 1)] + _SHIFT) - own)))
+            own = own if _IN_USE[u64(unused + lane)] else first
+            total, low, high = i32(total + i32(own - first)), i32(min(low, own)), i32(max(high, own))
+            path = i32(path + (step & _IN_USE[u64(unused_steps + lane)]))
         prefetch(samples, start)
         start, n = start + LANES, n - LANES
-    return count, total, low, high, path
+    return total + count * (first - _SHIFT_BITS), low - _SHIFT_BITS, high - _SHIFT_BITS, path
 
 
 @helper
@@ -88,11 +86,12 @@ def keep_usable(samples: Samples, start: int, n: int, out: Samples, at: int, roo
 @helper
 def smooth_swings(samples: Samples, start: int, n: int) -> tuple[float, float]:
     """The largest rise and the largest fall of a second, once noise is averaged out in BLOCKS parts."""
-    blocks = min(BLOCKS, n)
     low, high, rise, fall = np.inf, -np.inf, 0.0, 0.0
     first = 0
-    for block in range(1, blocks + 1):
-        last = block * n // blocks
+    for block in range(1, BLOCKS + 1):
+        last = block * n // BLOCKS
+        if last == first:
+            continue
         total = 0.0
         for i in range(start + first, start + last):
             total += samples[u64(i)]

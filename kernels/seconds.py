@@ -7,7 +7,7 @@ from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Bank, Rec
 from kernels.pulse import note_pulseless
 from kernels.quality import beat_extremes, judge_second
 from kernels.repeats import follow_repeats, follow_stillness
-from kernels.samples import STEPS, drop_fillers, filtered_sum, keep_usable, summarise, take_mean
+from kernels.samples import LIMIT_MMHG, STEPS, drop_fillers, filtered_sum, keep_usable, summarise, take_mean
 from kernels.tape import tape_second
 
 Second = tuple[int, float, float, float]  # quality, mean, systolic, diastolic
@@ -27,7 +27,7 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
     stay, pending, base = bank.stays[slot], bank.pending, slot * PENDING
     in_place = stay.pending == 0 and start + n + LANES < len(samples)
     wants_summary = not rules.paper or rules.paper_extremes or rules.keep_wave
-    count = total = low = high = path = 0
+    total = low = high = path = 0
     is_ours = False
     has_looked = rules.paper  # for fillers, which the paper's filter drops anyway
     while True:
@@ -35,10 +35,11 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
             collect_wave(stay, samples, start, n, pending, base)
             samples, start, n, stay.pending, in_place = pending, base, stay.pending, 0, True
             is_ours = True
-        if wants_summary:
-            count, total, low, high, path = summarise(samples, start, n)
-        may_have_fillers = not has_looked and count > 0 and low < rules.zero_mmhg * STEPS
-        if not wants_summary or (count == n and not may_have_fillers):
+        if not (wants_summary and n):
+            break
+        total, low, high, path = summarise(samples, start, n)
+        all_usable = is_ours or max(-low, high) < LIMIT_MMHG * STEPS
+        if all_usable and (has_looked or low >= rules.zero_mmhg * STEPS):
             break
         if is_ours:
             n, has_looked = drop_fillers(samples, start, n, rules.zero_mmhg, rules.filler_step_mmhg), True

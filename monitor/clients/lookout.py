@@ -13,11 +13,6 @@ ASK_EVERY_S = 1.0
 ANSWER_WITHIN_S = 2.5
 
 
-def beds_heard(health: Health) -> int:
-    """The beds whose samples reach the daemon in time."""
-    return health.beds - health.alarms.get("feed-silent", 0) - health.alarms.get("feed-late", 0)
-
-
 class Lookout:
     def __init__(self, dialler: Dialler) -> None:
         self.address, self._dialler = dialler.address, dialler

@@ -76,7 +76,9 @@ class Requester:
         else:
             deadline = requests.Deadline(clock.run, clock.uptime_s + asking_s + self._timeout_s)
             try:
-                bodies = self.ask(replace(action, deadline=deadline), list[msgspec.Raw], asking_s)
+                bodies = self.ask(
+                    replace(action, deadline=action.deadline or deadline), list[msgspec.Raw], asking_s
+                )
             except DaemonUnavailableError:
                 raise OutcomeUnknownError(str(action.request_id)) from None
         return [_decode_event(body) for body in bodies if _is_known(body)]

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Self
 
 from monitor.clients.connecting import Daemons, Dialler, KeyFile, each_daemon
-from monitor.clients.lookout import Lookout, beds_heard
+from monitor.clients.lookout import Lookout
 from monitor.clients.subscription import NO_POSITION, Message, Placed, Subscription
 from monitor.errors import MonitorError
 from monitor.protocol.control import MAX_BED_FILTER
@@ -62,14 +62,12 @@ class Subscriber:
         while not all(healths := [one.look() for one in self._lookouts]) and time.monotonic() < deadline:
             time.sleep(0.01)
         journal = (self.position or "").partition(":")[0]
-        ranks = [
-            (health.journal == journal, beds_heard(health)) if health else (False, -1) for health in healths
-        ]
+        ranks = [(health.journal == journal, health.heard) if health else (False, -1) for health in healths]
         return ranks.index(max(ranks))
 
     def _change_over(self) -> list[Placed]:
         """Leave a daemon that is lost, or that hears fewer beds than another. Otherwise stay."""
-        heard = [beds_heard(health) if (health := lookout.look()) else -1 for lookout in self._lookouts]
+        heard = [health.heard if (health := lookout.look()) else -1 for lookout in self._lookouts]
         own, now, is_lost = self._daemons.index(self.endpoints), time.monotonic(), self._subscription.is_lost
         own_heard, heard[own] = -1 if is_lost else heard[own], -1
         if max(heard) <= own_heard:

@@ -3,7 +3,7 @@
 import asyncio
 import ssl
 import time
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 import msgspec
 from aiohttp import web
@@ -46,8 +46,16 @@ def as_json(value: object, status: int = 200, headers: dict[str, str] | None = N
     )
 
 
+def _split(address: str) -> SplitResult:
+    """An address that is none has no parts."""
+    try:
+        return urlsplit(address.lower())
+    except ValueError:
+        return urlsplit("")
+
+
 def _origin(text: str) -> str:
-    parts = urlsplit(text.lower())
+    parts = _split(text)
     if (
         parts.scheme not in ("http", "https")
         or not parts.netloc
@@ -65,7 +73,7 @@ class Gate:
         self.tls: ssl.SSLContext | None = server_context(
             settings.tls_cert_file, settings.tls_key_file, "dashboard"
         )
-        self._local, self._url = is_loopback(settings.host), urlsplit(settings.url.lower())
+        self._local, self._url = is_loopback(settings.host), _split(settings.url)
         self._callers, self._origins = Callers(settings), set(map(_origin, settings.origins))
         if settings.url and not (
             self._url.scheme == "https" and self._url.netloc and self._url.path in ("", "/")

@@ -8,6 +8,7 @@ from typing import Any, get_origin
 import msgspec
 from aiohttp import web
 from msgspec import Struct
+from msgspec.structs import replace
 
 from monitor.clients.connecting import KeyFile
 from monitor.clients.control import Control
@@ -19,7 +20,8 @@ from monitor.dashboard.follower import Follower
 from monitor.dashboard.openapi import JSON, Route, Streamed, document, event_schema
 from monitor.dashboard.streaming import Streams
 from monitor.errors import DaemonUnavailableError, MonitorError, OutcomeUnknownError
-from monitor.protocol.control import Action, Strip, Window
+from monitor.protocol.control import Action, Deadline, Strip, Window
+from monitor.protocol.names import DAEMON, check_bed
 from monitor.review import handover_text
 from monitor.review.gathering import handovers
 from monitor.review.handover import Handover, Period
@@ -29,6 +31,7 @@ from monitor.settings.schema import Settings
 from monitor.text import printable
 
 FRAME_S = 0.4
+_PAST = Deadline("none", 0)
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 
@@ -37,6 +40,8 @@ def _query(request: web.Request, shape: type[Struct]) -> Struct:
     given: dict[str, Any] = {}
     for name in request.query:
         values = request.query.getall(name)
+        if name == "bed":
+            values = [value if value == DAEMON else check_bed(value) for value in values]
         if name == "type":
             values = [part for value in values for part in value.split(",")]
         is_list = list in (hints.get(name), get_origin(hints.get(name)))
@@ -51,7 +56,7 @@ async def read_input(request: web.Request, shape: type[Struct]) -> Any:
         if request.method == "POST":
             return msgspec.json.decode(await request.read(), type=shape)
         return _query(request, shape)
-    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+    except (msgspec.DecodeError, ValueError, RecursionError, MonitorError) as error:
         raise web.HTTPBadRequest(text=printable(str(error))) from None
 
 
@@ -67,13 +72,23 @@ async def _handle(route: Route, request: web.Request) -> web.StreamResponse:
     return answer if isinstance(answer, web.StreamResponse) else as_json(answer)
 
 
+def _is_in_bed(control: Control, bed: str, stay: str) -> bool:
+    streams = [state.stream for state in control.snapshot(bed).beds]
+    return stay == next((one.stay for one in streams if one and one.state != "discharged"), "")
+
+
 def _perform(action: Action, stay: str | None, control: Control) -> shapes.Done:
-    if stay is not None:
-        streams = [bed.stream for bed in control.snapshot(getattr(action, "bed", "")).beds]
-        if stay != next((one.stay for one in streams if one and one.state != "discharged"), ""):
-            raise MonitorError("that patient is no longer in this bed" if stay else "that bed has a patient")
+    is_stale = stay is not None and not _is_in_bed(control, getattr(action, "bed", ""), stay)
     control._next_request_id = action.request_id
-    events = control._act(msgspec.structs.replace(action, request_id=None))
+    try:
+        # Past its deadline an action is not done, but a repeat of one that was done gets its answer.
+        events = control._act(replace(action, request_id=None, deadline=_PAST if is_stale else None))
+    except MonitorError as error:
+        if is_stale and type(error) is MonitorError:
+            raise MonitorError(
+                "that patient is no longer in this bed" if stay else "that bed has a patient"
+            ) from None
+        raise
     return shapes.Done(events, str(control._last_request_id), control.missed)
 
 

@@ -32,6 +32,15 @@ def session_of(token: str) -> str:
     return hmac.new(token.encode(errors="replace"), b"session", "sha256").hexdigest()
 
 
+def _as_text(header: str) -> str:
+    """Proxies send a name in UTF-8 or in Latin-1."""
+    raw = header.encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
 def _read_tokens(file: str, setting: str) -> list[str]:
     if not file:
         return []
@@ -103,5 +112,5 @@ class Callers:
             request.headers.getall(self._header, []) if self._header and self._is_from_proxy(request) else []
         )
         if len(names) == 1 and names[0].strip() and caller.role != "read":  # a wall screen stays one
-            return Caller("act", caller.session, names[0].strip())
+            return Caller("act", caller.session, _as_text(names[0]).strip())
         return caller

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from msgspec import Struct
-from sklearn.metrics import average_precision_score, roc_auc_score
 
 from monitor.errors import MonitorError
 from monitor.evaluation.cohort import Stay
@@ -93,21 +92,33 @@ def _operating_point(rule: Rule, threshold: float, truths: list[Truth], weights:
     )
 
 
+def _auroc(negative: Floats, positive: Floats) -> Floats:
+    """From the counts at each score, lowest first."""
+    wins = (positive * (negative.cumsum(axis=-1) - negative / 2)).sum(axis=-1)
+    with np.errstate(all="ignore"):
+        return np.asarray(wins / positive.sum(axis=-1) / negative.sum(axis=-1))
+
+
+def ranking(scores: Floats, is_positive: Floats) -> tuple[float, float]:
+    """AUROC and average precision, as in scikit-learn, whose import alone would take a third of the run."""
+    values, counts = np.unique(scores, return_counts=True)
+    positive = np.bincount(np.searchsorted(values, scores[is_positive]), minlength=len(values))
+    precision = positive[::-1].cumsum() / counts[::-1].cumsum()
+    return float(_auroc(counts - positive, positive)), float(precision @ positive[::-1] / positive.sum())
+
+
 def _add_ranking(score: Score, values: list[Floats], truths: list[Truth], weights: Floats) -> None:
     kept = [v[truth.scored] for v, truth in zip(values, truths, strict=True)]
     x, y = np.concatenate(kept), np.concatenate([truth.positive[truth.scored] for truth in truths])
     if y.all() or not y.any():
         return
-    score.auroc, score.average_precision = float(roc_auc_score(y, x)), float(average_precision_score(y, x))
+    score.auroc, score.average_precision = ranking(x, y)
     # Resampling works on each record's histogram of scores, which is as good and far quicker.
     edges = np.unique(np.quantile(x, np.linspace(0, 1, 500)))
-    table = np.zeros((2, len(kept), len(edges)))
-    record = np.repeat(np.arange(len(kept)), [len(k) for k in kept])
-    np.add.at(table, (y.astype(int), record, np.searchsorted(edges, x)), 1)
-    negative, positive = weights @ table
-    with np.errstate(all="ignore"):
-        wins = (positive * (negative.cumsum(axis=1) - negative / 2)).sum(axis=1)
-        score.auroc_interval = _interval(wins / positive.sum(axis=1) / negative.sum(axis=1))
+    shape, record = (2, len(kept), len(edges)), np.repeat(np.arange(len(kept)), [len(k) for k in kept])
+    cells = np.ravel_multi_index((y.astype(int), record, np.searchsorted(edges, x)), shape)
+    table = np.bincount(cells, minlength=np.prod(shape)).reshape(shape).astype(float)
+    score.auroc_interval = _interval(_auroc(*weights @ table))
 
 
 def _recalls_at(counts: Counts, weights: Floats, rate: float) -> Floats:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from monitor.protocol.events import PRIORITIES, Alarm
+from monitor.protocol.events import PRIORITIES, Alarm, Care, Status, Stream
+from monitor.protocol.names import DAEMON
 
 
 class Alert(Struct):
@@ -28,8 +29,24 @@ class Change(NamedTuple):
 
 
 def _subject(alarm: Alarm) -> tuple[str, str]:
-    """What two daemons agree on, even where their ids differ."""
+    """A bed has one alert on each subject."""
     return alarm.bed, alarm.kind if alarm.kind == "physiological" else alarm.condition
+
+
+def _why_over(alarm: Alarm, news: Status | Stream | Care, is_live: bool) -> str | None:
+    """What a snapshot holds may be older than the alarm, or about another patient."""
+    is_same_stay = news.stay == alarm.stay
+    match news:
+        case Status() if (is_live or news.time >= alarm.time) and news.map is not None:
+            is_over = news.level == "clear" or alarm.kind != "physiological"
+            return "The bed is monitored again, and this no longer holds" if is_over else None
+        case Stream(state="discharged") if is_live or is_same_stay:
+            return "The patient has left the bed"
+        case Stream(state="admitted") if is_live:
+            return "A new patient was admitted"
+        case Care(state="standby") if is_live or (is_same_stay and news.time >= alarm.time):
+            return "The bed is in standby"
+    return None
 
 
 def _phase(before: Alarm, now: Alarm) -> str:
@@ -53,21 +70,32 @@ class Alerts(Struct):
         return Change(phase, alarm, own_id, first_id or own_id)
 
     def _orphans(self, bed: str) -> list[tuple[str, Alert]]:
+        """Alerts that the daemon knows nothing of: it has lost its state, or is the other of a pair."""
         return [(story, one) for story, one in self.open.items() if one.alarm.bed == bed and not one.members]
 
-    def settle(self, bed: str) -> list[Change]:
-        """The bed is `clear`, which ends an alert that a forgetful daemon has left open."""
+    def settle(self, news: Status | Stream | Care, is_live: bool) -> list[Change]:
+        """An orphan ends only on evidence."""
         return [
-            self._end(
-                story, replace(orphan.alarm, state="cleared", message="The bed is monitored again, and clear")
-            )
-            for story, orphan in self._orphans(bed)
+            self._end(story, replace(orphan.alarm, state="cleared", message=why))
+            for story, orphan in self._orphans(news.bed)
+            if (why := _why_over(orphan.alarm, news, is_live))
         ]
 
-    def _show(self, alarm: Alarm, min_priority: str) -> list[Change]:
+    def start_again(self) -> list[Change]:
+        """For a receiver that has not heard of the open alerts."""
+        starts = [self._change("start", alert.alarm, None) for alert in self.open.values()]
+        for alert, start in zip(self.open.values(), starts, strict=True):
+            alert.first_id = start.id
+        return starts
+
+    def _adopt(self, alarm: Alarm) -> None:
+        """The same patient's orphan goes on under this alarm's story."""
         for story, orphan in self._orphans(alarm.bed) if alarm.story not in self.open else ():
-            if _subject(orphan.alarm) == _subject(alarm):
+            if (_subject(orphan.alarm), orphan.alarm.stay) == (_subject(alarm), alarm.stay):
                 self.open[alarm.story] = self.open.pop(story)
+
+    def _show(self, alarm: Alarm, min_priority: str) -> list[Change]:
+        self._adopt(alarm)
         if alert := self.open.get(alarm.story):
             phase, alert.alarm = _phase(alert.alarm, alarm), alarm
             alert.members.add(alarm.id)
@@ -76,7 +104,12 @@ class Alerts(Struct):
             return []
         start = self._change("start", alarm, None)
         self.open[alarm.story] = Alert(start.id, alarm, {alarm.id})
-        return [start]
+        replaced = [
+            self._end(story, replace(orphan.alarm, state="cleared", message="A new alert takes its place"))
+            for story, orphan in self._orphans(alarm.bed)
+            if _subject(orphan.alarm) == _subject(alarm)
+        ]
+        return [start, *replaced]
 
     def _end(self, story: str, alarm: Alarm) -> Change:
         return self._change("end", alarm, self.open.pop(story).first_id)
@@ -101,22 +134,13 @@ class Alerts(Struct):
                     changes.append(self._end(alarm.story, alarm))
         return changes
 
-    def reconcile(self, alarms: Sequence[Alarm], known_beds: set[str], min_priority: str) -> list[Change]:
-        """After a snapshot. An alert whose bed the daemon does not know stays open, with no members."""
+    def reconcile(self, alarms: Sequence[Alarm], min_priority: str) -> list[Change]:
+        """With the open alarms of a snapshot. An alert that has none of them becomes an orphan."""
+        for story, alert in self.open.items():
+            alert.members = {alarm.id for alarm in alarms if alarm.story == story}
         changes = []
-        stories = {alarm.story for alarm in alarms}
-        by_subject = {_subject(alarm): alarm.story for alarm in alarms}
-        for story, alert in list(self.open.items()):
-            now_story = story if story in stories else by_subject.get(_subject(alert.alarm))
-            if now_story and (now_story == story or now_story not in self.open):
-                alert.members = {alarm.id for alarm in alarms if alarm.story == now_story}
-                self.open[now_story] = self.open.pop(story)
-            elif alert.alarm.bed in known_beds:
-                ended = replace(alert.alarm, state="cleared", message="It ended while this sender was away")
-                changes.append(self._end(story, ended))
-            else:
-                alert.members = set()
         for alarm in alarms:
+            self._adopt(alarm)
             sent = self.open[alarm.story].alarm if alarm.story in self.open else None
             is_same = sent and all(
                 getattr(sent, name) == getattr(alarm, name)
@@ -127,4 +151,6 @@ class Alerts(Struct):
         for alarm in alarms:
             if alarm.story in self.open:
                 self.open[alarm.story].members.add(alarm.id)
+        for story, orphan in self._orphans(DAEMON):
+            changes.append(self._end(story, replace(orphan.alarm, state="cleared", message="Back to normal")))
         return changes

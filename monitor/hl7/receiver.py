@@ -16,6 +16,8 @@ MAX_ACK_BYTES = 65_536
 
 
 def _tls_context(settings: Hl7Out) -> ssl.SSLContext | None:
+    if settings.tls_key_file and not settings.tls_cert_file:
+        raise MonitorError("hl7_out.tls_key_file needs tls_cert_file")
     if not (settings.tls or settings.ca_file or settings.tls_cert_file):
         return None
     try:
@@ -56,6 +58,7 @@ class Receiver:
         self._tls = _tls_context(settings)
         self._socket: socket.socket | None = None
         self._framer = Framer(MAX_ACK_BYTES)
+        self._has_held = False
 
     def _is_open(self, connection: socket.socket) -> bool:
         connection.settimeout(0)
@@ -66,8 +69,21 @@ class Receiver:
         except OSError:
             return False
 
-    def connect(self) -> socket.socket:
-        """Also with nothing to send, so that a dead receiver is known before an alarm needs it."""
+    def is_there(self) -> bool:
+        """Asked with nothing to send, so that a dead receiver is known before an alarm needs it.
+
+        A new connection proves nothing yet: a proxy with nothing behind it accepts, and then hangs up.
+        """
+        if self._socket and self._is_open(self._socket):
+            self._has_held = True
+            return True
+        if self._socket and not self._has_held:
+            self.close()
+            raise ConnectionError("it hangs up at once")
+        self._connect()
+        return False
+
+    def _connect(self) -> socket.socket:
         if self._socket and self._is_open(self._socket):
             return self._socket
         self.close()
@@ -77,12 +93,12 @@ class Receiver:
             with suppress(AttributeError):
                 plain.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
         self._socket = self._tls.wrap_socket(plain, server_hostname=self._address[0]) if self._tls else plain
-        self._framer = Framer(MAX_ACK_BYTES)
+        self._framer, self._has_held = Framer(MAX_ACK_BYTES), False
         return self._socket
 
     def send(self, text: str, control_id: str) -> str | None:
         """Why the message was refused, or None if it was accepted."""
-        connection, deadline = self.connect(), time.monotonic() + self._timeout_s
+        connection, deadline = self._connect(), time.monotonic() + self._timeout_s
         try:
             connection.settimeout(self._timeout_s)
             connection.sendall(wrap(text.encode()))
@@ -93,6 +109,7 @@ class Receiver:
                 for frame in self._framer.take(data):
                     is_answer, refusal = _verdict(frame.body, control_id)
                     if is_answer:
+                        self._has_held = True
                         return refusal
             raise TimeoutError("timed out")
         except OSError:

@@ -126,6 +126,8 @@ class Report(_Action, tag="report"):
     name: _Name
     within_s: Annotated[float, Meta(ge=1, le=3600)]
     problem: Annotated[str, Meta(max_length=300)] | None = None
+    replaces: _Name | None = None
+    """The name that it reported under before."""
 
 
 Question = GetHealth | GetSnapshot | GetHistory | GetWindow | GetWave | GetStrips
@@ -158,6 +160,8 @@ class Health(Struct):
     events: int
     journal_bytes: int
     journal: str = ""
+    heard: int = 0
+    """The beds whose samples are arriving, and in time."""
 
 
 class BedState(Struct):

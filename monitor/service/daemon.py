@@ -276,6 +276,7 @@ class Daemon:
             events=self._journal.writer.position - self._journal.run_position,
             journal_bytes=self._journal.writer.size_bytes,
             journal=self._journal.id,
+            heard=self._ward.timers.count_heard(time.monotonic()),
         )
 
     def _answer(self, request: requests.Request) -> object:

@@ -5,7 +5,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from monitor.clients.connecting import Dialler
-from monitor.clients.lookout import Lookout, beds_heard
+from monitor.clients.lookout import Lookout
 from monitor.errors import MonitorError
 from monitor.protocol.control import Health, Report
 from monitor.protocol.keys import SERVER_FILE, read_key
@@ -28,7 +28,9 @@ class Partner:
     def check(self, own: Health, now: float) -> tuple[bool, str | None]:
         """Whether anything can be said yet, and what is wrong with it."""
         health, address = self._lookout.look(), self._lookout.address
-        if health and beds_heard(health) >= beds_heard(own):
+        if health and health.journal == own.journal:
+            return True, f"The daemon at {address} is this one, or a copy of its state: check [partner]"
+        if health and health.heard >= own.heard:
             self._well_at = now
             return True, None
         cause = "gets no samples for some beds" if health else "does not answer"
@@ -47,6 +49,7 @@ class Senders:
         self._started, self._expects_one = now, bool(settings.hl7_out.to)
 
     def take(self, report: Report, now: float) -> None:
+        self._reports.pop(report.replaces or "", None)
         if report.name not in self._reports and len(self._reports) >= MAX_SENDERS:
             raise MonitorError(f"at most {MAX_SENDERS} senders may report")
         self._reports[report.name] = (report.problem, now + report.within_s)

@@ -10,7 +10,7 @@ from msgspec.structs import astuple
 
 from monitor.protocol.events import MethodName
 from monitor.protocol.names import check_bed
-from monitor.settings.endpoints import Endpoints
+from monitor.settings.endpoints import Endpoints, dial
 
 Profile = Literal["bedside", "paper"]
 
@@ -272,7 +272,7 @@ class Settings(_Section, frozen=True):
     beds: dict[str, Thresholds] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.partner and set(astuple(self.partner)) & set(astuple(self.endpoints)):
+        if self.partner and set(map(dial, astuple(self.partner))) & set(map(dial, astuple(self.endpoints))):
             raise ValueError("[partner] must give all three endpoints of the other daemon")
         try:
             _ = self.timezone and ZoneInfo(self.timezone)

@@ -15,8 +15,8 @@ from monitor.protocol.minutes import CARE_STATES, LEVELS, MINUTE, verdict_codes
 from monitor.settings.schema import Settings
 from monitor.ward.beds import Beds
 from monitor.ward.minutes import Judgement, Minutes
-from monitor.ward.policy import pass_over
-from monitor.ward.rows import Row, row_at
+from monitor.ward.policy import RARE_SIGNS, heeds_rare_signs, pass_over
+from monitor.ward.rows import Row, as_bytes, row_at
 from monitor.ward.signs import signs_of
 
 _AS_IN_THE_ROW = (
@@ -33,6 +33,11 @@ _LEVELS = {name: code for code, name in enumerate(LEVELS)}
 _CARE = {name: code for code, name in enumerate(CARE_STATES)}
 
 
+def _ends_of(is_last: Table) -> Table:
+    ends = np.flatnonzero(is_last) + 1
+    return np.repeat(ends, np.diff(ends, prepend=0))
+
+
 class Columns:
     def __init__(self, settings: Settings, beds: Beds, minutes: Minutes) -> None:
         self._settings, self._beds, self._minutes = settings, beds, minutes
@@ -40,17 +45,16 @@ class Columns:
 
     def table(self) -> Table:
         """All the minutes so far."""
-        return np.concatenate(self._tables)
+        return np.concatenate([as_bytes(table) for table in self._tables]).view(MINUTE)
 
-    def _run_ends(self, rows: Table) -> Table:
-        """For each row, where the run of rows with the same signs stops."""
+    def _run_ends(self, rows: Table) -> tuple[Table, Table]:
+        """For each row, where the run of rows with the same signs stops: without the rare signs, and with."""
         limits = self._beds.by_slot[int(rows["slot"][0])].moment([]).stay.limits
-        changes = np.ones(len(rows), bool)
-        changes[:-1] = rows["what"][1:] != rows["what"][:-1]
-        for sign in signs_of(rows.view(np.recarray), limits, self._settings):
-            changes[:-1] |= sign[1:] != sign[:-1]
-        ends = np.flatnonzero(changes) + 1
-        return np.repeat(ends, np.diff(ends, prepend=0))
+        usual, rare = np.ones((2, len(rows)), bool)
+        usual[:-1], rare[:-1] = rows["what"][1:] != rows["what"][:-1], False
+        for name, sign in signs_of(rows.view(np.recarray), limits, self._settings)._asdict().items():
+            (rare if name in RARE_SIGNS else usual)[:-1] |= sign[1:] != sign[:-1]
+        return _ends_of(usual), _ends_of(usual | rare)
 
     def walk(self, rows: Table, out: list[Event]) -> Iterator[Row]:
         """The rows that the ward must see. It deals with each before it asks for the next."""
@@ -61,9 +65,7 @@ class Columns:
             yield row
             passed = 0
             if judged := minutes.latest:
-                passed = (
-                    0 if len(out) > events else self._pass_over(rows, at, int(ends[at]) - at - 1, row, judged)
-                )
+                passed = 0 if len(out) > events else self._pass_over(rows, at, ends, row, judged)
                 firsts.append(at)
                 counts.append(1 + passed)
                 judgements.append(judged)
@@ -71,9 +73,11 @@ class Columns:
         if firsts:
             self._add(rows, np.array(firsts), np.array(counts), judgements)
 
-    def _pass_over(self, rows: Table, at: int, alike: int, row: Row, judged: Judgement) -> int:
+    def _pass_over(self, rows: Table, at: int, ends: tuple[Table, Table], row: Row, judged: Judgement) -> int:
         bed = self._beds.by_slot[row.slot]
-        count = min(alike, self._minutes.quiet_for(bed.stay, judged.signs)) if alike and bed.stay else 0
+        assert bed.stay is not None
+        alike = ends[heeds_rare_signs(bed.stay, self._settings)].item(at) - at - 1
+        count: int = alike and min(alike, self._minutes.quiet_for(bed.stay, judged.signs))
         if count:
             last = row_at(rows, at + count)
             moment = bed.moment([], last.elapsed_s)
@@ -86,7 +90,8 @@ class Columns:
 
     def _add(self, rows: Table, firsts: Table, counts: Table, judgements: list[Judgement]) -> None:
         if counts.sum() < len(rows):
-            rows = rows[np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())]
+            places = np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+            rows = as_bytes(rows)[places].view(rows.dtype)
         assert (rows["what"] == layout.MINUTE).all()
         codes = [
             (_LEVELS[j.level], _CARE[j.care], j.has_fraction, j.has_forecast, j.in_episode)

@@ -13,6 +13,7 @@ from monitor.ward.signs import Signs
 from monitor.ward.stay import Stay
 
 FOR_EVER_MIN = 1 << 30
+RARE_SIGNS = ("has_pulse", "low", "above_fall")
 ONE_READING_S = 57  # numerics that stand still for this much of a minute are a single reading
 
 
@@ -251,6 +252,12 @@ class Policy:
             alarms.raise_again(at, shown, f"The signal is back, and MAP is low: {row.map:.0f} mmHg")
         elif shown.last_map is not None:
             alarms.record(at, shown, message=self._describe(shown.condition, stay, row))
+
+
+def heeds_rare_signs(stay: Stay, settings: Settings) -> bool:
+    """Whether one of RARE_SIGNS could change what the next quiet minutes cause."""
+    is_held_open = max(stay.gone_min.values(), default=0) >= settings.alarms.clear_after_min
+    return is_held_open or "no-pulse" in stay.alarms or "fall" in stay.alarms
 
 
 def pass_over(stay: Stay, minutes: int, lost_s: int) -> None:

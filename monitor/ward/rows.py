@@ -50,5 +50,10 @@ def row_at(table: Table, index: int) -> Row:
     return Row._make(table.item(index))
 
 
+def as_bytes(table: Table) -> Table:
+    """The same memory. NumPy copies named fields one by one, and these ten times as fast."""
+    return table.view(f"V{table.itemsize}")
+
+
 def mmhg(value: float) -> float | None:
     return None if math.isnan(value) else value

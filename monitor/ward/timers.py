@@ -12,6 +12,7 @@ from monitor.ward.engine import Engine
 
 RECONNECT_S = 1.5
 BACKLOG_S = 2.0
+UNHEARD_AFTER_S = 1.0
 CLOCK_SLACK = timedelta(seconds=5)
 
 
@@ -60,6 +61,16 @@ class Timers:
                 return False
             self._unaccounted.pop()
         return True
+
+    def count_heard(self, now: float) -> int:
+        """The beds whose samples arrive in time. What was done to a bed must not count: a pair may differ."""
+        overdue = set(self._engine.overdue_slots(now, UNHEARD_AFTER_S))
+        return sum(
+            stay.source.state == "running"
+            and stay.slot.number not in overdue
+            and "feed-late" not in stay.alarms
+            for _, stay in self._beds.stays()
+        )
 
     def notice_silence(self, now: float, wall: datetime) -> list[Event]:
         """Raise `feed-silent` on beds that have had no new sample for too long."""

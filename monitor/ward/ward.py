@@ -34,7 +34,7 @@ from monitor.ward.identity import Identities, say_if_in_two_places
 from monitor.ward.intake import Intake
 from monitor.ward.minutes import Minutes
 from monitor.ward.moves import Moves
-from monitor.ward.rows import Row, mmhg, rows_of
+from monitor.ward.rows import Row, as_bytes, mmhg, rows_of
 from monitor.ward.stay import Stay
 from monitor.ward.timers import Timers
 
@@ -203,8 +203,9 @@ class Ward:
             return self.engine.forecaster.step(rows)
         if not is_minute.any():
             return None
-        minutes = rows[is_minute]
-        verdicts, rows[is_minute] = self.engine.forecaster.step(minutes), minutes
+        minutes = as_bytes(rows)[is_minute]
+        verdicts = self.engine.forecaster.step(minutes.view(rows.dtype))
+        as_bytes(rows)[is_minute] = minutes
         return verdicts
 
     def _interpret(self, rows: Table, out: list[Event]) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from kernels.layout import MISSING, NO_SAMPLE, WAVE_SECOND, Bank, Table
 from monitor.protocol.waves import STRIP_S, pack_strip
+from monitor.ward.rows import as_bytes
 
 
 class Waves:
@@ -24,7 +25,7 @@ class Waves:
 
     def end_round(self) -> None:
         tape = self._tape()
-        self._rings[tape["slot"], tape["elapsed_s"] % STRIP_S] = tape
+        as_bytes(self._rings)[tape["slot"], tape["elapsed_s"] % STRIP_S] = as_bytes(tape)
         self._bank.taped[0] = 0
 
     def forget(self, slot: int) -> None:

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.metrics import average_precision_score, roc_auc_score
 
+from monitor.evaluation.stream import ranking
 from monitor.forecast.methods import distance
 from monitor.forecast.statistics import statistic
 
@@ -44,3 +46,12 @@ def test_the_distances_are_the_textbook_ones():
     p, q = np.array([0.5, 0.5, 0]), np.array([0.25, 0.25, 0.5])
     assert distance("kl", p, q) == pytest.approx(stats.entropy(p, q), abs=1e-4)
     assert distance("bhattacharyya", p, q) == pytest.approx(np.log(2) / 2, abs=1e-4)
+
+
+@pytest.mark.parametrize("digits", [0, 1, 9])
+def test_ranking_equals_scikit_learns_with_and_without_ties(digits):
+    dice = np.random.default_rng(digits)
+    is_positive = dice.random(2000) < 0.1
+    scores = (dice.normal(size=2000) + is_positive).round(digits)
+    due = roc_auc_score(is_positive, scores), average_precision_score(is_positive, scores)
+    assert ranking(scores, is_positive) == pytest.approx(due, abs=1e-12)

@@ -37,6 +37,7 @@ class AlarmManager:
 
     def __init__(self, tls=None):
         self.port, self.received, self.answer = free_port(), [], lambda _: "CA"
+        self.is_hollow = False  # a proxy with nothing behind it
         self._tls, self._connections, self._server = tls, set(), None
 
     def start(self):
@@ -71,7 +72,7 @@ class AlarmManager:
         ):
             self._connections = self._connections | {connection}
             data = b""
-            while more := connection.recv(65_536):
+            while not self.is_hollow and (more := connection.recv(65_536)):
                 *frames, data = (data + more).split(b"\x1c\r")
                 for frame in frames:
                     self.received.append(message := Received(frame.removeprefix(b"\x0b")))

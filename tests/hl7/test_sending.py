@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from monitor import Alarm
+from monitor import Alarm, Status, Stream
 from monitor.hl7.alerts import Alerts
 from monitor.hl7.pcd04 import message
 from monitor.settings.schema import Hl7Out
@@ -83,7 +83,7 @@ def test_every_kind_of_alarm_passes_the_strict_check_and_text_stays_text():
         one.check_strictly()
     assert {one.kind for one in sent} == {"SP", "ST", "SA"}
     assert (sent[0].message.unescape(sent[0].field("PV1", 3)), sent[0].field("MSH", 11)) == (
-        f"^^^^^^^^{bed}",
+        bed,
         "D",
     )
     assert [str(segment[0]) for segment in sent[-1].message] == ["MSH", "OBR", *["OBX"] * 7]
@@ -99,17 +99,26 @@ def test_a_bed_keeps_its_place_in_the_hospitals_terms(bed, location):
     assert sent.field("PV1", 3) == location
 
 
-def test_after_a_reset_an_alert_ends_only_if_the_daemon_knows_its_bed():
+def test_an_alert_that_the_daemon_does_not_know_ends_only_on_evidence():
     rig, other, alerts = Rig(), Rig(), Alerts("x")
-    for bed in "abc":
-        rig.send(minutes((1, 40)), bed=bed)
+    for bed in "abcde":
+        rig.send(minutes((40, 80), (1, 40)), bed=bed)
     alerts.follow(alarms_of(rig.events), "low")
-    other.send(minutes((1, 40)), bed="a", start_s=600)  # the same patient, under other ids
-    assert [(c.phase, c.alarm.bed) for c in alerts.reconcile(other.state("a").alarms, {"a", "b"}, "low")] == [
-        ("end", "b")
-    ]
+    other.send(minutes((40, 80), (1, 40)), bed="a")
+    assert alerts.reconcile(other.state("a").alarms, "low") == []
+
+    def ended(events, is_live):
+        news = only(Status, events)[-1:] or only(Stream, events)
+        return [change.alarm.bed for one in news for change in alerts.settle(one, is_live)]
+
+    assert ended(other.send(minutes((40, 80)), bed="b"), False) == []  # from before the alarm
+    assert ended(other.send(minutes((2, 80)), bed="b", index=40 * 60), False) == ["b"]
+    assert ended(other.send(minutes((2, 54)), bed="c", start_s=3000), True) == []  # its window is not full
+    assert ended(other.act("discharge", bed="c"), True) == ["c"]
+    another_patient = alarms_of(other.send(minutes((1, 40)), bed="d", start_s=9000))
+    assert phases(alerts.follow(another_patient, "low")) == [("start", "severe"), ("end", "severe")]
     assert phases(alerts.follow(alarms_of(other.act("discharge", bed="a")), "low")) == [("end", "severe")]
-    assert (alerts.settle("a"), [change.alarm.bed for change in alerts.settle("c")]) == ([], ["c"])
+    assert sorted(alert.alarm.bed for alert in alerts.open.values()) == ["d", "e"]
 
 
 @pytest.fixture
@@ -132,7 +141,7 @@ def test_failing_to_deliver_is_an_alarm_and_a_refusal_blocks_nothing(site, manag
     manager.answer = lambda received: "AE" if received.field("PV1", 3) == "^^A" else "AA"
     for bed in "AB":
         feed.stream(bed, 1, kind="mean", interval_s=255).send(minutes((1, 40)))
-    assert "bed A was refused (AE, no such bed)" in wait_for(lambda: control.health().problems)[0]
+    assert "refused (AE, no such bed) about bed A" in wait_for(lambda: control.health().problems)[0]
     assert [one.field("PV1", 3) for one in manager.received if one.kind == "SP"] == ["^^A", "^^B"]
     assert (
         "another hl7-out is using"
@@ -140,8 +149,11 @@ def test_failing_to_deliver_is_an_alarm_and_a_refusal_blocks_nothing(site, manag
     )
 
     sender.kill()
+    manager.answer = lambda _: "AA"
     sender = send_to(site, manager)
     wait_for(lambda: not control.health().problems)
+    first, *again = [one.raw for one in manager.received if one.field("PV1", 3) == "^^A"]
+    assert set(again) == {first}
     site.kill()
     wait_for(lambda: "No daemon answers" in manager.received[-1].text)
     site.serve()
@@ -149,6 +161,23 @@ def test_failing_to_deliver_is_an_alarm_and_a_refusal_blocks_nothing(site, manag
     sender.kill()
     assert "it has stopped" in wait_for(lambda: control.health().problems)[0]
     assert manager.phases() == [("start", "PH")] * 2  # no restart sent them again
+
+
+def test_a_receiver_that_hangs_up_at_once_is_an_alarm_and_its_successor_gets_the_open_alerts(site, manager):
+    site.configure("[hl7_out]\nalarm_after_s = 1")
+    site.serve()
+    control, sender = site.control(), send_to(site, manager.start())
+    site.feed().stream("A", 1, kind="mean", interval_s=255).send(minutes((1, 40)))
+    wait_for(manager.phases)
+    manager.is_hollow = True
+    manager.cut()
+    wait_for(lambda: "hangs up at once" in str(control.health().problems))
+    sender.kill()
+    sender.wait()
+    successor = site.enter_context(closing(AlarmManager().start()))
+    send_to(site, successor)
+    assert wait_for(successor.phases) == [("start", "PH")]
+    wait_for(lambda: not control.health().problems)
 
 
 def test_tls_checks_the_receivers_certificate(site, certificate):

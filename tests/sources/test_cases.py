@@ -414,6 +414,6 @@ def test_one_table_of_real_stays_serves_replay_evaluate_and_train_as_their_recor
     site.serve()
     wanted = [f"{folder}/all.csv#{name}" for name in names[:2]]
     assert site.run("replay", *wanted, "--speed", "max").returncode == 0
-    live = json_lines(site.run("history", "--json").stdout)
+    live = [event for event in json_lines(site.run("history", "--json").stdout) if event["bed"] != "*"]
     assert sorted(live, key=lambda event: event["bed"]) == analyze(*wanted)
     assert np.unique([event["bed"] for event in live]).tolist() == ["all#a40006", "all#a40012"]

@@ -258,9 +258,9 @@ def test_small_tables(tmp_path, text, choices, expected):
         ("time,MAP\n0,70\n1,71\n2,high\n3,70\n4,70", "line 4: 'high' is not a number"),
         ("time,MAP\n0,#DIV/0!\n1,71\n2,70\n3,70", "line 2: '#DIV/0!' is not a number"),
         ("time,MAP\n0,70\n1,71\n,72\n3,70", "line 4: .* is not beside any time"),
-        ("time,MAP\n0,70\n1,71\n2,70\n3,70\n0,70", "time goes back by 3 s"),
+        ("time,MAP\n0,70\n1,71\n2,70\n3,70\n0,90", "time goes back by 3 s"),
         ("time,MAP\n0,70,5\n1,71,5", "more cells than its header"),
-        ("time,MAP\n0,70\n300,71\n600,70", "a value every 300 s"),
+        ("time,MAP\n0,70\n900,71\n1800,70", "a value every 900 s"),
         (
             "time,ABP\n" + "\n".join(f"{8 * n},{v:.1f}" for n, v in enumerate(wave(5))),
             "pulse wave.*--time-unit",
