@@ -80,10 +80,9 @@ def run() -> None:
         "the same in cache-sized blocks": partial(with_numpy, samples, 512),
         "polars": partial(with_polars, samples),
     }
-    work |= peers
-    for peer in peers:
-        np.testing.assert_allclose(work[peer](), work["paper"]())
-    times = best_times(9, read=partial(read, samples), **work)
+    for peer in peers.values():
+        np.testing.assert_allclose(peer(), work["paper"]())
+    times = best_times(150, read=partial(read, samples), **work) | best_times(9, **peers)
     report("reading the array", f"{times['read'] * 1000:.1f} ms")
     for name, limit in (("paper", 2), ("bedside", 3)):
         ratio = times[name] / times["read"]

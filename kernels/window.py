@@ -158,10 +158,15 @@ def repeat_second(
             if value > 0:
                 stay.minute_sum[channel] += value * seconds
                 stay.minute_count[channel] += seconds
+    ring, histogram = bank.rings[slot], bank.histograms[slot]
+    oldest, alike = ring[u64(head)], 0  # counted up first, as each change to a bin waits for the last
     for _ in range(seconds):
-        bank.histograms[u64(slot), u64(bank.rings[u64(slot), u64(head)])] -= 1
-        bank.rings[u64(slot), u64(head)] = newest
-        head = head + 1 if head + 1 < bank.rings.shape[1] else 0
-    bank.histograms[u64(slot), u64(newest)] += seconds
+        if ring[u64(head)] != oldest:
+            histogram[u64(oldest)] -= alike
+            oldest, alike = ring[u64(head)], 0
+        ring[u64(head)], alike = newest, alike + 1
+        head = head + 1 if head + 1 < len(ring) else 0
+    histogram[u64(oldest)] -= alike
+    histogram[u64(newest)] += seconds
     stay.minute_quality[u64(quality)] += seconds
     stay.head, stay.second = head, stay.second + seconds

@@ -9,6 +9,7 @@ from monitor.protocol.events import PRIORITIES, Alarm, Care, Event, Link, Second
 from monitor.protocol.names import DAEMON
 
 MISSED_FOR_S = 3600
+NOT_ALARMING_MMHG = 250
 
 
 def _shown(open_alarms: dict[str, Alarm]) -> list[Alarm]:
@@ -74,6 +75,16 @@ class BedView:
             return 0 if self.feed == "ended" else 2
         return 2 if self.status.level == "unknown" else 1
 
+    @property
+    def alarming_mmhg(self) -> float:
+        """The last MAP of a patient who has an alarm. A lost pulse is worse than any."""
+        alarms = [alarm for alarm in self.alarms if alarm.kind == "physiological"]
+        if any(alarm.condition == "no-pulse" and alarm.priority == "high" for alarm in self.alarms):
+            return 0
+        if not alarms:
+            return NOT_ALARMING_MMHG
+        return (self.status and self.status.map) or alarms[0].last_map or NOT_ALARMING_MMHG
+
 
 class Board:
     def __init__(self) -> None:
@@ -134,9 +145,7 @@ class Board:
         """Among patients with equal alarms, the lowest pressure comes first."""
 
         def rank(bed: BedView) -> tuple[float, ...]:
-            is_low = any(alarm.kind == "physiological" and alarm.priority != "low" for alarm in bed.alarms)
-            mmhg = bed.status.map if bed.status and is_low else None
             # In steps, or two like patients would change places every minute.
-            return -bed.urgency, (mmhg or 250) // 5, len(bed.name)
+            return -bed.urgency, bed.alarming_mmhg // 5, len(bed.name)
 
         return sorted(self.beds.values(), key=lambda bed: (rank(bed), bed.name))

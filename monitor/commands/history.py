@@ -31,24 +31,27 @@ Since = Annotated[
 ]
 
 
-def _moment(text: str, option: str, settings: Settings) -> datetime:
-    """A time of day is the last time that the unit's clock read so."""
+def _moment(text: str, option: str, settings: Settings, after: datetime | None = None) -> datetime:
+    """A time of day is the last time that the unit's clock read so, or the first time `after`."""
     try:
         if match := re.fullmatch(r"(\d\d?):(\d\d)", text):
-            now = datetime.now(settings.zone)
+            now = after + timedelta(days=1) if after else datetime.now(settings.zone)
             today = now.replace(hour=int(match[1]), minute=int(match[2]), second=0, microsecond=0)
             return today if today <= now else today - timedelta(days=1)
         return datetime.fromisoformat(text)
-    except ValueError:
+    except (ValueError, OverflowError):
         forms = "8h, 90m, 19:00 or 2030-01-31T19:00" if option == "--since" else "07:00 or 2030-01-31T07:00"
         raise MonitorError(f"{option} takes a time such as {forms}, not {text!r}") from None
 
 
 def _period(since: str | None, until: str | None, hours: float, settings: Settings) -> Period:
-    end = _moment(until, "--until", settings) if until else None
+    start = None
     if since and re.fullmatch(r"\d{1,6}(\.\d+)?[smhd]", since):
-        return Period(options.parse_duration(since, "--since") / 3600, None, end).checked(settings.zone)
-    return Period(hours, _moment(since, "--since", settings) if since else None, end).checked(settings.zone)
+        hours = options.parse_duration(since, "--since") / 3600
+    elif since:
+        start = _moment(since, "--since", settings)
+    end = _moment(until, "--until", settings, start) if until else None
+    return Period(hours, start, end).checked(settings.zone)
 
 
 def _is_recent(period: Period, states: list[BedState], settings: Settings) -> Callable[[Stored], bool]:

@@ -14,8 +14,8 @@ def find_episodes(
     low = (means >= 10) & (means <= low_mmhg)
     if len(low) < window_min:
         return []
-    qualifies = np.convolve(low, np.ones(window_min, int), "valid") >= low_min
-    covered = np.convolve(qualifies, np.ones(window_min, int)) > 0
+    qualifies = np.convolve(low, np.ones(window_min), "valid") >= low_min
+    covered = np.convolve(qualifies, np.ones(window_min)) > 0
     edges = np.flatnonzero(np.diff(covered, prepend=False, append=False)).reshape(-1, 2)
     lows = (first + np.flatnonzero(low[first:stop]) for first, stop in edges)
     return [(int(minutes[0]), int(minutes[-1])) for minutes in lows]

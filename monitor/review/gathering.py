@@ -9,10 +9,11 @@ from monitor.clients.control import Control
 from monitor.errors import MonitorError
 from monitor.protocol.clock import Clock
 from monitor.protocol.control import MAX_BED_FILTER, BedState
-from monitor.protocol.events import Care, Event, Status, Stored, Stream
+from monitor.protocol.events import Alarm, Care, Event, Status, Stored, Stream
 from monitor.protocol.names import DAEMON
 from monitor.review.course import Course
-from monitor.review.handover import Handover, Period, bounds_s, hand_over
+from monitor.review.handover import Handover, OpenAlarm, Period, bounds_s, hand_over
+from monitor.review.words import condition_name
 from monitor.settings.schema import Settings
 
 BEFORE_S = 6 * 3600  # read beyond a period's start, for the onset of an episode that was under way
@@ -23,6 +24,7 @@ class Gathered(NamedTuple):
     stay: str
     state: str
     events: list[Event]
+    open_alarms: Sequence[Alarm] = ()
 
 
 @dataclass
@@ -71,7 +73,7 @@ def _stays_of(
             standing: list[Stored] = [*state.care, *state.alarms, *filter(None, [state.stream])]
             older = sorted((one for one in standing if one not in stay.events), key=lambda one: one.elapsed_s)
             care = state.care[-1].state if state.care else "monitoring"
-            yield Gathered(state.bed, stay_id, care, [*older, *reversed(stay.events)])
+            yield Gathered(state.bed, stay_id, care, [*older, *reversed(stay.events)], state.alarms)
         elif not _has_moved_on(stay.events, state.bed):
             yield Gathered(state.bed, stay_id, "left", [*reversed(stay.events)])
 
@@ -99,7 +101,17 @@ def present_stay(control: Control, bed: str, period: Period, settings: Settings)
     return stays[0]
 
 
+def _handover(stay: Gathered, period: Period, settings: Settings, now: datetime) -> Handover:
+    handover = hand_over(Course.of(stay.events, settings), stay.bed, stay.stay, stay.state, period, now)
+    handover.open_alarms = [
+        OpenAlarm(alarm.condition, condition_name(alarm.condition), alarm.priority, alarm.calls)
+        for alarm in stay.open_alarms
+        if alarm.shown and alarm.kind != "advisory"
+    ]
+    return handover
+
+
 def handovers(control: Control, beds: Sequence[str], period: Period, settings: Settings) -> list[Handover]:
     stays = gather(control, beds, period, settings)
     now = datetime.now(UTC)
-    return [hand_over(Course.of(s.events, settings), s.bed, s.stay, s.state, period, now) for s in stays]
+    return [_handover(stay, period, settings, now) for stay in stays]

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import groupby
 from statistics import median
 from typing import NamedTuple, Self
 
@@ -65,6 +66,13 @@ class CallEntry(Struct):
     waited_s: float | None
 
 
+class OpenAlarm(Struct):
+    condition: str
+    name: str
+    priority: str
+    calling: bool
+
+
 class ActionEntry(Struct):
     at: Moment
     action: str
@@ -101,6 +109,8 @@ class Handover(Struct):
     episodes: list[EpisodeEntry]
     calls: list[CallEntry]
     actions: list[ActionEntry]
+    open_alarms: list[OpenAlarm] = []
+    """Those that are shown now, whatever the span."""
 
 
 def is_live(clock: Clock, end_s: int, now: datetime) -> bool:
@@ -203,6 +213,16 @@ def _first_s(course: Course) -> float:
     return float(min(known, default=course.changes[0].elapsed_s if course.changes else 0))
 
 
+def _targets(course: Course, bed: str, since_s: float, until_s: float) -> list[int]:
+    """The last may have been set since the last minute."""
+    ends_s = course.minutes["elapsed_s"]
+    targets = course.minutes["low_mmhg"][(ends_s > since_s) & (ends_s <= until_s)].tolist()
+    for care in (change for change in course.changes if isinstance(change, Care)):
+        if care.action == "limits" and ends_s.max(initial=0) <= care.elapsed_s <= until_s:
+            targets.append(care.low_mmhg or course.settings.thresholds_for(bed).low_mmhg)
+    return [mmhg for mmhg, _ in groupby(targets)]
+
+
 def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, now: datetime) -> Handover:
     clock, ends_s = course.clock, course.minutes["elapsed_s"]
     since_s, until_s = bounds_s(period, clock, course.end_s, now)
@@ -228,7 +248,6 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
     if state == "left" and course.changes:
         until_s = min(until_s, max(happened_s(course, course.changes[-1], now), course.end_s))
     since_s = min(max(since_s, _first_s(course)), until_s)
-    targets = course.minutes["low_mmhg"][(ends_s > since_s) & (ends_s <= until_s)]
     recovered_s = int(ends_s[course.minutes["map"] > course.minutes["low_mmhg"]].max(initial=0))
     return Handover(
         bed=bed,
@@ -237,7 +256,7 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
         clock=clock.describe(),
         since=moment(clock, since_s),
         until=moment(clock, until_s),
-        targets_mmhg=[int(mmhg) for mmhg in targets[np.diff(targets, prepend=0) != 0]],
+        targets_mmhg=_targets(course, bed, since_s, until_s),
         figures=_figures(course, since_s, until_s, calls, now),
         episodes=[
             EpisodeEntry(

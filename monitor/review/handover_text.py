@@ -13,6 +13,10 @@ def _minutes(count: int) -> str:
     return duration(60 * count) if count else "0 min"
 
 
+def _open_text(handover: Handover) -> str:
+    return ", ".join(one.name + (" (calling)" if one.calling else "") for one in handover.open_alarms)
+
+
 def facts(handover: Handover) -> list[tuple[str, str]]:
     figures = handover.figures
     under = lowest = "no MAP was measured"
@@ -29,6 +33,7 @@ def facts(handover: Handover) -> list[tuple[str, str]]:
         usual, longest = duration(figures.median_wait_s), duration(figures.longest_wait_s)
         calls += f", acknowledged in {usual} (median), {longest} at most"
     return [
+        *([("Alarms now", _open_text(handover))] if handover.open_alarms else []),
         ("Target", ", then ".join(map(str, handover.targets_mmhg)) or "none yet"),
         ("Under target", under),
         ("Lowest minute", lowest),
@@ -88,6 +93,7 @@ def table(handovers: list[Handover]) -> bytes:
         "calls",
         "actions",
         "notes",
+        "open_alarms",
     )
     rows = (
         (
@@ -104,6 +110,7 @@ def table(handovers: list[Handover]) -> bytes:
                 "\n".join(f"{what} at {when}" for when, kind, what in entries(one) if kind == wanted)
                 for wanted in ("Action", "Note")
             ),
+            _open_text(one),
         )
         for one in handovers
     )

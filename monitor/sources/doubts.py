@@ -67,15 +67,34 @@ def check_not_minutes(stamps: Values, values: Values, span: float) -> None:
         raise MonitorError(f"its times have no unit, and span {span:g}: give --time-unit s, min or h")
 
 
-def check_one_series(values: Values) -> None:
-    """Patients or signals that take turns make a zigzag that no pressure does."""
-    values = values[:5000]
+def _takes_turns(values: Values) -> bool:
     if len(values) < 20 or (step_mmhg := _change(values, 1, 50)) < 4:
-        return
-    for turns in range(2, min(len(values) // 8, 13)):
-        if _change(values, turns, 50) < 0.3 * step_mmhg:
-            raise MonitorError(
-                f"its values look like {turns} patients or signals in turn. Name the column that tells them "
-                "apart with --patient-column or --item-column; if it is all one pressure, give "
-                "--patient-column none"
-            )
+        return False
+    return any(_change(values, turns, 50) < 0.3 * step_mmhg for turns in range(2, min(len(values) // 8, 13)))
+
+
+def _has_two_clocks(stamps: Values, values: Values) -> bool:
+    """Where long and short steps alternate, each value is nearer to the one before the last."""
+    steps = np.diff(stamps).round(3)
+    limping = np.flatnonzero((steps[:-2] == steps[2:]) & (steps[:-2] != steps[1:-1]))
+    last, before = (np.abs(values[limping + 2] - values[limping + lag]).sum() for lag in (1, 0))
+    return len(limping) >= 20 and before < 0.4 * last
+
+
+def check_one_series(stamps: Values, values: Values) -> None:
+    """Patients or signals that take turns make a zigzag that no pressure does."""
+    if _takes_turns(values[:5000]) or _has_two_clocks(stamps, values):
+        raise MonitorError(
+            "its values look like several patients or signals in turn. Name the column that tells them "
+            "apart with --patient-column or --item-column; if it is all one pressure, give "
+            "--patient-column none"
+        )
+
+
+def check_no_step_back(stamps: Values, period_s: float) -> None:
+    """With no dates, a step from 01:00 to 22:00 may be the next patient's start."""
+    if np.diff(stamps).max(initial=0) > period_s / 2:
+        raise MonitorError(
+            "its times have no date, and a long gap in them may be a step back. If it has several patients, "
+            "name their column with --patient-column; if it is all one, give --patient-column none"
+        )

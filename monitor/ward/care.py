@@ -142,7 +142,10 @@ class CareActions:
         )
         low, severe = own.low_mmhg or usual.low_mmhg, own.severe_mmhg or usual.severe_mmhg
         if severe > low:
-            raise MonitorError(f"the severe limit ({severe:g}) would be above the target ({low}); set both")
+            raise MonitorError(
+                f"the severe limit ({severe:g}) would be above the target ({low}); set both, with `limits "
+                "--low --severe`"
+            )
         return own
 
     def _set_limits(self, at: Moment, wanted: requests.SetLimits, by: str, wall: datetime) -> None:

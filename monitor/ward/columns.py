@@ -78,14 +78,18 @@ class Columns:
         assert bed.stay is not None
         alike = ends[heeds_rare_signs(bed.stay, self._settings)].item(at) - at - 1
         count: int = alike and min(alike, self._minutes.quiet_for(bed.stay, judged.signs))
-        if count:
-            last = row_at(rows, at + count)
-            moment = bed.moment([], last.elapsed_s)
-            lost_s = (
-                0 if judged.signs.usable else 60 * count - int(rows["good_s"][at + 1 : at + count + 1].sum())
-            )
-            pass_over(moment.stay, count, lost_s)
-            self._minutes.remember(moment, last, judged)
+        if not count:
+            return 0
+        after, usable_s = at + count + 1, self._settings.alarms.minute_min_valid_s
+        pass_over(
+            bed.stay,
+            count,
+            0 if judged.signs.usable else 60 * count - int(rows["good_s"][at + 1 : after].sum()),
+        )
+        # A usable minute that follows replaces all that would be remembered.
+        if after == len(rows) or rows["what"][after] != layout.MINUTE or rows["good_s"][after] < usable_s:
+            last = row_at(rows, after - 1)
+            self._minutes.remember(bed.moment([], last.elapsed_s), last, judged)
         return count
 
     def _add(self, rows: Table, firsts: Table, counts: Table, judgements: list[Judgement]) -> None:

@@ -82,6 +82,7 @@ def test_a_mistake_is_named_and_does_nothing(ward):
         ("actions/note", "[" * 4000, 400, "object"),
         ("actions/note", "x" * 5000, 413, "4096"),
         ("window?bed=Z", None, 409, "no bed named 'Z'"),
+        ("events?bed=%00", None, 400, "bed"),
         ("window", None, 400, "bed"),
         ("events?type=alarms", None, 400, "alarms"),
         ("events?type=wave", None, 400, "name 1 to 50 beds"),
@@ -96,6 +97,11 @@ def test_a_mistake_is_named_and_does_nothing(ward):
     assert call(ward.port, "history?type=care").json["events"] == []
     twice = [call(ward.port, "actions/note", note | {"request_id": "r1"}).json["events"] for _ in range(2)]
     assert twice == [call(ward.port, "history?type=care").json["events"]] * 2
+    stay = twice[0][0]["stay"]
+    leave = {"bed": "A", "by": "Nurse A", "stay": stay}
+    first, again = (call(ward.port, "actions/discharge", leave | {"request_id": "r2"}) for _ in range(2))
+    assert (again.status, again.json) == (200, first.json)
+    assert call(ward.port, "actions/discharge", leave | {"request_id": "r3"}).status == 409
 
 
 def test_without_a_daemon_no_bed_looks_well_and_the_stream_keeps_saying_so(ward):

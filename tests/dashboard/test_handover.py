@@ -1,17 +1,21 @@
 """The hand-over's figures, and which patients it covers."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
+from monitor.clients.board import Board
+from monitor.commands.history import _period
 from monitor.protocol.clock import Clock
 from monitor.review.course import Course
 from monitor.review.handover import Period, hand_over
+from monitor.settings.schema import Settings
 from tests.harness import json_lines, run
 from tests.sources.test_wfdb import write
-from tests.wards import NOON, Rig, minutes
+from tests.wards import NOON, Rig, minutes, wave
 
 
 def later(count):
@@ -38,6 +42,29 @@ def test_a_feed_that_stopped_leaves_unmonitored_time_up_to_the_present():
     assert (figures.standby_min, [episode.ongoing for episode in handover.episodes]) == (91, [True])
     nothing = handed_over(rig, Period(1), later(210.75)).figures
     assert (nothing.twa_mmhg, nothing.lowest_mmhg, nothing.unmonitored_min) == (None, None, 60)
+
+
+def test_a_target_counts_before_its_first_minute():
+    rig = Rig()
+    rig.send(minutes((10, 70)))
+    rig.act("limits", low_mmhg=65)
+    assert handed_over(rig, Period(1), later(10)).targets_mmhg == [60, 65]
+
+
+@pytest.mark.parametrize("hour", range(0, 24, 5))
+def test_until_follows_since_at_any_time_of_day(hour):
+    period = _period(f"{hour}:00", f"{(hour + 12) % 24}:00", 1, Settings(timezone="UTC"))
+    assert period.until - period.since == timedelta(hours=12)
+
+
+def test_a_lost_pulse_comes_before_any_low_pressure():
+    rig, board = Rig(), Board()
+    rig.send(minutes((1, 43)), bed="low")
+    rig.send(minutes((1, 38)), bed="lower")
+    rig.send(np.r_[wave(60), np.full(125 * 150, 18)], rate_hz=125, kind="waveform", bed="arrest")
+    for event in rig.events:
+        board.apply(event)
+    assert [bed.name for bed in board.by_urgency()] == ["arrest", "lower", "low"]
 
 
 def test_a_call_is_timed_by_the_wall_clock_through_a_move_and_a_restart():
@@ -104,6 +131,7 @@ def test_the_wards_hand_over_has_each_patient_once_and_history_takes_a_time_and_
         ("A", "left", 0),
         ("B", "monitoring", 160),
     ]
+    assert [[alarm["condition"] for alarm in one["open_alarms"]] for one in stays] == [[], []]
     assert [done["text"] for done in stays[1]["actions"]] == ["Moved from A to B", "-2 <b>"]
     assert ",'-2 <b> (Nurse A) at" in (site.folder / "h.csv").read_text()
     recent = json_lines(
@@ -117,6 +145,8 @@ def test_the_wards_hand_over_has_each_patient_once_and_history_takes_a_time_and_
         ["--report", "r.html"],
     ):
         assert mistake[0] in site.run("history", *mistake).stderr
+    send("C", "unanswered", 2, (120, 40))
+    assert re.search(r"Alarms now +Severe.*\(calling\)", site.run("handover", "--since", "1h").stdout)
 
 
 def test_the_report_is_headed_by_its_episodes_and_its_worst_window_is_the_deepest(data, tmp_path):

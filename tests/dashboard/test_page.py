@@ -200,6 +200,19 @@ def test_a_page_opened_late_shows_the_same_as_one_open_all_along(site, page):
         wait_for(lambda: drawn(late) == drawn(page))
 
 
+def test_no_alarm_hides_below_a_tall_plan_or_under_an_acknowledged_one(site, page):
+    site.configure(f"[dashboard]\nplan = {[[f'A{row}', f'B{row}'] for row in range(8)]}")
+    open_ward(site, page)
+    start(site, "A0", (2, 42), (8, float("nan")))
+    start(site, "B7", (2, 30))
+    expect(page.locator("#beyond")).to_contain_text("B7 !!! Severe")
+    tile = page.locator('.tile[data-bed="A0"]')
+    for name in ("Severe", "Signal"):
+        button = tile.get_by_role("button", name=re.compile(f"Acknowledge !+ {name}"))
+        expect(button).to_be_in_viewport(ratio=0.9)
+        button.click()
+
+
 def test_a_wall_screen_shows_everything_and_can_do_nothing(site, page):
     (site.folder / "read").write_text(token := "r" * 20)
     site.configure('[dashboard]\nread_token_file = "read"')

@@ -127,6 +127,18 @@ def test_displays_leave_a_daemon_that_has_lost_the_feed_and_send_no_alarm_twice(
     assert manager.phases() == [("start", "PH")]
 
 
+def test_a_daemon_that_missed_a_discharge_does_not_seem_to_hear_more(pair):
+    a, b = pair.hosts
+    with closing(Feed(pair.endpoints)) as feed:
+        streams = [feed.stream(bed, 1, kind="mean", interval_s=255) for bed in "AX"]
+        for stream in streams:
+            stream.send(minutes((1, 80)))
+        streams[1].end()
+    a.control().discharge("X")
+    healths = [host.control().health() for host in (a, b)]
+    assert [(health.beds, health.heard) for health in healths] == [(1, 1), (2, 1)]
+
+
 def test_with_shared_keys_each_daemon_can_ask_the_other(tmp_path):
     run("keygen", "reader", "desk", "--keys", tmp_path / "keys", "--out", key := tmp_path / "desk.secret")
     with Pair(tmp_path, keys=f'[security]\nkeys_dir = "{tmp_path / "keys"}"') as pair:

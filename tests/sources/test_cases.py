@@ -91,7 +91,7 @@ READ_RIGHTLY = {
         {"t": (55, 120)},
     ),
     "HiRID": (table("datetime,ABPm", "{t},55", 60, 120), {"t": (55, 120)}),
-    "uneven minutes": (table("time (s),MAP", lambda n: f"{200 * n + n % 3 * 30},55", 30), {"t": (55, 100)}),
+    "uneven minutes": (table("time (s),MAP", lambda n: f"{200 * n + n % 3 * 30},55", 30), {"t": (55, 101)}),
     "MIMIC-IV": (
         table(
             '"time","ABPd [mmHg]","ABPm [mmHg]","ABPs [mmHg]"',
@@ -279,7 +279,7 @@ def test_where_evidence_is_weak_it_asks_and_the_advice_leads_to_the_right_result
         ("t.csv", table(CHART, "1,{t},220181,55"), {"signal": "220181"}, "cuff"),
         ("t.csv", table(CHART, "1,{t},220050,85"), {"signal": "220050"}, "not a mean pressure"),
         ("t.csv", table(CHART, "1,{t},220052,55", 20, 3600), {}, "a value every 3600 s"),
-        ("t.csv", table("time,MAP", "{t},52\n{t},85"), {}, "2 patients or signals in turn"),
+        ("t.csv", table("time,MAP", "{t},52\n{t},85"), {}, "patients or signals in turn"),
         ("t.csv", table("time,MAP", "{t},52") + table("", "{t},85"), {}, "time goes back"),
         (
             "t.csv",

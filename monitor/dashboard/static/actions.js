@@ -58,6 +58,11 @@ function setTarget(mmhg) {
   confirmIfItEnds(ended, `Lower the target to ${mmhg} mmHg?`, "Lower it", "limits", { low_mmhg: mmhg });
 }
 
+function move(to_bed) {
+  if (!session.plan.length || session.plan.flat().includes(to_bed)) perform("transfer", { to_bed });
+  else confirm(`${to_bed} is not on the ward's plan. Move there?`, "Move", "transfer", { to_bed }, []);
+}
+
 function setPulsatile() {
   const fields = { non_pulsatile: !open.care?.non_pulsatile };
   if (!fields.non_pulsatile) perform("limits", fields);
@@ -154,6 +159,6 @@ for (const [id, handle] of Object.entries(clicks)) byId(id).addEventListener("cl
 for (const type of ["click", "input"]) root.addEventListener(type, () => (usedAt = Date.now()));
 onSubmit("target-form", () => setTarget(input("target").valueAsNumber));
 onSubmit("note-form", () => perform("note", { text: input("note").value }));
-onSubmit("move-form", () => perform("transfer", { to_bed: input("to-bed").value.trim() }));
+onSubmit("move-form", () => move(input("to-bed").value.trim()));
 // An empty `stay` has it refused if the bed is occupied after all.
 onSubmit("admit-form", () => perform("admit", { bed: input("admit-bed").value.trim(), stay: "" }));

@@ -2,7 +2,7 @@
 
 import { el, setClass, setText } from "./dom.js";
 import { act, session, tell } from "./session.js";
-import { alarmName, duration, whole } from "./words.js";
+import { alarmName, calls, duration, whole } from "./words.js";
 
 function acknowledge(id) {
   act("ack", { id }).catch((error) => tell(`The acknowledgement was not confirmed: ${error.message}`));
@@ -34,7 +34,7 @@ export function showAlarms(list, alarms, context) {
     const [what, since, button] = row.children;
     const acknowledged = alarm.state === "acknowledged";
     setClass(row, "alarm", alarm.priority, alarm.state, at === 0 && "top");
-    row.style.order = at;
+    row.style.order = calls(alarm) ? at : alarms.length + at; // a small tile has room for one, so the one that sounds
     row.title = alarm.message;
     setText(what, alarm.bed === "*" ? `${alarmName(alarm)}: ${alarm.message}` : alarmName(alarm));
     setText(since, ageText(alarm, context));

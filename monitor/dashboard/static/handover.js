@@ -1,7 +1,6 @@
 // The hand-over, for the ward or for one bed. The server works out every figure.
 
 import { address, get } from "./api.js";
-import { timeOfDay } from "./clock.js";
 import { byId, el, input, setText } from "./dom.js";
 import { session } from "./session.js";
 import { linkTo } from "./tile.js";
@@ -17,9 +16,13 @@ const OUTCOMES = {
 const minutes = (count) => (count ? duration(60 * count) : "0 min");
 const ifMeasured = (value) => (stay) => (stay.figures.measured_min ? value(stay) : NONE);
 
+const openText = (alarm) => alarmName(alarm) + (alarm.calling ? " (calling)" : "");
+const isUrgent = (stay) => stay.open_alarms.some((alarm) => alarm.priority === "high");
+
 // Each with whether it deserves the eye.
 /** @type {[string, (stay: any) => string, ((stay: any) => unknown)?][]} */
 const COLUMNS = [
+  ["Alarms now", (stay) => stay.open_alarms.map(openText).join("\n") || "None", isUrgent],
   ["Target, mmHg", (stay) => stay.targets_mmhg.join(" → ") || NONE],
   ["Time under target", ifMeasured((stay) => minutes(stay.figures.under_target_min))],
   ["Area under target, mmHg·min", ifMeasured((stay) => whole(stay.figures.area_mmhg_min))],
@@ -109,6 +112,15 @@ function chosenQuery(bed) {
   return { ...(bed == null ? {} : { bed }), hours: Number(span) || session.shift_hours, ...query };
 }
 
+function spanText({ hours, since = "", until = "" }) {
+  const [from, to] = [since, until].map((text) => text.slice(0, 16).replace("T", " "));
+  if (since) return `From ${from}${to && ` to ${to}`}`;
+  return until ? `The ${hours} h to ${to}` : `The last ${hours} h`;
+}
+
+const dateAndTime = () =>
+  new Date().toLocaleString("sv", { timeZone: session.zone, dateStyle: "short", timeStyle: "short" }); // as in ISO
+
 async function load(asked) {
   try {
     const stays = await get("handover", asked.query, 60000);
@@ -117,12 +129,13 @@ async function load(asked) {
     stays.sort(
       (a, b) =>
         Number(a.state === "left") - Number(b.state === "left") ||
+        Number(isUrgent(b)) - Number(isUrgent(a)) ||
         b.figures.area_mmhg_min - a.figures.area_mmhg_min,
     );
     byId("stays").replaceChildren(...(stays.length > 1 ? [overview(stays)] : []), ...stays.map(card));
     setText(
       byId("handover-note"),
-      `${stays.length ? "As of" : "No patients, as of"} ${timeOfDay(Date.now(), session.zone).slice(0, 5)}. Research software, not a medical device.`,
+      `${stays.length ? "" : "No patients. "}${spanText(asked.query)}, as of ${dateAndTime()}. Research software, not a medical device.`,
     );
   } catch (error) {
     if (shown !== asked) return;

@@ -8,6 +8,7 @@ import { session } from "./session.js";
 import { NONE, alarmName, alarmsOf, calls, chance, duration, percent, sentence, whole } from "./words.js";
 
 const TREND_S = 7200;
+const LIVE_WITHIN_S = 7 * 86400; // older samples are a replay
 const TOP_MMHG = 130; // or one flush would flatten the rest
 const LEVELS = { clear: "Clear", maybe: "Some low MAP", risk: "MAP often low", unknown: "Not yet judged" };
 // By its root, or the lower threshold would sit on the gauge's very edge.
@@ -36,7 +37,11 @@ export function makeTile(name) {
     alarms: el("div", "alarms"),
     act: button("Act", () => openActions(view.bed), `Act on ${name}`, "act acting"),
   };
-  const title = el("a", "title", el("span", "name", name), view.demo, view.headline);
+  // A long name loses its middle, as beds differ in their last characters.
+  const letters = [...name];
+  const parts = letters.length > 10 ? [letters.slice(0, -4), letters.slice(-4)] : [letters];
+  const shownName = el("span", "name", ...parts.map((part) => el("span", "", part.join(""))));
+  const title = el("a", "title", shownName, view.demo, view.headline);
   title.href = linkTo(name);
   title.title = name;
   const plot = svg(
@@ -97,7 +102,10 @@ function lastMeasured(bed, now) {
     noted.last_map,
   ];
   const silentAt = bed.alarms.find((alarm) => alarm.condition === "feed-silent")?.raised_at;
-  return { mmhg, ageS: bed.elapsed_s - endS + (silentAt ? now - Date.parse(silentAt) / 1000 : 0) };
+  const ageS = bed.elapsed_s - endS + (silentAt ? now - Date.parse(silentAt) / 1000 : 0);
+  const { time, elapsed_s } = bed.status ?? noted ?? {};
+  const byClockS = now - Date.parse(time) / 1000 + elapsed_s - endS;
+  return { mmhg, ageS: byClockS > ageS && byClockS < LIVE_WITHIN_S ? byClockS : ageS };
 }
 
 function adviceText(forecast, lowNow) {
@@ -118,7 +126,7 @@ function showHeading(view, bed, { now, stale }, status, map) {
     view.root,
     "tile",
     top?.priority,
-    top && calls(top) && "ringing",
+    alarmsOf(bed).some(calls) && "ringing",
     (stale || bed.not_live) && "not-live",
     !top && state && "quiet",
   );

@@ -1,9 +1,10 @@
 // The grid of tiles: most urgent first, or each in its place on the ward's plan.
 
 import { openActions } from "./actions.js";
-import { button, byId, el } from "./dom.js";
+import { button, byId, el, setText } from "./dom.js";
 import { session } from "./session.js";
 import { makeTile, showTile } from "./tile.js";
+import { alarmName, alarmsOf } from "./words.js";
 
 const [MIN_WIDTH, MIN_HEIGHT, FULL_WIDTH, FULL_HEIGHT, MAX_HEIGHT, GAP] = [180, 150, 300, 240, 460, 8];
 const REST_MS = 4000;
@@ -78,6 +79,18 @@ function byPlan(columns, names) {
   return [...cells, ...others].map((name, at) => views.get(name)?.root ?? emptyPlace(`${at} ${name}`, name));
 }
 
+// A plan may be taller than the screen, and keeps the sickest patient in their place.
+function nameHidden(beds, bottom) {
+  const top = byId("top").offsetHeight;
+  const hidden = beds.filter((bed) => {
+    const box = views.get(bed.bed).root.getBoundingClientRect();
+    return box.top + box.height / 2 > bottom || box.top + box.height / 2 < top;
+  });
+  const names = hidden.map((bed) => `${bed.bed} ${alarmName(alarmsOf(bed)[0])}`);
+  setText(byId("beyond"), `Scroll to see: ${names.slice(0, 6).join(" · ")}${names.length > 6 ? " …" : ""}`);
+  byId("beyond").hidden = !hidden.length;
+}
+
 // `cameFrom` is the bed whose view has just closed.
 export function showWard(state, freeHeight, cameFrom) {
   for (const name of views.keys()) if (!state.beds.has(name)) views.delete(name);
@@ -95,5 +108,9 @@ export function showWard(state, freeHeight, cameFrom) {
   if (performance.now() - Math.max(movedAt, touchedAt) > REST_MS)
     fit(roots.length, freeHeight, usesPlan ? planColumns : null);
   arrange(roots, !usesPlan);
+  const urgent = [...state.beds.values()].filter((bed) =>
+    alarmsOf(bed).some((one) => one.priority !== "low"),
+  );
+  nameHidden(usesPlan ? urgent : [], innerHeight - byId("messages").offsetHeight);
   views.get(cameFrom)?.root.querySelector("a").focus();
 }

@@ -170,7 +170,9 @@ class _Table:
         if is_typical and not choices.signal and arterial_part(signal.name) == ("MAP", "mean"):
             _check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
         if selection.kind == "mean" and choices.patient_column != "none" and signal.rate_hz < 20:
-            doubts.check_one_series(column.values)
+            doubts.check_one_series(column.stamps, column.values)
+        if layout.time and layout.time.period_s and not layout.knows_patients:
+            doubts.check_no_step_back(rows, layout.time.period_s)
         if is_typical:
             _check_units(column.values, signal, layout)
         if is_typical and layout.time and layout.time.unit_assumed and not choices.rate_hz:
