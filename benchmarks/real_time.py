@@ -3,16 +3,19 @@
 import multiprocessing
 import os
 import sqlite3
+import tempfile
 import time
 from contextlib import closing
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measuring import cpu_s, new_site, report, rss_mb
 from monitor import Endpoints, Status, Subscriber
 from monitor.service import database
-from tests.harness import Site, having, listen
+from tests.harness import PROGRAM, Site, having, listen
+from tests.releases import RELEASE_1_0_0, unpack
 from tests.wards import NOON, wave
 
 RUN_S, SLICES = 70, 50
@@ -51,8 +54,8 @@ def add_a_day(site: Site, beds: int) -> None:
         assert db.execute("SELECT max(position) FROM events").fetchone()[0] >= 1440 * beds
 
 
-def live(site: Site, beds: int, aligned: bool, from_min: int) -> None:
-    """Aligned, every packet of a second is sent at once, and all beds complete their minutes together."""
+def live(site: Site, beds: int, aligned: bool, from_min: int, run_s: int = RUN_S) -> float:
+    """The 99th percentile. Aligned, a second's packets are sent at once, and all minutes end together."""
     spawn = multiprocessing.get_context("spawn")
     pipe, far_end = spawn.Pipe()
     spawn.Process(target=_subscribe, args=(site.endpoints, far_end)).start()
@@ -64,7 +67,7 @@ def live(site: Site, beds: int, aligned: bool, from_min: int) -> None:
         stream.send(SECONDS[: 55 if aligned else 1 + n % 59].ravel()[1:])
     feed.flush()
     began, cpu_before, slices = time.monotonic(), cpu_s(site.daemon), 1 if aligned else SLICES
-    for tick in range(RUN_S * slices):
+    for tick in range(run_s * slices):
         time.sleep(max(began + tick / slices - time.monotonic(), 0))
         due = time.monotonic()
         for n in range(tick % slices, beds, slices):
@@ -89,9 +92,32 @@ def live(site: Site, beds: int, aligned: bool, from_min: int) -> None:
         f"{limit} ms",
         p99 < limit and not lost,
     )
+    return float(p99)
+
+
+def beside_the_first_release(beds: int = 10_000, rounds: int = 3) -> None:
+    """Each round is a new daemon with full windows, and one minute's end."""
+    with tempfile.TemporaryDirectory() as folder:
+        if not (release := unpack(RELEASE_1_0_0, Path(folder))):
+            return
+        p99s = []
+        for program in (release.program, PROGRAM) * rounds:
+            with new_site() as site:
+                site.serve(program=program)
+                fill_windows(site, beds)
+                p99s.append(live(site, beds, aligned=True, from_min=FILLED_MIN, run_s=10))
+    first, own = np.median(p99s[::2]), np.median(p99s[1::2])
+    report(
+        "the median of those",
+        f"{own:.0f} ms",
+        f"{own / first:.2f} x release 1.0.0's {first:.0f}",
+        "0.5",
+        own <= first / 2,
+    )
 
 
 def run() -> None:
+    beside_the_first_release()
     for beds in (100, 1000, 10_000):
         with new_site() as site:
             empty_mb = rss_mb(site.serve())
@@ -111,8 +137,8 @@ def run() -> None:
                 "memory for each bed",
                 f"{each_kb:.1f} KB",
                 f"over {empty_mb:.0f} MB with none",
-                "64 KB",
-                each_kb <= 64,
+                "32 KB",
+                each_kb <= 32,
             )
             site.kill()
             began = time.perf_counter()
