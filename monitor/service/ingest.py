@@ -1,6 +1,7 @@
 """The socket that feeds send to: packets in, refusals and confirmations out."""
 
 import logging
+from itertools import compress
 
 import numpy as np
 import zmq
@@ -11,7 +12,7 @@ from monitor.protocol.events import encode
 from monitor.protocol.packets import Batch, decode
 from monitor.service.sockets import Sockets
 
-MAX_BATCH = 1000
+MAX_BATCH = 2500
 MAX_BATCH_BYTES = 8_000_000
 MAX_FRAME_BYTES = 262_144  # libzmq drops the connection beyond this, so no reason can be given
 QUEUE = 1000  # packets waiting from one connection, beyond which TCP holds the sender back
@@ -42,12 +43,12 @@ class Ingest:
                 senders.append(recv(no_wait))
                 # A frame knows whether more follow; asking the socket instead costs twice as much.
                 frame = recv(no_wait, False)
-                frames.append(frame.bytes)
+                frames.append(packet := frame.bytes)
                 if frame.more:
                     multipart.append(at)
                     while recv(no_wait, False).more:
                         pass
-                room -= len(frame)
+                room -= len(packet)
                 if room < 0:
                     break
         except zmq.Again:
@@ -62,7 +63,7 @@ class Ingest:
     def answer(self, batch: Batch) -> None:
         """Once the ward has had the batch: say why packets were refused, and note how far each sender got."""
         seqs = batch.headers["seq"].tolist()
-        self._newest.update((sender, seq) for sender, seq in zip(self._senders, seqs, strict=True) if seq)
+        self._newest.update(compress(zip(self._senders, seqs, strict=True), seqs))  # 0 is no number
         self.packets += len(seqs)
         self.refused += len(batch.refusals)
         for at, reason in batch.refusals.items():

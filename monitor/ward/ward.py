@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import repeat
 
 import numpy as np
 
@@ -144,7 +145,7 @@ class Ward:
     def _find_slots(self, batch: Batch, table: Table, opened: list[Bed], now: float) -> None:
         """For the packets that are still to be run."""
         names, known = batch.headers["bed"].tolist(), self.beds.slots_by_wire_name
-        slots = np.array([known.get(name, 0) for name in names], np.int64)
+        slots = np.fromiter(map(known.get, names, repeat(0)), np.int64, len(names))
         to_run = (table["verdict"] != DONE) & (table["kind"] != NOTICE)
         for at in np.flatnonzero(to_run & (slots == 0)).tolist():
             try:
