@@ -131,7 +131,7 @@ def analyze(
     config: str | os.PathLike[str] | None = None,
     layout: str | os.PathLike[str] | None = None,
     name: str = "record",
-    start: datetime | None = None,
+    start: datetime | str | None = None,
     **options: Any,
 ) -> Analysis:
     """Run arterial pressure through the daemon's own ward.
@@ -141,6 +141,12 @@ def analyze(
     `acknowledge`, a nurse acknowledges each call at once. `name` and `start` are for data in memory.
     """
     reading = {field.name for field in fields(Choices)}
+    if isinstance(options.get("signal"), int):  # an item's id
+        options["signal"] = str(options["signal"])
+    try:
+        start = None if start is None else pd.Timestamp(start).to_pydatetime(warn=False)
+    except (TypeError, ValueError):
+        raise MonitorError(f"start must be a date and time, not {start!r}") from None
     choices = choices_from(
         Path(layout) if layout else None, {k: v for k, v in options.items() if k in reading}
     )

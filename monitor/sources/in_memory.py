@@ -48,11 +48,19 @@ def _open_array(source: object, name: str, start: datetime | None, choices: Choi
 
 def _with_index(frame: pd.DataFrame, choices: Choices) -> pd.DataFrame:
     """An index that only numbers the rows says nothing."""
-    if frame.index.nlevels == 1 and frame.index.name is None:
-        is_time = frame.index.dtype.kind in "mM" or (frame.index.dtype.kind == "f" and not choices.rate_hz)
-        if not (is_time or (choices.time_unit and len(frame.columns) == 1)):
-            return frame
-        frame = frame.rename_axis("time")
+    index, is_lone = frame.index, len(frame.columns) == 1
+    if isinstance(index, pd.PeriodIndex):
+        frame = frame.to_timestamp()
+    if index.nlevels == 1 and index.name is None and len(index):
+        is_time = frame.index.dtype.kind in "mM" or ":" in str(index[0])
+        if is_time or (index.dtype.kind == "f" and not choices.rate_hz) or (choices.time_unit and is_lone):
+            return frame.rename_axis("time").reset_index(allow_duplicates=True)
+        if is_lone and index.dtype.kind == "i" and len(np.unique(np.diff(index))) > 1:
+            raise MonitorError(
+                "its index skips rows, as after dropna(). Leave missing values in as NaN; only if the rest "
+                "really follow each other, use reset_index(drop=True)"
+            )
+        return frame
     return frame.reset_index(allow_duplicates=True)
 
 

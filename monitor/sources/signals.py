@@ -18,7 +18,8 @@ from monitor.text import printable
 MMHG_IN_KPA = 7.50062
 
 _LINE = (
-    r"(?:ABP|ART(?:BP)?|SYSTEMIC|ARTERIAL(?:BLOOD)?(?:PRESSURE|BP|LINE)?|AO(?:BP|P|RT)?|UAP|FAP|FEM|BAP)\d?"
+    r"(?:ABP|ART(?:BP)?|ALINE|SYSTEMIC|ARTERIAL(?:BLOOD)?(?:PRESSURE|BP|LINE)?|"
+    r"AO(?:BP|P|RT)?|UAP|FAP|FEM|BAP)\d?"
 )
 _PARTS = {
     "mean": r"MEAN|M|MBP|MAP",

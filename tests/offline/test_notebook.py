@@ -152,3 +152,18 @@ def test_the_tutorial(tmp_path, monkeypatch, request, is_real):
     assert (
         run("evaluate", "alarms", "export.csv", "--time-unit", "min", "--config", "unit.toml").returncode == 0
     )
+
+
+def test_an_index_is_read_for_what_it_is():
+    times = pd.date_range("2024-03-14 08:00", periods=60, freq="min")
+    low = pd.Series(52.0 + np.arange(60) % 2)
+    for index in (times.to_period(), times.time, times.astype(str)):
+        assert monitor.analyze(low.set_axis(index)).handover.measured_min.tolist() == [60]
+    with pytest.raises(monitor.MonitorError, match="skips rows"):
+        monitor.analyze(low.drop(range(20, 40)), rate_hz=1 / 60)
+    two = pd.concat({"A": low.set_axis(times), "B": low.set_axis(times + pd.Timedelta("2h")) + 30})
+    with pytest.raises(monitor.MonitorError, match="level_0"):
+        monitor.analyze(two)
+    assert monitor.analyze(two, patient_column="level_0").handover.mean_mmhg.tolist() == [52.5, 82.5]
+    dated = monitor.analyze(low.to_numpy(), rate_hz=1 / 60, start="2020-01-01 08:00")
+    assert dated.minutes.time[0] == pd.Timestamp("2020-01-01 08:01Z")

@@ -51,6 +51,17 @@ LABCHART = (
 BIOPAC = "case.acq\n20 msec/sample\n2 channels\nECG\nmV\nABP\nmmHg\n"
 CHART = "subject_id,charttime,itemid,valuenum"
 READ_RIGHTLY = {
+    "twelve digits": (table("time,A-line MAP", "{t:%Y%m%d%H%M},52"), {"t": (52, 60)}),
+    "a clock that its heading explains": (table("Time (hh:mm),MAP", "{t:%H:%M},52"), {"t": (52, 60)}),
+    "two hospitals": (
+        table("hospital,patient_id,time,MAP", "X,1,{t},52\nY,1,{t},85"),
+        {"t#X-1": (52, 60), "t#Y-1": (85, 60)},
+    ),
+    "a label that changes as time runs on": (
+        table("time,rhythm,MAP", lambda n: "{t},SR,52" if n < 30 else "{t},AF,52")
+        + table("", "{t:%Y-%m-15 %X},SR,52"),
+        {"t": (52, 120)},
+    ),
     "same-clock": (
         table("patient_id,time,MAP", "A,{t},52\nB,{t},85", 2100, 1),
         {"t#A": (52, 35), "t#B": (85, 35)},
@@ -233,9 +244,39 @@ ASKS = {
     ),
     "stacked by an unknown column": (
         table("x,time,MAP", "1,{t},52") + table("", "2,{t:%Y-%m-%d %H:%M}:30,85"),
-        "time goes back by 3510 s.*--patient-column",
+        "--patient-column 'x'",
         {"patient_column": "x"},
         {"t#1": (52, 60), "t#2": (85, 60)},
+    ),
+    "one after the other, by an unknown column": (
+        table("animal,time,MAP", "rex,{t},52") + table("", "max,{t:%Y-%m-15 %X},85"),
+        "--patient-column 'animal'",
+        {"patient_column": "animal"},
+        {"t#rex": (52, 60), "t#max": (85, 60)},
+    ),
+    "the same bed in two units": (
+        table("icu,bed,time,MAP", "M,1,{t},52") + table("", "S,1,{t:%Y-%m-15 %X},85"),
+        "--patient-column 'icu,bed'",
+        {"patient_column": "icu,bed"},
+        {"t#M-1": (52, 60), "t#S-1": (85, 60)},
+    ),
+    "a cuff's rows among the line's": (
+        table("time,method,MAP", lambda n: "{t},Arterial line,52" + "\n{t},Cuff,90" * (n % 15 == 0)),
+        "--item-column",
+        {"item_column": "method", "value_column": "MAP"},
+        {"t": (52, 60)},
+    ),
+    "HHMM with its zeros dropped": (
+        table("time,MAP", lambda n: f"{100 + n // 60 * 100 + n % 60},52", 180),
+        "--time-format %H%M,",
+        {"time_format": "%H%M"},
+        {"t": (52, 180)},
+    ),
+    "HHMMSS each minute": (
+        table("time,MAP", "{t:%H%M%S},52"),
+        "--time-format %H%M%S",
+        {"time_format": "%H%M%S"},
+        {"t": (52, 60)},
     ),
     "long, by unknown columns": (
         table("time,what,x", "{t},HR,110\n{t},ABPm,52"),
@@ -274,6 +315,7 @@ def test_where_evidence_is_weak_it_asks_and_the_advice_leads_to_the_right_result
         ("t.csv", table("Time,ART_S,ART_M", "{t},85,55"), {"signal": "#2"}, "not a mean pressure"),
         ("t.csv", table("Time,HR,MAP", "{t},55,80"), {"signal": "HR"}, "no arterial pressure"),
         ("t.csv", table("Time,Mean Airway Pressure", "{t},14"), {"signal": "#2"}, "airway"),
+        ("t.csv", table("Time,MAP (cuff)", "{t},55"), {"signal": "#2"}, "is a cuff"),
         ("t.csv", table("Time,MAP (cmH2O)", "{t},14"), {}, "no arterial pressure"),
         ("t.csv", table(CHART, "1,{t},220181,55"), {}, "no arterial pressure among the signals .NBPMean"),
         ("t.csv", table(CHART, "1,{t},220181,55"), {"signal": "220181"}, "cuff"),

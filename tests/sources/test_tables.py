@@ -258,7 +258,7 @@ def test_small_tables(tmp_path, text, choices, expected):
         ("time,MAP\n0,70\n1,71\n2,high\n3,70\n4,70", "line 4: 'high' is not a number"),
         ("time,MAP\n0,#DIV/0!\n1,71\n2,70\n3,70", "line 2: '#DIV/0!' is not a number"),
         ("time,MAP\n0,70\n1,71\n,72\n3,70", "line 4: .* is not beside any time"),
-        ("time,MAP\n0,70\n1,71\n2,70\n3,70\n0,90", "time goes back by 3 s"),
+        ("time,MAP\n0,70\n1,71\n2,70\n3,70\n0,90", "time goes back or repeats"),
         ("time,MAP\n0,70,5\n1,71,5", "more cells than its header"),
         ("time,MAP\n0,70\n900,71\n1800,70", "a value every 900 s"),
         (
@@ -267,7 +267,7 @@ def test_small_tables(tmp_path, text, choices, expected):
         ),
         ("time,MAP\n0,50\n1,50\n2,50\n3,98,50", "line 5: .* too many cells"),
         ("time (ticks),MAP\n0,50\n1,50", "'ticks', which is no known unit"),
-        ("time,MAP\n150058,50\n150059,50\n150100,50\n150101,50", "HHMMSS"),
+        ("time,MAP\n150058,50\n150059,50\n150100,50\n150101,50", "%H%M%S"),
         ("time,MAP\n0.625,50\n0.625694,50\n0.626389,50", "Hz if they are seconds"),
         (",NIBP,,\nTime,SYS,DIA,MAP\n0,120,60,80\n1,120,60,80", "may not be arterial"),
         ("time,MAP\n", "no rows of numbers"),

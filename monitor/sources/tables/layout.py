@@ -11,13 +11,16 @@ from monitor.sources.tables.cells import Cells
 from monitor.sources.tables.sheet import Sheet, is_value
 from monitor.sources.tables.times import TimeColumn, find_time_columns, looks_like_time
 
+MAX_LABELS, STEADY_ROWS = 8, 10
+
 # These match a heading in capitals, without spaces or punctuation. The earlier name is preferred.
-_ID = r"(?:ID|NO|NR|NUM|NUMBER|NAME|CODE|KEY)?"
+_ID = r"(?:ID|NO|NR|NUM|NUMBER|NUMMER|NAME|CODE|KEY)?"
 _PATIENT = (rf"(?:PATIENT|SUBJECT|PARTICIPANT|PERSON){_ID}", r"(?:PAT|SUBJ|PT|STUDY)ID|PID|MRN|UNIQUEPID")
 _STAY = (
     rf"(?:ICU|PATIENTUNIT)?STAY{_ID}",
     rf"(?:CASE|ENCOUNTER|VISIT|FALL){_ID}|(?:HADM|ADMISSION|EPISODE)ID|CSN",
 )
+_HOSPITAL = (rf"(?:HOSPITAL|CENTER|CENTRE){_ID}",)
 _BED = (rf"BED{_ID}",)
 _ITEM = (
     r"ITEMID|VARIABLEID",
@@ -48,6 +51,9 @@ class Layout:
     unit: int | None = None
     suspects: tuple[int, ...] = ()
     """Columns that might name patients. Reading stops to ask if one of them changes."""
+
+    labels: tuple[int, ...] = ()
+    """Others that begin with one value. It asks if one of them changes only at breaks in time."""
 
     @property
     def knows_patients(self) -> bool:
@@ -97,7 +103,8 @@ def _patient_columns(sheet: Sheet, wanted: str | None) -> list[int]:
     if wanted:
         names = [wanted] if wanted in sheet.headings else wanted.split(",")
         return [] if wanted == "none" else [sheet.find(name.strip(), "--patient-column") for name in names]
-    return [*_find(sheet, _PATIENT, []), *_find(sheet, _STAY, [])] or _find(sheet, _BED, [])
+    named = [*_find(sheet, _PATIENT, []), *_find(sheet, _STAY, [])] or _find(sheet, _BED, [])
+    return named and [*_find(sheet, _HOSPITAL, []), *named]  # each may number its patients from 1
 
 
 def _long_columns(sheet: Sheet, choices: Choices, taken: list[int]) -> tuple[int, int] | None:
@@ -174,6 +181,16 @@ def _suspects(sheet: Sheet, time: TimeColumn | None, taken: list[int]) -> tuple[
     )
 
 
+def _labels(sheet: Sheet, taken: list[int]) -> tuple[int, ...]:
+    steady = (
+        at
+        for at, cells in enumerate(sheet.cells)
+        if at not in taken and len(cells) > STEADY_ROWS and len(set(cells[:STEADY_ROWS])) == 1
+        if not (is_value(cells[0]) and (sheet.units[at] or not cells[0].isdecimal()))
+    )
+    return tuple(sorted(steady, key=lambda at: is_value(sheet.cells[at][0])))[:MAX_LABELS]
+
+
 def _time_column(cells: Cells, choices: Choices, taken: list[int]) -> TimeColumn | None:
     columns = find_time_columns(cells.sheet, choices.time_column, taken)
     time = TimeColumn(cells.sheet, columns, choices, partial(cells.pieces, [])) if columns else None
@@ -207,4 +224,6 @@ def find_layout(cells: Cells, file_name: str, choices: Choices) -> Layout:
         suspects = _suspects(sheet, time, [*taken, *layout.pressures])
         # In a long table, the rows of one time differ in much besides.
         layout.suspects = tuple(at for at in suspects if not long or _MAYBE_PATIENT.search(sheet.names[at]))
+    if time and not choices.patient_column and patient in ([], _find(sheet, _BED, [])):
+        layout.labels = _labels(sheet, [*taken, *layout.pressures, *layout.suspects])
     return layout

@@ -18,6 +18,7 @@ from monitor.sources.tables.cells import Cells
 from monitor.sources.tables.layout import Layout, find_layout
 from monitor.sources.tables.ordering import Pieces, in_time_order
 from monitor.sources.tables.scanning import Scan, scan_table
+from monitor.text import printable
 
 SURVEYED = 20_000  # values of a column that decide its rate and whether its units are believable
 _CUFF = re.compile(r"(?<!MEA)NI?BP|CUFF|NON.?INV", re.IGNORECASE)
@@ -76,11 +77,22 @@ def _check_arterial(
     raise MonitorError(f"{cause}; only if it is from an arterial line, give --signal '{chosen.name}'")
 
 
+def _check_no_cuff_rows(layout: Layout) -> None:
+    for at, cells in enumerate(layout.sheet.cells):
+        if at not in (layout.item, *layout.patient) and (cuff := next(filter(_CUFF.search, cells), None)):
+            raise MonitorError(
+                f"its column {printable(layout.name(at))} says {printable(cuff, 30)!r}, so its MAP may be a "
+                "cuff's. If that column tells the arterial rows apart, name it with --item-column and the "
+                "pressure with --value-column; only if all are arterial, give --signal MAP"
+            )
+
+
 def _check_time_unit(column: _Column, signal: Signal, kind: str, span: float, choices: Choices) -> None:
     is_bare = (arterial_part(signal.name) or ("", "bare"))[1] == "bare"
     if signal.rate_hz > (1100 if is_bare else 260):
         raise MonitorError(
-            f"its times would mean {signal.rate_hz:g} Hz if they are seconds: give --time-unit"
+            f"its times would mean {signal.rate_hz:g} Hz if they are seconds: give --time-unit, such as h or "
+            "days"
         )
     if kind == "mean":
         if is_bare and not choices.kind:
@@ -169,6 +181,7 @@ class _Table:
             raise outcome
         if is_typical and not choices.signal and arterial_part(signal.name) == ("MAP", "mean"):
             _check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
+            _check_no_cuff_rows(layout)
         if selection.kind == "mean" and choices.patient_column != "none" and signal.rate_hz < 20:
             doubts.check_one_series(column.stamps, column.values)
         if layout.time and layout.time.period_s and not layout.knows_patients:

@@ -13,7 +13,7 @@ from monitor.sources.tables.items import Items
 from monitor.sources.tables.layout import Layout
 from monitor.sources.tables.rows import complain, numbers_in
 from monitor.sources.tables.spool import Spool
-from monitor.text import printable
+from monitor.sources.tables.suspects import Suspects
 
 MAX_ROWS = 2_000_000_000
 MAX_PATIENTS = 500_000
@@ -49,23 +49,9 @@ def _number_patients(
     return np.array(numbers)[codes]
 
 
-def _check_suspects(piece: pd.DataFrame, layout: Layout) -> None:
-    for at in layout.suspects:
-        first, seen = (
-            layout.sheet.cells[at][0],
-            (str(cell).strip(" '") for cell in piece[at].dropna().unique()),
-        )
-        if other := next((cell for cell in seen if cell not in (first, "")), None):
-            name = printable(layout.name(at))
-            raise MonitorError(
-                f"its column {name} has {printable(first, 30)!r} and {printable(other, 30)!r}. If those are "
-                f"patients, give --patient-column '{name}'; if signals, --item-column '{name}'; if it is all "
-                "one patient, --patient-column none"
-            )
-
-
-def _add(scan: Scan, piece: pd.DataFrame, stamps: NDArray[np.float64], layout: Layout) -> None:
-    patients = _number_patients(piece, layout.patient, scan.patients)
+def _add(
+    scan: Scan, piece: pd.DataFrame, stamps: NDArray[np.float64], patients: NDArray[Any], layout: Layout
+) -> None:
     places: Any = 0
     factors: Any = 1.0
     if scan.items and layout.item is not None:
@@ -104,15 +90,19 @@ def _items_of(layout: Layout) -> Items | None:
 
 def scan_table(cells: Cells, layout: Layout) -> Scan:
     scan, time, count = Scan(Spool(len(layout.pressures)), _items_of(layout)), layout.time, 0
-    texts = [*layout.patient, *layout.suspects, *(at for at in (layout.item, layout.unit) if at is not None)]
+    suspects, texts = Suspects(layout), [*layout.patient, *layout.suspects, *layout.labels]
+    texts += [at for at in (layout.item, layout.unit) if at is not None]
     for piece in cells.pieces(
         [*layout.pressures, *(time.columns if time else ())], texts + (time.text_columns if time else [])
     ):
         if count + len(piece) > MAX_ROWS:
             raise MonitorError(f"it has more than the limit of {MAX_ROWS:,} rows")
         if len(piece):
-            _check_suspects(piece, layout)
-            _add(scan, piece, time.read(piece, count) if time else np.zeros(len(piece)), layout)
+            stamps = time.read(piece, count) if time else np.zeros(len(piece))
+            patients = _number_patients(piece, layout.patient, scan.patients)
+            suspects.check(piece, stamps, patients)
+            _add(scan, piece, stamps, patients, layout)
         count += len(piece)
+    suspects.finish()
     scan.spool.finish()
     return scan

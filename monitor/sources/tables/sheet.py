@@ -10,7 +10,7 @@ from typing import Literal
 
 from monitor.errors import MonitorError
 from monitor.sources.recording import Choices
-from monitor.sources.signals import arterial_part
+from monitor.sources.signals import arterial_part, names_other_signal
 from monitor.sources.tables.preambles import find_preamble
 from monitor.sources.tables.text import open_bytes
 from monitor.text import printable, unicode_encoding
@@ -213,8 +213,9 @@ def _names_and_units(headings: list[str], units: list[str]) -> tuple[list[str], 
     names = [heading or f"column {at + 1}" for at, heading in enumerate(headings)]
     units = (units + [""] * len(headings))[: len(headings)]
     for at, heading in enumerate(headings):
-        # In "ART (Mean)" and "ART_S", the ending is part of the name.
-        if not arterial_part(heading) and (match := _NAME_WITH_UNIT.fullmatch(heading)):
+        # In "ART (Mean)", "ART_S" and "MAP (cuff)", the ending is part of the name.
+        match = _NAME_WITH_UNIT.fullmatch(heading)
+        if match and not (arterial_part(heading) or names_other_signal(match[2] or "")):
             names[at], units[at] = match[1], match[2] or match[3] or ""
     return names, units
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from monitor.errors import MonitorError
 from monitor.sources.tables.rows import numbers_in
@@ -43,6 +44,17 @@ def _known(name: str, words: str = "") -> Unit:
     return Unit(_UNITS[name][0], words or name, name)
 
 
+def _may_be_a_clock(cells: list[str], values: NDArray[Any], steps: NDArray[Any]) -> bool:
+    """Such as 0805 or 080500, whose minutes and seconds never reach 60."""
+    if not (len(steps) and all(map(str.isdecimal, cells)) and max(map(len, cells)) in (3, 4, 5, 6)):
+        return False
+    usual = np.median(steps)
+    is_odd = ((steps > 40).any() and usual < 40) or (usual % 100 == 0 and values[0] >= 10_000)
+    is_padded = len(cells[0]) in (4, 6) and cells[0].startswith("0")
+    fits = (values % 100 < 60).all() and (values % 10_000 < 6000).all()
+    return bool(fits and (is_padded or (is_odd and values[0] >= 100)))
+
+
 def find_unit(sheet: Sheet, at: int, given: str | None) -> Unit:
     stated, cells, name = sheet.units[at].lower(), sheet.cells[at], sheet.names[at]
     if not given and (interval := re.fullmatch(r"(\d+\.?\d*) ?sec", stated)) and float(interval[1]):
@@ -71,6 +83,7 @@ def find_unit(sheet: Sheet, at: int, given: str | None) -> Unit:
         raise MonitorError(f"its time is {what}: give --time-unit")
     if 950 < usual < 1100:
         return _known("ms", "taken as ms, a value a second")  # MIMIC-IV's counter ticks, among others
-    if first >= 100 and (values % 100 < 60).all() and (steps > 40).any() and usual < 40:
-        raise MonitorError("its times look like HHMMSS: give --time-format %H%M%S, or --time-unit")
+    if _may_be_a_clock(cells, values, steps):
+        form = "%H%M" if max(map(len, cells)) <= 4 else "%H%M%S"
+        raise MonitorError(f"its times look like a clock's digits: give --time-format {form}, or --time-unit")
     return _known("s", ASSUMED)

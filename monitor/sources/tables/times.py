@@ -32,6 +32,8 @@ _DATE, _CLOCK = (
     r"\[?\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\]?",
     r"\[?\d+:\d\d(:\d\d)?([.,]\d+)?( ?[AP]M| ?[ap]m)?\]?",
 )
+_DIGITS = re.compile(r"(19|2\d)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d([0-5]\d){1,2}")
+_STATED = {"hh:mm": "%H:%M", "h:mm": "%H:%M", "mm:ss": "%M:%S"}
 _DATES = [
     *(f"%Y{mark}%m{mark}%d" for mark in "-/."),
     *(f"%d{mark}%m{mark}{year}" for mark in "/-." for year in ("%Y", "%y")),
@@ -98,6 +100,8 @@ def _clean(columns: "list[pd.Series[Any]]") -> "pd.Series[Any]":
 def _parse(text: "pd.Series[Any]", form: str) -> Seconds:
     """Seconds since 1970, NaN where the form does not fit. A fraction of a second is optional."""
     seconds = np.full(len(text), np.nan)
+    if form in ("%H%M", "%H%M%S"):
+        text = text.str.zfill(len(form))  # a spreadsheet drops the zero of 0105
     forms = [form, form.replace("%S", "%S.%f")] if "%S" in form and "%f" not in form else [form]
     for one in sorted(forms, key=lambda f: ("%f" in f) != bool(re.search(r":\d\d\.\d", str(text.iloc[0])))):
         left = np.isnan(seconds) & text.notna().to_numpy()
@@ -118,8 +122,10 @@ class TimeColumn:
         self._first_day_s: float | None = None  # where the date is left out
         self._counted: tuple[float, float] | None = None
         heading, cells = sheet.headings[columns[-1]], sheet.cells[columns[-1]]
-        if not (self._form or choices.time_unit) and re.fullmatch(r"(19|2\d)\d{12}", cells[0]):
-            self._form = "%Y%m%d%H%M%S"
+        if not (self._form or choices.time_unit) and all(map(_DIGITS.fullmatch, cells)):
+            self._form = "%Y%m%d%H%M" + "%S" * (len(cells[0]) == 14)
+        if not self._form and re.fullmatch(r"\d+:\d\d", cells[0]):
+            self._form = _STATED.get(sheet.units[columns[-1]].lower(), "")
         if self._form or ":" in cells[0] or len(columns) > 1:
             count = min(len(sheet.cells[at]) for at in columns)
             text = _clean([pd.Series(sheet.cells[at][:count], dtype=object) for at in columns])
