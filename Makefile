@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/ahe-monitor demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # The same tests, with each dependency at the lowest version that pyproject.toml allows.
 test-oldest:

@@ -98,7 +98,7 @@ class Sender:
         self._reporter = cleanup.enter_context(Control(daemons, key=key, timeout_s=2))
         self._log = LimitedLog(__name__)
         self._saved_at = self._well_at = time.monotonic()
-        self._failure = "it is not getting on"
+        self._failure: str | None = None
         self._offered_at = -OFFER_AGAIN_S
         self._unsaved: str | None = None
 
@@ -171,7 +171,7 @@ class Sender:
 
     def _problem(self) -> str | None:
         if time.monotonic() - self._well_at > self._settings.alarm_after_s:
-            return self._failure
+            return self._failure or "it is not getting on"
         if refused := list(self._state.refused.values()):
             beds = ", ".join(dict.fromkeys(one.message.bed for one in refused))
             return f"a message was refused ({refused[-1].reason}) about bed {beds}"[:300]
@@ -194,10 +194,11 @@ class Sender:
             while not stop.is_set():
                 try:
                     if self._step():
-                        self._well_at, wait_s = time.monotonic(), RETRY_S[0]
+                        self._well_at, self._failure, wait_s = time.monotonic(), None, RETRY_S[0]
                 except OSError as error:
-                    self._failure = f"it cannot deliver: {error.strerror or error}"[:200]
-                    self._log.write(logging.WARNING, "not delivered", reason=self._failure)
+                    reason = f"it cannot deliver: {error.strerror or error}"[:200]
+                    self._failure = self._failure or reason  # each new wording would call the ward again
+                    self._log.write(logging.WARNING, "not delivered", reason=reason)
                     stop.wait(wait_s)
                     wait_s = min(2 * wait_s, RETRY_S[1])
         finally:

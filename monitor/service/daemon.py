@@ -221,7 +221,7 @@ class Daemon:
         }
         for condition, (is_known, problem) in checks.items():
             if is_known:
-                events += self._timers.report(condition, problem, wall)
+                events += self._timers.report(condition, problem, wall, renew=condition == "not-delivering")
         events += self._timers.end_quiet(wall)
         self._emit(events)
         self._beat(now)

@@ -119,11 +119,16 @@ class Timers:
             alarms.time_out(at, timeout_s, wall)
         return out
 
-    def report(self, condition: str, problem: str | None, wall: datetime) -> list[Event]:
-        """Raise an alarm about the daemon itself, or with no problem clear it."""
+    def report(self, condition: str, problem: str | None, wall: datetime, renew: bool = False) -> list[Event]:
+        """Raise an alarm about the daemon itself, or with no problem clear it.
+
+        With `renew`, another problem than the one that it was raised for calls again.
+        """
         at = self._beds.daemon(wall, [])
         if problem is None:
             alarms.clear(at, condition, "Back to normal")
+        elif renew and (alarm := at.stay.alarms.get(condition)) and alarm.message != problem:
+            alarms.raise_again(at, alarm, problem)
         else:
             alarms.begin(at, condition, problem, raised_at=wall)
         return at.out

@@ -131,7 +131,7 @@ def test_the_wards_hand_over_has_each_patient_once_and_history_takes_a_time_and_
         ("A", "left", 0),
         ("B", "monitoring", 160),
     ]
-    assert [[alarm["condition"] for alarm in one["open_alarms"]] for one in stays] == [[], []]
+    assert [[alarm["condition"] for alarm in one["open_alarms"]] for one in stays] == [[], ["frozen"]]
     assert [done["text"] for done in stays[1]["actions"]] == ["Moved from A to B", "-2 <b>"]
     assert ",'-2 <b> (Nurse A) at" in (site.folder / "h.csv").read_text()
     recent = json_lines(

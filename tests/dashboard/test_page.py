@@ -206,6 +206,7 @@ def test_no_alarm_hides_below_a_tall_plan_or_under_an_acknowledged_one(site, pag
     start(site, "A0", (2, 42), (8, float("nan")))
     start(site, "B7", (2, 30))
     expect(page.locator("#beyond")).to_contain_text("B7 !!! Severe")
+    page.locator("#top input").fill("Nurse A")
     tile = page.locator('.tile[data-bed="A0"]')
     for name in ("Severe", "Signal"):
         button = tile.get_by_role("button", name=re.compile(f"Acknowledge !+ {name}"))

@@ -48,4 +48,4 @@ def test_settings_that_miss_things_are_told_so_and_need_no_manifest(tmp_path):
     (tmp_path / "lax.toml").write_text("[thresholds]\nlow_mmhg = 55\nsevere_mmhg = 35")
     printed = run("evaluate", "alarms", tmp_path, "--config", tmp_path / "lax.toml").stdout
     assert "episode in r at +1 h 00 min" in printed
-    assert "deep fall in r at 2:10:00" in printed
+    assert "deep fall in r at +2 h 10 min" in printed

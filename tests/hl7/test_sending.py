@@ -100,11 +100,11 @@ def test_a_bed_keeps_its_place_in_the_hospitals_terms(bed, location):
 
 
 def test_an_alert_that_the_daemon_does_not_know_ends_only_on_evidence():
-    rig, other, alerts = Rig(), Rig(), Alerts("x")
+    rig, other, alerts = Rig(beds=5), Rig(beds=5), Alerts("x")
     for bed in "abcde":
-        rig.send(minutes((40, 80), (1, 40)), bed=bed)
+        rig.send(minutes((40, 80), (2, 40)), bed=bed)
     alerts.follow(alarms_of(rig.events), "low")
-    other.send(minutes((40, 80), (1, 40)), bed="a")
+    other.send(minutes((40, 80), (2, 40)), bed="a")
     assert alerts.reconcile(other.state("a").alarms, "low") == []
 
     def ended(events, is_live):
@@ -156,10 +156,11 @@ def test_failing_to_deliver_is_an_alarm_and_a_refusal_blocks_nothing(site, manag
     assert set(again) == {first}
     site.kill()
     wait_for(lambda: "No daemon answers" in manager.received[-1].text)
+    manager.answer = lambda _: "AR"  # so that the new daemon shows when it has heard from the sender
     site.serve()
-    wait_for(lambda: "answers again" in manager.received[-1].text)
+    wait_for(lambda: "answers again" in manager.received[-1].text and control.health().problems)
     sender.kill()
-    assert "it has stopped" in wait_for(lambda: control.health().problems)[0]
+    wait_for(lambda: "it has stopped" in control.health().problems[0])
     assert manager.phases() == [("start", "PH")] * 2  # no restart sent them again
 
 

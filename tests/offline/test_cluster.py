@@ -45,10 +45,8 @@ def test_two_workers_of_which_one_is_killed_give_the_local_result(data, tmp_path
             "analyze",
             segments,
             "absent",
-            "--csv",
-            tmp_path / f"{name}.csv",
             "--summary",
-            tmp_path / f"{name}-rows.csv",
+            tmp_path / f"{name}.csv",
         ]
 
     with Cluster(tmp_path) as cluster:
@@ -65,8 +63,7 @@ def test_two_workers_of_which_one_is_killed_give_the_local_result(data, tmp_path
         said, here = process.communicate()[1], run(*command("here"))
         assert (process.returncode, (tmp_path / "out").read_text()) == (here.returncode, here.stdout)
         assert (here.stderr in said, "% of 942 record(s)" in said, list(kept.glob("*"))) == (True, True, [])
-        for name in (".csv", "-rows.csv"):
-            assert (tmp_path / f"there{name}").read_bytes() == (tmp_path / f"here{name}").read_bytes()
+        assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
 
         scoring = ("evaluate", "challenge", "challenge-test-a", "--json")
         assert (

@@ -73,7 +73,7 @@ def test_windows_alarms_acknowledgements_and_numbers_survive_a_crash(site):
     late = site.subscribe().snapshot
     assert (only(Status, late)[0].seq, only(Alarm, late)[-1]) == (20, acked)
     feed = site.feed()
-    feed._put(stream._header.packets(stream.index, minutes((0.5, 50))))
+    feed._put(stream._header.packets(stream.index, minutes((0.5, 50))), is_replay=False)
     feed.flush()
     last = site.control().snapshot("A").beds[0].status
     assert (last.seq, last.valid_s) == (21, 1260)

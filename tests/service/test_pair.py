@@ -134,6 +134,7 @@ def test_a_daemon_that_missed_a_discharge_does_not_seem_to_hear_more(pair):
         for stream in streams:
             stream.send(minutes((1, 80)))
         streams[1].end()
+        feed.flush()
     a.control().discharge("X")
     healths = [host.control().health() for host in (a, b)]
     assert [(health.beds, health.heard) for health in healths] == [(1, 1), (2, 1)]

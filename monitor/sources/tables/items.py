@@ -70,7 +70,9 @@ class Items:
         unit_codes, unit_names = pd.factorize(units.fillna("")) if units is not None else (0, [""])
         codes, pairs = pd.factorize(item_codes * len(unit_names) + unit_codes)
         places = [
-            self._place(str(item_names[item]).strip().removesuffix(".0"), str(unit_names[unit]).strip())
+            self._place(
+                " ".join(str(item_names[item]).split()).removesuffix(".0"), str(unit_names[unit]).strip()
+            )
             for item, unit in (divmod(int(pair), len(unit_names)) for pair in pairs)
         ]
         return np.array([place for place, _ in places], int)[codes], np.array(
