@@ -6,9 +6,8 @@ import time
 from monitor.clients.connecting import Daemons, Dialler, KeyFile, each_daemon
 from monitor.clients.outbox import Outbox
 
-STALLED_S = (
-    12.0  # longer than a daemon takes to confirm. After it, one is not waited for if another can go on.
-)
+# Longer than a daemon takes to confirm. After it, one is not waited for if another can go on.
+STALLED_S = 12.0
 
 
 class Outboxes:

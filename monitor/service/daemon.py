@@ -245,9 +245,8 @@ class Daemon:
     def _send_heartbeat(self) -> None:
         now = time.monotonic()
         if self._uptime_s() < 2 * RECONNECT_S and not self._timers.all_accounted_for(now):
-            self._next_heartbeat = (
-                now  # or subscribers would take a status from before the outage for current
-            )
+            # Subscribers would take a status from before the outage for current.
+            self._next_heartbeat = now
             return
         heartbeat = Heartbeat(
             journal=self._journal.id,

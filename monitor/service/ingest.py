@@ -12,7 +12,7 @@ from monitor.protocol.events import encode
 from monitor.protocol.packets import Batch, decode
 from monitor.service.sockets import Sockets
 
-MAX_BATCH = 2500
+MAX_BATCH = 1000  # more would keep the journal and the subscribers waiting for a burst's first events
 MAX_BATCH_BYTES = 8_000_000
 MAX_FRAME_BYTES = 262_144  # libzmq drops the connection beyond this, so no reason can be given
 QUEUE = 1000  # packets waiting from one connection, beyond which TCP holds the sender back
