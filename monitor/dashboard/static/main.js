@@ -63,6 +63,7 @@ function render() {
   document.body.style.setProperty("--above", `${above}px`);
   document.body.style.setProperty("--below", `${below}px`);
   if (view === "ward") showWard(state, innerHeight - above - below - MARGINS, opened);
+  else byId("beyond").hidden = true;
   showBed(view === "bed" ? bed : null, state);
   showHandover(view === "handover", bed);
   opened = bed;

@@ -7,6 +7,7 @@ import { makeTile, showTile } from "./tile.js";
 import { alarmName, alarmsOf } from "./words.js";
 
 const [MIN_WIDTH, MIN_HEIGHT, FULL_WIDTH, FULL_HEIGHT, MAX_HEIGHT, GAP] = [180, 150, 300, 240, 460, 8];
+const MOST_ON_A_SCREEN = 60;
 const REST_MS = 4000;
 const KEYBOARD_REST_MS = 60000;
 
@@ -25,10 +26,11 @@ const mostColumns = (minWidth) => Math.max(Math.floor((grid.clientWidth + GAP) /
 
 // The largest tiles that all fit on the screen, or else readable ones to scroll through.
 function fit(count, freeHeight, fixedColumns) {
-  const scrolling = mostColumns(count > 16 ? MIN_WIDTH + 50 : FULL_WIDTH);
+  const isLarge = count > MOST_ON_A_SCREEN; // it scrolls anyway, and each tile in sight costs drawing time
+  const scrolling = mostColumns(count > 16 && !isLarge ? MIN_WIDTH + 50 : FULL_WIDTH);
   let best = {
     columns: fixedColumns ?? Math.max(scrolling, count > 8 ? Math.min(mostColumns(MIN_WIDTH), 2) : 1),
-    height: count > 8 ? MIN_HEIGHT + 10 : FULL_HEIGHT,
+    height: count > 8 && !isLarge ? MIN_HEIGHT + 10 : FULL_HEIGHT,
     size: 0,
   };
   const [first, last] = fixedColumns
@@ -111,6 +113,7 @@ export function showWard(state, freeHeight, cameFrom) {
   const urgent = [...state.beds.values()].filter((bed) =>
     alarmsOf(bed).some((one) => one.priority !== "low"),
   );
-  nameHidden(usesPlan ? urgent : [], innerHeight - byId("messages").offsetHeight);
+  if (usesPlan) nameHidden(urgent, innerHeight - byId("messages").offsetHeight);
+  else byId("beyond").hidden = true;
   views.get(cameFrom)?.root.querySelector("a").focus();
 }
