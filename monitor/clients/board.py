@@ -78,8 +78,9 @@ class BedView:
     @property
     def alarming_mmhg(self) -> float:
         """The last MAP of a patient who has an alarm. A lost pulse is worse than any."""
-        alarms = [alarm for alarm in self.alarms if alarm.kind == "physiological"]
-        if any(alarm.condition == "no-pulse" and alarm.priority == "high" for alarm in self.alarms):
+        shown = self.alarms
+        alarms = [alarm for alarm in shown if alarm.kind == "physiological"]
+        if any(alarm.condition == "no-pulse" and alarm.priority == "high" for alarm in shown):
             return 0
         if not alarms:
             return NOT_ALARMING_MMHG

@@ -81,10 +81,8 @@ def _draw_pressure(axes: Axes, course: Course) -> None:
 
 def trends(course: Course, limits: Thresholds) -> Figure:
     """It needs at least a minute."""
-    minutes, is_ahead = (
-        course.minutes,
-        ~course.minutes["in_episode"],
-    )  # in an episode there is nothing to foretell
+    minutes = course.minutes
+    is_ahead = ~minutes["in_episode"]  # in an episode there is nothing to foretell
     with matplotlib.rc_context(_STYLE):
         figure = _Shown(figsize=(10, 5.4), layout="constrained")
         pressure, low, forecast, quality = figure.subplots(

@@ -75,9 +75,8 @@ class _Place:
             if isinstance(header, PlainHeader):
                 return header.read(channels, **span)
             place = self
-            if lines := getattr(
-                header, "unmeasured", None
-            ):  # it works the length out if there is none at all
+            # wfdb works the length out if the header has none at all.
+            if lines := getattr(header, "unmeasured", None):
                 place = _Place(cleanup.enter_context(tempfile.TemporaryDirectory()), None)
                 Path(place.folder, f"{name}.hea").write_text("\n".join(map(" ".join, lines)))
                 for file in set(header.file_name):
