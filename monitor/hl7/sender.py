@@ -126,13 +126,15 @@ class Sender:
     def _read(self) -> None:
         state, placed = self._state, self._subscriber.poll_placed(0.25)
         self._note_demo([message for message, _ in placed if isinstance(message, Status)])
-        for link in (message for message, _ in placed if isinstance(message, Link)):
-            self._log.write(logging.INFO, f"daemon {link.state}", detail=link.message)
+        links = [message for message, _ in placed if isinstance(message, Link)]
         changes = self._reader.take(placed)
         state.position = NO_POSITION if self._reader.is_in_snapshot else self._subscriber.position or ""
         self._queue(changes)
-        if changes or time.monotonic() - self._saved_at > SAVE_EVERY_S:
+        # An older position only repeats work, but one from before a snapshot would skip to a new snapshot.
+        if changes or links or time.monotonic() - self._saved_at > SAVE_EVERY_S:
             self._save()
+        for link in links:
+            self._log.write(logging.INFO, f"daemon {link.state}", detail=link.message)
 
     def _offer_again(self) -> None:
         """A receiver may refuse because it is busy. Only the end of an alert is ever given up."""

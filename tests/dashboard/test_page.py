@@ -225,11 +225,16 @@ def test_a_wall_screen_shows_everything_and_can_do_nothing(site, page):
     expect(page.get_by_role("button")).to_have_text(["Sound is off", re.compile("SOUND IS OFF")])
 
 
-def test_an_open_dialog_cannot_act_on_the_next_patient(site, page):
+def test_an_open_dialog_follows_its_patient_and_cannot_act_on_the_next(site, page):
     open_ward(site, page)
-    start(site, "A", (1, 40))
+    stream = start(site, "A", (1, 80))
     page.click(".act")
+    site.control().limits("A", low_mmhg=65, non_pulsatile=True, by="Nurse B")
+    expect(page.locator("#target-now")).to_have_text("now 65 mmHg")
+    expect(page.locator("#pulsatile")).to_have_text("Has a pulse again")
     page.click("#discharge")
+    expect(page.locator("#ended")).to_have_text("")
+    stream.send(minutes((3, 40)))
     expect(page.locator("#ended")).to_have_text("This ends: !!! Severe low MAP")
     site.control().admit("A")
     expect(page.locator("#actions")).to_be_hidden()

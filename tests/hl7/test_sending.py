@@ -181,6 +181,20 @@ def test_a_receiver_that_hangs_up_at_once_is_an_alarm_and_its_successor_gets_the
     wait_for(lambda: not control.health().problems)
 
 
+def test_a_sender_that_is_killed_before_its_first_alarm_misses_none(site, manager):
+    site.serve()
+    sender = send_to(site, manager.start())
+    wait_for(lambda: "daemon connected" in site.log("hl7-out"))
+    sender.kill()
+    sender.wait()
+    feed = site.feed()
+    feed.stream("A", 1, kind="mean", interval_s=255).send(minutes((1, 40)))
+    feed.flush()
+    site.control().discharge("A")
+    send_to(site, manager)
+    wait_for(lambda: manager.phases() == [("start", "PH"), ("end", "PH")], 15)
+
+
 def test_tls_checks_the_receivers_certificate(site, certificate):
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.load_cert_chain(certificate[1], tomllib.loads(certificate[0])["tls_key_file"])

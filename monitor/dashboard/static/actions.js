@@ -12,7 +12,7 @@ const IDLE_MS = 90000; // it covers part of the ward
 const root = dialog("actions");
 let open = null; // the bed as it last stood, or only its name if it is empty
 let emptyBeds = [];
-let confirmed = null;
+let asked = null; // the action that awaits a yes
 let usedAt = 0;
 let isBusy = false;
 
@@ -28,39 +28,46 @@ async function perform(action, fields) {
 }
 
 function showChoices(problem = "") {
-  confirmed = null;
+  asked = null;
   setText(byId("action-problem"), problem);
   byId("confirm").hidden = true;
   byId("choices").hidden = open.stay == null;
   byId("admit-form").hidden = open.stay != null;
 }
 
-function confirm(question, verb, action, fields, ended) {
-  const names = ended.map(alarmName).join(", ");
-  confirmed = () => perform(action, fields);
+function showWhatEnds() {
+  const names = asked.ends().map(alarmName).join(", ");
+  setText(byId("ended"), names && `${asked.action === "limits" ? "This may end" : "This ends"}: ${names}`);
+}
+
+// `ends` is a function, because an alarm may begin while the question stands.
+function confirm(question, verb, action, fields, ends) {
+  asked = { action, fields, ends };
   setText(byId("question"), question);
-  setText(byId("ended"), names && `${action === "limits" ? "This may end" : "This ends"}: ${names}`);
+  showWhatEnds();
   setText(byId("confirm-yes"), verb);
   byId("choices").hidden = true;
   byId("confirm").hidden = false;
   byId("confirm-no").focus();
 }
 
-function confirmIfItEnds(ended, question, verb, action, fields = {}) {
-  if (ended.length) confirm(question, verb, action, fields, ended);
+function confirmIfItEnds(ends, question, verb, action, fields = {}) {
+  if (ends().length) confirm(question, verb, action, fields, ends);
   else perform(action, fields);
 }
 
+const nothing = () => [];
+const everyAlarm = () => alarmsOf(open);
 const physiological = () => open.alarms.filter((alarm) => alarm.kind === "physiological");
 
 function setTarget(mmhg) {
-  const ended = mmhg < open.limits?.low_mmhg ? physiological() : [];
-  confirmIfItEnds(ended, `Lower the target to ${mmhg} mmHg?`, "Lower it", "limits", { low_mmhg: mmhg });
+  const ends = mmhg < open.limits?.low_mmhg ? physiological : nothing;
+  confirmIfItEnds(ends, `Lower the target to ${mmhg} mmHg?`, "Lower it", "limits", { low_mmhg: mmhg });
 }
 
 function move(to_bed) {
   if (!session.plan.length || session.plan.flat().includes(to_bed)) perform("transfer", { to_bed });
-  else confirm(`${to_bed} is not on the ward's plan. Move there?`, "Move", "transfer", { to_bed }, []);
+  else confirm(`${to_bed} is not on the ward's plan. Move there?`, "Move", "transfer", { to_bed }, nothing);
 }
 
 function setPulsatile() {
@@ -72,12 +79,21 @@ function setPulsatile() {
       "Set non-pulsatile",
       "limits",
       fields,
-      open.alarms.filter((alarm) => alarm.condition === "no-pulse"),
+      () => open.alarms.filter((alarm) => alarm.condition === "no-pulse"),
     );
 }
 
-function fill() {
+function showCare() {
   const state = open.care?.state ?? "monitoring";
+  for (const choice of byId("targets").children)
+    choice.ariaPressed = String(Number(choice.textContent) === open.limits?.low_mmhg);
+  setText(byId("target-now"), `now ${open.limits?.low_mmhg ?? "?"} mmHg`);
+  setText(byId("pulsatile"), open.care?.non_pulsatile ? "Has a pulse again" : "Non-pulsatile (ECMO)");
+  byId("pause-choices").hidden = byId("standby").hidden = state === "standby";
+  byId("resume").hidden = state === "monitoring";
+}
+
+function fill() {
   const pauses = PAUSES_MIN.filter((minutes) => minutes < session.max_pause_min).concat(
     session.max_pause_min,
   );
@@ -90,11 +106,7 @@ function fill() {
     ),
   );
   byId("targets").replaceChildren(
-    ...targets.map((mmhg) => {
-      const choice = button(String(mmhg), () => setTarget(mmhg), `Target ${mmhg}`);
-      choice.ariaPressed = String(mmhg === open.limits?.low_mmhg);
-      return choice;
-    }),
+    ...targets.map((mmhg) => button(String(mmhg), () => setTarget(mmhg), `Target ${mmhg}`)),
   );
   byId("empty-beds").replaceChildren(
     ...emptyBeds
@@ -102,10 +114,7 @@ function fill() {
       .map((name) => button(name, () => perform("transfer", { to_bed: name }), `Move to ${name}`)),
   );
   Object.assign(input("target"), { min: session.min_target_mmhg, max: session.max_target_mmhg });
-  setText(byId("target-now"), `now ${open.limits?.low_mmhg ?? "?"} mmHg`);
-  setText(byId("pulsatile"), open.care?.non_pulsatile ? "Has a pulse again" : "Non-pulsatile (ECMO)");
-  byId("pause-choices").hidden = byId("standby").hidden = state === "standby";
-  byId("resume").hidden = state === "monitoring";
+  showCare();
 }
 
 export function openActions(bed) {
@@ -128,7 +137,11 @@ export function followWard(state) {
   const now = state.beds.get(open.bed);
   if (state.stale || Date.now() - usedAt > IDLE_MS || (open.stay != null && now?.stay !== open.stay))
     root.close();
-  else if (open.stay != null) open = now;
+  else if (open.stay != null) {
+    open = now;
+    showCare();
+    if (asked) showWhatEnds();
+  }
 }
 
 function onSubmit(id, handle) {
@@ -141,17 +154,16 @@ function onSubmit(id, handle) {
 const clicks = {
   resume: () => perform("resume", {}),
   standby: () =>
-    confirmIfItEnds(alarmsOf(open), `Stop monitoring ${open.bed} for now?`, "Put in standby", "standby"),
-  discharge: () =>
-    confirm(`Discharge the patient in ${open.bed}?`, "Discharge", "discharge", {}, alarmsOf(open)),
+    confirmIfItEnds(everyAlarm, `Stop monitoring ${open.bed} for now?`, "Put in standby", "standby"),
+  discharge: () => confirm(`Discharge the patient in ${open.bed}?`, "Discharge", "discharge", {}, everyAlarm),
   admit: () =>
-    confirm(`Is a new patient in ${open.bed}? The present stay ends.`, "Admit", "admit", {}, alarmsOf(open)),
+    confirm(`Is a new patient in ${open.bed}? The present stay ends.`, "Admit", "admit", {}, everyAlarm),
   "usual-limits": () =>
-    confirmIfItEnds(physiological(), "Go back to the bed's usual limits?", "Go back", "limits", {
+    confirmIfItEnds(physiological, "Go back to the bed's usual limits?", "Go back", "limits", {
       reset: true,
     }),
   pulsatile: setPulsatile,
-  "confirm-yes": () => confirmed(),
+  "confirm-yes": () => perform(asked.action, asked.fields),
   "confirm-no": () => showChoices(),
   "actions-close": () => root.close(),
 };
