@@ -6,8 +6,8 @@ import time
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measuring import best_times, compile_packages, new_site, quietly, report
-from tests.harness import PROGRAM
+from benchmarks.measuring import best_times, new_site, quietly, report
+from tests.harness import PROGRAM, compile_packages
 
 
 def run() -> None:

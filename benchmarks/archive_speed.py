@@ -5,8 +5,8 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measuring import best_times, compile_packages, quietly, report
-from tests.harness import PROGRAM, ROOT
+from benchmarks.measuring import best_times, quietly, report
+from tests.harness import PROGRAM, ROOT, compile_packages
 
 
 def run() -> None:

@@ -1,6 +1,5 @@
 """Measuring, and printing a figure beside its baseline."""
 
-import compileall
 import subprocess
 import tempfile
 import time
@@ -12,15 +11,9 @@ from subprocess import Popen
 
 import psutil
 
-from tests.harness import ROOT, Site
+from tests.harness import Site
 
 quietly = partial(subprocess.run, check=True, capture_output=True)
-
-
-def compile_packages() -> None:
-    """As an installed package would be."""
-    for package in ("monitor", "kernels"):
-        compileall.compile_dir(ROOT / package, quiet=1)
 
 
 @contextmanager

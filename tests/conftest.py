@@ -2,12 +2,13 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.harness import Site
+from tests.harness import ROOT, Site, compile_packages
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -17,6 +18,13 @@ settings.load_profile("seeded")
 # A background shell ignores Ctrl-C, and the processes that the tests interrupt would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config):
+    """Compile once what hundreds of processes will load, before the workers race to do it."""
+    if not hasattr(config, "workerinput"):
+        compile_packages()
+        subprocess.run([sys.executable, "-c", "from tests.wards import Rig; Rig().ward.warm_up()"], cwd=ROOT)
 
 
 @pytest.hookimpl(wrapper=True)

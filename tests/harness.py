@@ -1,5 +1,6 @@
 """Real processes on loopback, for the tests and the benchmarks."""
 
+import compileall
 import itertools
 import json
 import os
@@ -21,6 +22,12 @@ PROGRAM = [sys.executable, "-m", "monitor"]
 
 # Below the ephemeral range, so that no outgoing connection takes a port while its daemon restarts.
 _ports = itertools.cycle(range(first := 10_000 + os.getpid() % 40 * 500, first + 500))
+
+
+def compile_packages(root=ROOT):
+    """As an installed package would be. Under PYTHONDONTWRITEBYTECODE each process would do it again."""
+    for package in ("monitor", "kernels"):
+        compileall.compile_dir(root / package, quiet=1)
 
 
 def free_port():

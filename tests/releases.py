@@ -7,7 +7,7 @@ import tarfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.harness import ROOT
+from tests.harness import ROOT, compile_packages
 
 RELEASE_1_0_0 = "dee2a7f"
 
@@ -35,6 +35,7 @@ def unpack(commit, folder):
     release = Release(folder)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
+    compile_packages(folder)
     imported = subprocess.check_output([*release.python, "-c", "import monitor; print(monitor.__file__)"])
     assert imported.decode().startswith(str(folder))
     return release
