@@ -5,7 +5,7 @@ import numpy as np
 from kernels.jit import helper
 from kernels.layout import FLUSH, GOOD, IMPLAUSIBLE, MISSING, NO_PULSE, ZEROING, Record, Samples
 from kernels.pulse import note_pulseless
-from kernels.samples import STEPS, smooth_swings
+from kernels.samples import STEPS, Summary, smooth_swings, u64
 
 OLD_S = 1000  # ages stop counting here
 # Shape, not level, so these hold for any patient. A pulse at 240 a minute walks 8 times its swing.
@@ -17,7 +17,7 @@ WHOLE_BEAT = 0.7  # a second with less of two seconds' swing than this holds no 
 
 
 @helper
-def _artefact(rules: Record, stay: Record, mean: float, low: float, high: float, last: float) -> int:
+def _levels(rules: Record, mean: float, low: float, high: float, last: float, step: float) -> int:
     """What the levels alone say."""
     swing = high - low
     if mean > rules.valid_max_mmhg or high > rules.sample_max_mmhg or swing > rules.max_swing_mmhg:
@@ -29,60 +29,50 @@ def _artefact(rules: Record, stay: Record, mean: float, low: float, high: float,
     if last < rules.zero_mmhg:
         return ZEROING
     # Only a step up is doubted: a sudden fall may be the patient.
-    if stay.good_age_s < rules.beat_context_s and mean - stay.last_map > rules.max_step_mmhg:
-        return FLUSH
-    return GOOD
+    return FLUSH if step > rules.max_step_mmhg else GOOD
 
 
 @helper
-def _pulse(
-    rules: Record,
-    stay: Record,
-    samples: Samples,
-    start: int,
-    n: int,
-    mean: float,
-    low: float,
-    high: float,
-    path: float,
-) -> int:
-    """Whether the pressure has both risen and fallen like a pulse within the last few seconds."""
+def look(
+    rules: Record, samples: Samples, start: int, n: int, summary: Summary, before: float
+) -> tuple[int, float, bool, bool]:
+    """A second by itself: its quality and mean, and whether it rises and falls as a pulse does.
+
+    `before` is the mean of the last good second, or infinite if that is long ago.
+    """
+    mean, low, high, path = (
+        summary[0] / (n * STEPS),
+        summary[1] / STEPS,
+        summary[2] / STEPS,
+        summary[3] / STEPS,
+    )
+    first, last = float(samples[u64(start)]), float(samples[u64(start + n - 1)])
+    quality = _levels(rules, mean, low, high, last, mean - before)
+    if quality != GOOD:
+        return quality, mean, False, False
     swing = high - low
     # The ends and extremes give lower bounds, which settle a clear pulse without a second pass.
-    first, last = float(samples[start]), float(samples[start + n - 1])
     rise, fall = max(high - first, last - low), max(first - low, high - last)
     faint = swing < rules.inspect_swing_mmhg or mean < rules.inspect_below_mmhg
     if faint or path > NOISY_PATH * swing or min(rise, fall) < RAMP_FALL * swing:
         rise, fall = smooth_swings(samples, start, n)
         if max(rise, fall) < NOISE_SURVIVES * swing:
             if swing >= rules.inspect_swing_mmhg:
-                return IMPLAUSIBLE
+                return IMPLAUSIBLE, mean, False, False
             rise = fall = 0.0
-    if rise >= rules.min_pulse_mmhg:
-        if fall < RAMP_FALL * rise and mean - low > RAMP_MEAN * swing:
-            return NO_PULSE
-        stay.rise_age_s = 0
-    if fall >= rules.min_pulse_mmhg:
-        stay.fall_age_s = 0
-    if max(rise, fall) < rules.min_pulse_mmhg and mean >= rules.saturation_mmhg:
-        return FLUSH
-    has_beaten = max(stay.rise_age_s, stay.fall_age_s) < rules.beat_context_s
-    return GOOD if has_beaten or stay.non_pulsatile else NO_PULSE
+    rises, falls = rise >= rules.min_pulse_mmhg, fall >= rules.min_pulse_mmhg
+    if rises and fall < RAMP_FALL * rise and mean - low > RAMP_MEAN * swing:
+        return NO_PULSE, mean, False, False
+    if not (rises or falls) and mean >= rules.saturation_mmhg:
+        return FLUSH, mean, False, False
+    return GOOD, mean, rises, falls
 
 
 @helper
 def judge_second(
-    rules: Record,
-    stay: Record,
-    samples: Samples,
-    start: int,
-    n: int,
-    total: int,
-    low_steps: int,
-    high_steps: int,
-    path_steps: int,
+    rules: Record, stay: Record, samples: Samples, start: int, n: int, summary: Summary
 ) -> tuple[int, float]:
-    """The quality and mean of n usable samples, given their summary."""
+    """The quality and mean of n usable samples, in the light of the last few seconds."""
     settling, stay.settling_s = stay.settling_s > 0, max(stay.settling_s - 1, 0)
     stay.good_age_s = min(stay.good_age_s + 1, OLD_S)
     if stay.last_quality == MISSING:
@@ -93,10 +83,15 @@ def judge_second(
     if n == 0 or n < rules.min_coverage * stay.expected:
         stay.last_quality = MISSING
         return MISSING, np.nan
-    mean, low, high = total / (n * STEPS), low_steps / STEPS, high_steps / STEPS
-    quality = _artefact(rules, stay, mean, low, high, float(samples[start + n - 1]))
-    if quality == GOOD:
-        quality = _pulse(rules, stay, samples, start, n, mean, low, high, path_steps / STEPS)
+    before = stay.last_map if stay.good_age_s < rules.beat_context_s else np.inf
+    quality, mean, rises, falls = look(rules, samples, start, n, summary, before)
+    if rises:
+        stay.rise_age_s = 0
+    if falls:
+        stay.fall_age_s = 0
+    has_beaten = max(stay.rise_age_s, stay.fall_age_s) < rules.beat_context_s
+    if quality == GOOD and not (has_beaten or stay.non_pulsatile):
+        quality = NO_PULSE
     stay.last_quality = quality
     if quality == FLUSH or quality == ZEROING:  # noqa: SIM109 (a tuple is slower in Numba)
         stay.rise_age_s = stay.fall_age_s = OLD_S  # its edges are not beats
@@ -112,10 +107,7 @@ def judge_second(
 
 
 @helper
-def beat_extremes(stay: Record, low: float, high: float, follows_good: bool) -> tuple[float, float]:
-    """Systolic and diastolic pressure: a second's extremes, or two seconds' where the beat is slow."""
-    both_low, both_high = min(low, stay.last_min), max(high, stay.last_max)
-    stay.last_min, stay.last_max = low, high
-    if follows_good and high - low < WHOLE_BEAT * (both_high - both_low):
-        return both_high, both_low
-    return high, low
+def beat_extremes(low: float, high: float, last_low: float, last_high: float) -> tuple[float, float]:
+    """Systolic and diastolic pressure: a second's extremes, or with the last one's where the beat is slow."""
+    both_low, both_high = min(low, last_low), max(high, last_high)
+    return (both_high, both_low) if high - low < WHOLE_BEAT * (both_high - both_low) else (high, low)

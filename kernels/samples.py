@@ -16,6 +16,8 @@ STEPS = 256  # fixed-point steps in one mmHg
 LIMIT_MMHG = 2000  # beyond this a value is a marker, not a pressure; it also keeps sums within int32
 BLOCKS = 16
 
+Summary = tuple[int, int, int, int]  # sum, minimum, maximum and path length, in STEPS
+
 i32: Any = np.int32
 f32: Any = np.float32
 u64: Any = np.uint64  # an unsigned index spares the check for negative ones
@@ -27,6 +29,8 @@ _SHIFT_BITS = int(_SHIFT.view(np.int32))
 # All bits set for the lanes in use, when read from LANES - n. Comparing lane numbers instead is done
 # in 64 bits, and took a third of the loop's time.
 _IN_USE = np.repeat(np.array([-1, 0], np.int32), [LANES, LANES + 1])
+# Loading those masks costs as much as the samples do. At 125 Hz only the last lanes need one.
+_USUALLY_IN_USE = LANES - 16
 
 
 @helper
@@ -37,38 +41,67 @@ def prefetch(samples: Samples, start: int) -> None:
 
 
 @helper
+def _is_one_pass(n: int) -> bool:
+    return _USUALLY_IN_USE < n <= LANES
+
+
+@helper
+def _mask(lane: int, n: int, sure: int) -> int:
+    """For the first n lanes, of which there are `sure` at least. That must be a constant."""
+    return i32(i32(-(lane < sure)) | _IN_USE[u64(LANES - n + lane)])  # type: ignore[no-any-return]
+
+
+@helper
+def _filter_lanes(
+    samples: Samples, start: int, n: int, sure: int, low: float, high: float
+) -> tuple[int, int]:
+    both = i32(0)  # the count rides in the upper half, which saves a second reduction
+    for lane in range(LANES):
+        x = samples[u64(start + lane)]
+        rounded = i32(i32(x + f32(0.5)) + i32(65536)) if (x >= low) & (x <= high) else i32(0)
+        both = i32(both + (rounded & _mask(lane, n, sure)))
+    prefetch(samples, start)
+    return both & 0xFFFF, both >> 16
+
+
+@helper
 def filtered_sum(samples: Samples, start: int, n: int, low: float, high: float) -> tuple[int, int]:
     """The paper's filter: the sum of the rounded samples within low..high, and their number."""
+    if _is_one_pass(n):
+        return _filter_lanes(samples, start, n, _USUALLY_IN_USE, low, high)
     total = count = 0
     while n > 0:
-        unused = LANES - min(n, LANES)
-        both = i32(0)  # the count rides in the upper half, which saves a second reduction
-        for lane in range(LANES):
-            x = samples[u64(start + lane)]
-            rounded = i32(i32(x + f32(0.5)) + i32(65536)) if (x >= low) & (x <= high) else i32(0)
-            both = i32(both + (rounded & _IN_USE[u64(unused + lane)]))
-        prefetch(samples, start)
-        total, count = total + (both & 0xFFFF), count + (both >> 16)
+        lanes_total, lanes_count = _filter_lanes(samples, start, min(n, LANES), 0, low, high)
+        total, count = total + lanes_total, count + lanes_count
         start, n = start + LANES, n - LANES
     return total, count
 
 
 @helper
-def summarise(samples: Samples, start: int, n: int) -> tuple[int, int, int, int]:
-    """Sum, minimum, maximum and path length, in STEPS. An unusable sample puts an extreme past the limit."""
-    low = high = first = bits_of(samples[u64(start)] + _SHIFT)
-    total, path, count = i32(0), i32(0), n
-    while n > 0:
-        unused, unused_steps = LANES - min(n, LANES), LANES - min(n - 1, LANES)
-        for lane in range(LANES):
-            own = bits_of(samples[u64(start + lane)] + _SHIFT)
-            step = i32(abs(i32(bits_of(samples[u64(start + lane + 1)] + _SHIFT) - own)))
-            own = own if _IN_USE[u64(unused + lane)] else first
-            total, low, high = i32(total + i32(own - first)), i32(min(low, own)), i32(max(high, own))
-            path = i32(path + (step & _IN_USE[u64(unused_steps + lane)]))
-        prefetch(samples, start)
-        start, n = start + LANES, n - LANES
-    return total + count * (first - _SHIFT_BITS), low - _SHIFT_BITS, high - _SHIFT_BITS, path
+def _summarise_lanes(samples: Samples, start: int, n: int, sure: int, first: int, so_far: Summary) -> Summary:
+    total, low, high, path = so_far
+    for lane in range(LANES):
+        own = bits_of(samples[u64(start + lane)] + _SHIFT)
+        step = i32(abs(i32(bits_of(samples[u64(start + lane + 1)] + _SHIFT) - own)))
+        own = own if _mask(lane, min(n, LANES), sure) else first
+        total, low, high = i32(total + i32(own - first)), i32(min(low, own)), i32(max(high, own))
+        path = i32(path + (step & _mask(lane, min(n - 1, LANES), sure)))
+    prefetch(samples, start)
+    return total, low, high, path
+
+
+@helper
+def summarise(samples: Samples, start: int, n: int) -> Summary:
+    """An unusable sample puts an extreme past the limit."""
+    first = bits_of(samples[u64(start)] + _SHIFT)
+    so_far = (i32(0), first, first, i32(0))
+    if _is_one_pass(n):
+        so_far = _summarise_lanes(samples, start, n, _USUALLY_IN_USE, first, so_far)
+    else:
+        for done in range(0, n, LANES):
+            so_far = _summarise_lanes(samples, start + done, n - done, 0, first, so_far)
+    total, low, high, path = so_far
+    return total + n * (first - _SHIFT_BITS), low - _SHIFT_BITS, high - _SHIFT_BITS, np.int64(path)  # type: ignore[return-value]
 
 
 @helper

@@ -27,7 +27,7 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
     stay, pending, base = bank.stays[slot], bank.pending, slot * PENDING
     in_place = stay.pending == 0 and start + n + LANES < len(samples)
     wants_summary = not rules.paper or rules.paper_extremes or rules.keep_wave
-    total = low = high = path = 0
+    summary = (0, 0, 0, 0)
     is_ours = False
     has_looked = rules.paper  # for fillers, which the paper's filter drops anyway
     while True:
@@ -37,7 +37,8 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
             is_ours = True
         if not (wants_summary and n):
             break
-        total, low, high, path = summarise(samples, start, n)
+        summary = summarise(samples, start, n)
+        low, high = summary[1:3]
         all_usable = is_ours or max(-low, high) < LIMIT_MMHG * STEPS
         if all_usable and (has_looked or low >= rules.zero_mmhg * STEPS):
             break
@@ -46,6 +47,7 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
         else:
             in_place = False  # close up its holes in a copy, so that NaN, a filler and a gap read alike
 
+    low, high = summary[1:3]
     if rules.paper:
         total, kept = filtered_sum(samples, start, n, rules.paper_min_mmhg, rules.paper_max_mmhg)
         follows_good = stay.last_quality == GOOD
@@ -54,7 +56,7 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
     else:
         follows_good = stay.good_age_s == 0
         before = stay.last_map
-        quality, mean = judge_second(rules, stay, samples, start, n, total, low, high, path)
+        quality, mean = judge_second(rules, stay, samples, start, n, summary)
         if n:
             follow_repeats(rules, stay, samples, start, n, low, high)
         if quality == GOOD:
@@ -63,7 +65,10 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
         tape_second(bank, slot, quality, samples, start, n)
     if quality != GOOD or (rules.paper and not rules.paper_extremes):
         return quality, mean, np.nan, np.nan
-    systolic, diastolic = beat_extremes(stay, low / STEPS, high / STEPS, follows_good)
+    systolic, diastolic = high / STEPS, low / STEPS
+    if follows_good:
+        systolic, diastolic = beat_extremes(diastolic, systolic, stay.last_min, stay.last_max)
+    stay.last_min, stay.last_max = low / STEPS, high / STEPS
     return quality, mean, systolic, diastolic
 
 

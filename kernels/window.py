@@ -8,19 +8,17 @@ from kernels.layout import (
     GOOD,
     MEAN,
     MINUTE,
-    MISSING,
     NO_PULSE,
     NO_VALUE,
     SECOND,
     Bank,
     Record,
-    Samples,
     Table,
 )
 from kernels.minutes import close_minute
 from kernels.pulse import time_pulse, time_standby
 from kernels.repeats import is_frozen
-from kernels.samples import filtered_sum, u64
+from kernels.samples import u64
 
 
 @helper
@@ -29,43 +27,13 @@ def _start_row(row: Record, what: int, slot: int, stay: Record, mean: float) -> 
 
 
 @helper
-def _turn_ring(bank: Bank, slot: int, head: int, newest: int) -> int:
+def turn_ring(bank: Bank, slot: int, head: int, newest: int) -> int:
     """Put a second in place of the oldest, and return where the next goes."""
     oldest = bank.rings[u64(slot), u64(head)]
     bank.histograms[u64(slot), u64(oldest)] -= 1
     bank.histograms[u64(slot), u64(newest)] += 1
     bank.rings[u64(slot), u64(head)] = newest
     return head + 1 if head + 1 < bank.rings.shape[1] else 0
-
-
-@helper
-def run_paper(
-    rules: Record, bank: Bank, slot: int, samples: Samples, start: int, per_second: int, seconds: int
-) -> int:
-    """A short cut for whole seconds in the paper's profile, up to but not including a minute's last.
-
-    It keeps the stay's sums in registers, which takes a third off the time. Returns the seconds taken.
-    """
-    stay = bank.stays[slot]
-    seconds = max(min(seconds, 59 - stay.second % 60), 0)
-    low, high, head, minute_sum, good = (
-        rules.paper_min_mmhg,
-        rules.paper_max_mmhg,
-        stay.head,
-        stay.minute_sum[0],
-        0,
-    )
-    for second in range(seconds):
-        total, kept = filtered_sum(samples, start + second * per_second, per_second, low, high)
-        newest = NO_VALUE
-        if kept:
-            newest, minute_sum, good = int(total / kept + 0.5), minute_sum + total / kept, good + 1
-        head = _turn_ring(bank, slot, head, newest)
-    stay.head, stay.minute_sum[0], stay.second = head, minute_sum, stay.second + seconds
-    stay.minute_count[0] += good
-    stay.minute_quality[GOOD] += good
-    stay.minute_quality[MISSING] += seconds - good
-    return seconds
 
 
 @helper
@@ -105,7 +73,7 @@ def push_second(
             stay.minute_sum[2] += diastolic
             stay.minute_count[2] += 1
     stay.minute_quality[u64(quality)] += 1
-    stay.head = _turn_ring(bank, slot, stay.head, newest)
+    stay.head = turn_ring(bank, slot, stay.head, newest)
     stay.second += 1
 
     if bank.slots[at].seconds:
@@ -125,48 +93,3 @@ def push_second(
         close_minute(rules, bank, slot, rows[used])
         used += 1
     return used
-
-
-@helper
-def repeat_second(
-    rules: Record,
-    bank: Bank,
-    slot: int,
-    quality: int,
-    mean: float,
-    systolic: float,
-    diastolic: float,
-    seconds: int,
-) -> None:
-    """A short cut for a slow numeric: the second just added, again, short of the minute's last.
-
-    It does nothing where a timer is running or may start, and those seconds then take the long way.
-    """
-    stay = bank.stays[slot]
-    seconds = min(seconds, 59 - stay.second % 60)
-    is_timed = stay.standby_s or stay.pulseless_s or stay.repeat_s or systolic == 0
-    may_freeze = stay.still_s + seconds >= 60 * rules.frozen_value_min
-    if seconds <= 0 or is_timed or may_freeze or bank.slots[slot].seconds:
-        return
-    newest, head = NO_VALUE, stay.head
-    if quality == GOOD:
-        newest, stay.last_valid_s = int(mean + 0.5), stay.second + seconds
-        stay.held_s += seconds
-        stay.still_s += 0 if rules.paper else seconds
-        stay.flat_s += seconds if stay.flat and not stay.non_pulsatile else 0
-        for channel, value in enumerate((mean, systolic, diastolic)):
-            if value > 0:
-                stay.minute_sum[channel] += value * seconds
-                stay.minute_count[channel] += seconds
-    ring, histogram = bank.rings[slot], bank.histograms[slot]
-    oldest, alike = ring[u64(head)], 0  # counted up first, as each change to a bin waits for the last
-    for _ in range(seconds):
-        if ring[u64(head)] != oldest:
-            histogram[u64(oldest)] -= alike
-            oldest, alike = ring[u64(head)], 0
-        ring[u64(head)], alike = newest, alike + 1
-        head = head + 1 if head + 1 < len(ring) else 0
-    histogram[u64(oldest)] -= alike
-    histogram[u64(newest)] += seconds
-    stay.minute_quality[u64(quality)] += seconds
-    stay.head, stay.second = head, stay.second + seconds
