@@ -5,7 +5,7 @@ the events of a release that has added one.
 """
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import msgspec
 
@@ -177,12 +177,13 @@ Stored = Status | Alarm | Stream | Care
 Event = Stored | Second | Wave
 STORED_TYPES = ("status", "alarm", "stream", "care")
 LIVE_TYPES = ("second", "wave")
+_TYPES = {kind: str(kind.__struct_config__.tag) for kind in get_args(Event | Link)}
 
 encode = msgspec.json.Encoder().encode
 
 
 def type_of(event: Event) -> str:
-    return str(event.__struct_config__.tag)
+    return _TYPES[type(event)]
 
 
 def latest_time(event: Stored) -> datetime:

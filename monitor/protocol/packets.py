@@ -170,9 +170,8 @@ def numbered(packet: bytes, seq: int) -> bytes:
 
 @dataclass
 class Batch:
-    """Packets read together. Row i of each array belongs to frames[i]."""
+    """Packets read together. Each has a row in `headers`, and its values in `samples` from its offset on."""
 
-    frames: list[bytes]
     headers: Table
     offsets: NDArray[np.int64]
     samples: Samples
@@ -180,7 +179,14 @@ class Batch:
     duplicates: NDArray[np.int64] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.duplicates = np.zeros(len(self.frames), np.int64)
+        self.duplicates = np.zeros(len(self.headers), np.int64)
+
+    def frame(self, at: int) -> bytes:
+        """A packet that was not refused, as it came."""
+        offset, header = self.offsets[at], self.headers[at]
+        return self.samples[
+            offset - _SIZE // 4 : offset + int(header["count"]) * int(header["channels"])
+        ].tobytes()
 
 
 def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.bool_], str]]:
@@ -224,7 +230,7 @@ def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.b
 def trusted(frame: bytes) -> Batch:
     """A batch of one packet that has passed `decode` before, and need not be checked again."""
     samples = np.frombuffer(bytearray(frame), "<f4")
-    return Batch([frame], np.array([header_of(frame)]), np.array([_SIZE // 4]), samples, {})
+    return Batch(np.array([header_of(frame)]), np.array([_SIZE // 4]), samples, {})
 
 
 def decode(frames: list[bytes]) -> Batch:
@@ -235,8 +241,14 @@ def decode(frames: list[bytes]) -> Batch:
         # A ragged frame would shift the samples of all that follow it.
         whole = [f if len(f) >= _SIZE and len(f) % 4 == 0 else f[:_SIZE].ljust(_SIZE, b"\0") for f in frames]
         lengths = np.fromiter(map(len, whole), np.int64, len(whole))
-    samples = np.frombuffer(bytearray().join(whole), "<f4")
-    starts = (np.cumsum(lengths) - lengths) // 4
+    return decode_in_place(
+        np.frombuffer(bytearray().join(whole), np.uint8), np.cumsum(lengths) - lengths, sizes
+    )
+
+
+def decode_in_place(buffer: NDArray[np.uint8], starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> Batch:
+    """The same for frames in one buffer. Each must start on a word, and have a header's room at least."""
+    samples, starts = buffer.view("<f4"), starts // 4
     headers = samples.view("<u4")[starts[:, None] + np.arange(_SIZE // 4)].view(HEADER)[:, 0]
     headers["rate_hz"] = snap_rate(headers["rate_hz"])
     headers["seq"][(sizes < _SIZE) | (headers["magic"] != MAGIC)] = 0
@@ -249,4 +261,4 @@ def decode(frames: list[bytes]) -> Batch:
     for at in np.flatnonzero(failed.any(axis=0)).tolist():
         fields = dict(zip(names, headers[at].item(), strict=True))
         refusals[at] = faults[failed[:, at].argmax()][1].format(size=sizes[at], **fields)
-    return Batch(frames, headers, starts + _SIZE // 4, samples, refusals)
+    return Batch(headers, starts + _SIZE // 4, samples, refusals)

@@ -7,7 +7,10 @@ import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import msgspec
+
 from monitor.errors import MonitorError
+from monitor.protocol.events import Status
 from monitor.text import printable
 from monitor.ward.layouts import Layout
 from monitor.ward.saving import SavedBed, is_intact
@@ -37,12 +40,19 @@ CREATE TABLE IF NOT EXISTS strips (
     stay TEXT NOT NULL, alarm TEXT NOT NULL, elapsed_s INTEGER NOT NULL, packed BLOB NOT NULL
 );
 CREATE UNIQUE INDEX IF NOT EXISTS strips_by_stay ON strips (stay, alarm, elapsed_s);
+CREATE TABLE IF NOT EXISTS lag (since INTEGER);
 CREATE TABLE IF NOT EXISTS layout (fields BLOB NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS runs (run TEXT NOT NULL UNIQUE, position INTEGER NOT NULL, clock REAL NOT NULL);
 DELETE FROM journal;
 DELETE FROM layout;
+DELETE FROM lag;
+INSERT INTO lag VALUES (NULL);
 DELETE FROM runs WHERE rowid <= (SELECT max(rowid) FROM runs) - {REMEMBERED_RUNS};
 PRAGMA user_version={SCHEMA_VERSION}
+"""
+_LAST_STATUSES = """
+SELECT body, max(position) FROM events NOT INDEXED
+WHERE position >= (SELECT since FROM lag) AND type = 'status' GROUP BY bed
 """
 
 
@@ -63,6 +73,8 @@ class Contents:
     layout: Layout | None = field(default_factory=Layout.current)
     """None for schema 1, which had none."""
     saved_at: dict[str, float] = field(default_factory=dict)
+    last_statuses: list[Status] = field(default_factory=list)
+    """Among them, any that is newer than its bed as it was saved."""
     is_current: bool = False
     """Whether the file holds these beds in the form that this release writes."""
     is_empty: bool = True
@@ -137,6 +149,10 @@ def _read_into(contents: Contents, db: sqlite3.Connection, path: Path, check_all
         contents.position, contents.clock = int(newest[0]), min(float(newest[1]), contents.clock)
     for run, position, clock in db.execute("SELECT * FROM runs ORDER BY rowid") if version > 1 else ():
         contents.runs[str(run)], contents.clock = int(position), float(clock)
+    if db.execute("SELECT 1 FROM sqlite_schema WHERE name = 'lag'").fetchone():
+        contents.last_statuses = [
+            msgspec.json.decode(body, type=Status) for body, _ in db.execute(_LAST_STATUSES)
+        ]
 
 
 def _read(contents: Contents, path: Path, options: str, check_all: bool) -> None:

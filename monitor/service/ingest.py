@@ -9,12 +9,10 @@ import zmq
 from monitor.logs import LimitedLog
 from monitor.protocol.control import Confirmed, Refused
 from monitor.protocol.events import encode
-from monitor.protocol.packets import Batch, decode
+from monitor.protocol.packets import Batch, decode_in_place
+from monitor.service.receiving import MAX_FRAME_BYTES, Receiver
 from monitor.service.sockets import Sockets
 
-MAX_BATCH = 1000  # more would keep the journal and the subscribers waiting for a burst's first events
-MAX_BATCH_BYTES = 8_000_000
-MAX_FRAME_BYTES = 262_144  # libzmq drops the connection beyond this, so no reason can be given
 QUEUE = 1000  # packets waiting from one connection, beyond which TCP holds the sender back
 
 Marks = dict[bytes, tuple[int, int]]  # by connection: the newest packet's number, and duplicate samples
@@ -24,6 +22,7 @@ class Ingest:
     def __init__(self, sockets: Sockets) -> None:
         options = {zmq.MAXMSGSIZE: MAX_FRAME_BYTES, zmq.RCVHWM: QUEUE, zmq.BACKLOG: 1024}
         self.socket = sockets.bind("ingest", zmq.ROUTER, "feed", options)
+        self._receiver = Receiver(self.socket)
         self.packets = self.refused = self.duplicates = 0
         self.drained = True
         """Whether the last batch emptied the queue."""
@@ -34,30 +33,15 @@ class Ingest:
 
     def receive(self) -> Batch | None:
         """Whatever is waiting, up to a batch."""
-        recv, no_wait = self.socket.recv, int(zmq.NOBLOCK)
-        senders, frames, multipart = [], [], []
-        room = MAX_BATCH_BYTES
-        self.drained = False
-        try:
-            for at in range(MAX_BATCH):
-                senders.append(recv(no_wait))
-                # A frame knows whether more follow; asking the socket instead costs twice as much.
-                frame = recv(no_wait, False)
-                frames.append(packet := frame.bytes)
-                if frame.more:
-                    multipart.append(at)
-                    while recv(no_wait, False).more:
-                        pass
-                room -= len(packet)
-                if room < 0:
-                    break
-        except zmq.Again:
-            self.drained = True
-        if not frames:
+        received = self._receiver.receive()
+        self.drained = received is None or received.is_drained
+        if received is None:
             return None
-        self._senders = senders
-        batch = decode(frames)
-        batch.refusals |= dict.fromkeys(multipart, "a packet is one frame, and this message has several")
+        self._senders = received.senders
+        batch = decode_in_place(received.buffer, received.starts, received.sizes)
+        batch.refusals |= dict.fromkeys(
+            received.multipart, "a packet is one frame, and this message has several"
+        )
         return batch
 
     def answer(self, batch: Batch) -> None:

@@ -1,8 +1,8 @@
 """Store first, publish second. But wait for the disk only so long: an alarm matters more than its record."""
 
 import socket
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +27,11 @@ class _Held(NamedTuple):
 
 
 class Journal:
-    """Events and their beds' state are stored together, so that a restart finds them in step."""
+    """Events and their beds' state are stored together, so that a restart finds them in step.
+
+    A bed is ten times the size of its status. So when many minutes end at once, a bed of which there is
+    nothing else to say may lag by that one status until the next checkpoint.
+    """
 
     def __init__(
         self,
@@ -48,6 +52,8 @@ class Journal:
         self._held: deque[_Held] = deque()
         if not contents.is_current:
             self.save_beds(bed.name for bed in contents.beds)
+        elif contents.last_statuses:
+            self.save_beds(status.bed for status in contents.last_statuses)
 
     def _ring(self) -> None:
         with suppress(OSError):  # it is ringing already, or closed
@@ -60,11 +66,13 @@ class Journal:
     def save_beds(self, names: Iterable[str]) -> None:
         self.writer.submit((), self._save(set(names)))
 
-    def write(self, messages: list[Message], ahead: bool = False) -> None:
+    def write(self, messages: list[Message], ahead: bool = False, may_lag: Collection[str] = ()) -> None:
         """Hold messages until `release` gives them back: in order, unless these are to go `ahead`."""
         writer, ticket = self.writer, self._held[-1].ticket if self._held else 0
         if stored := [message for message in messages if message[1] not in LIVE_TYPES]:
-            ticket = writer.submit(stored, self._save({bed for bed, _, _ in stored}))
+            counts = Counter(bed for bed, _, _ in stored)
+            lagging = {bed for bed in may_lag if counts[bed] == 1 and bed not in writer.lagging}
+            ticket = writer.submit(stored, self._save(counts.keys() - lagging), lagging)
         if ahead and self._held:
             self._held.appendleft(_Held(0, self.released_position, messages))
             messages = []

@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -85,6 +85,8 @@ class Writer:
         self.position = self.stored_position = contents.position
         self.ticket, self.stored_ticket = 1, 0  # the first is the run's own
         self.size_bytes = 0
+        self.lagging: dict[str, int] = {}
+        """Beds whose newest status was submitted without them, and from which position to look for it."""
         self._state, self._id, self._run = state, contents.journal_id, run
         self._retention_s, self._max_strips = settings.retention_days * 86_400, settings.max_strips
         self._wake = wake
@@ -108,11 +110,16 @@ class Writer:
         self._queued_at = time.monotonic()
         self._thread.start()
 
-    def submit(self, events: Sequence[tuple[str, str, bytes]], beds: list[SavedBed]) -> int:
+    def submit(
+        self, events: Sequence[tuple[str, str, bytes]], beds: list[SavedBed], lagging: Iterable[str] = ()
+    ) -> int:
         with self._changed:
             clock, wall = self._clock.now(), time.time()
             self._events += (EventRow(self.position + n, clock, *event) for n, event in enumerate(events, 1))
             self._beds |= {bed.name: (*bed, wall) for bed in beds}
+            self.lagging |= dict.fromkeys(lagging, self.position + 1)
+            for bed in beds if self.lagging else ():
+                self.lagging.pop(bed.name, None)
             self.position += len(events)
             self.ticket += 1
             self._queued_at = self._queued_at or time.monotonic()
@@ -193,6 +200,7 @@ class Writer:
         with self._changed:
             ticket, position, clock = self.ticket, self.position, self._clock.now()
             events, beds, strips = list(self._events), dict(self._beds), list(self._strips)
+            lag_since = next(iter(self.lagging.values()), None)
             self._begun_for, self._queued_at = self._begun_for or self._queued_at, None
         is_first, began = self.stored_ticket == 0, time.monotonic()
         # After trouble, only a real write shows that it is over.
@@ -205,6 +213,7 @@ class Writer:
                 _insert(db, _EVENTS, "(?, ?, ?, ?, CAST(? AS TEXT))", events)
                 _insert(db, _BEDS, "(?, ?, ?, ?, ?, ?, ?, ?)", list(beds.values()))
                 db.execute(_RUN, (self._run, position, clock))
+                db.execute("UPDATE lag SET since = ?1 WHERE since IS NOT ?1", (lag_since,))
             if strips:
                 _insert(db, _STRIPS, "(NULL, ?, ?, ?, ?, ?)", [(clock, *strip) for strip in strips])
                 db.execute(_CAP_STRIPS, (self._max_strips,))

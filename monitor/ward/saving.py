@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from monitor.protocol.events import Status
 from monitor.ward.bed import Bed
 from monitor.ward.layouts import Layout
 from monitor.ward.slot import SavedSlot, Slot
@@ -66,3 +67,11 @@ def restore_beds(ward: Ward, saved: list[SavedBed], layout: Layout | None = None
             ward.beds.put(stay, bed)
             if "feed-silent" in stay.alarms:
                 ward.beds.silent.add(stay.slot.number)
+
+
+def catch_up(ward: Ward, statuses: list[Status]) -> None:
+    """With statuses that went out after their beds were last saved, so that none is made twice."""
+    for status in statuses:
+        bed = ward.beds.by_name.get(status.bed)
+        if bed and bed.stay and status.seq > bed.seqs.get("status", 0):
+            bed.seqs["status"], bed.stay.status = status.seq, status

@@ -132,12 +132,12 @@ class Ward:
         taken = False
         try:
             if table["kind"][at] == NOTICE:
-                notice = read_notice(batch.frames[at])
+                notice = read_notice(batch.frame(at))
                 self.adt.take(
                     notice, now, from_us(notice.at_us if math.isnan(wall_s) else round(wall_s * 1e6)), out
                 )
             else:
-                taken = self._intake.vet(table[at], batch.frames[at], now, out)
+                taken = self._intake.vet(table[at], batch.frame(at), now, out)
         except MonitorError as error:
             batch.refusals[at] = str(error)
         table["verdict"][at], table["vetted"][at] = WAITING if taken else DONE, True
