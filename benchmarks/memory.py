@@ -1,8 +1,11 @@
-"""Memory over a simulated week, and on a record ten times as long."""
+"""Memory over a simulated week, and on a record or a table ten times as large."""
 
 import subprocess
 import time
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import psutil
 
 from benchmarks.measuring import new_site, report, rss_mb
@@ -22,7 +25,28 @@ def peak_mb(site: Site, *arguments: object) -> float:
     return peak / 1e6
 
 
+def write_table(path: Path, patients: int) -> Path:
+    """A day of each, interleaved."""
+    minute, patient = np.divmod(np.arange(1440 * patients), patients)
+    maps = np.random.default_rng(0).normal(80, 3, len(minute)).round()
+    pd.DataFrame({"patient_id": patient, "minutes": minute, "MAP": maps}).to_csv(path, index=False)
+    return path
+
+
+def many_patients(site: Site) -> None:
+    few, many = (peak_mb(site, "analyze", write_table(site.folder / "t.csv", n)) for n in (500, 5000))
+    report(
+        "analyze of a table of 5,000 patients",
+        f"{many:.0f} MB",
+        f"{few:.0f} MB for 500",
+        "within 10 %",
+        many < 1.1 * few,  # each patient has an id to be kept
+    )
+
+
 def run() -> None:
+    with new_site() as site:
+        many_patients(site)
     with new_site() as site:
         daemon, feed, by_day = site.serve(), site.feed(), []
         streams = [feed.stream(str(n), 1, kind="mean", interval_s=255) for n in range(BEDS)]

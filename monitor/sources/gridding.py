@@ -16,6 +16,7 @@ Stamped = tuple[Seconds, Samples]
 
 MAX_HOLD_S = 75.0  # for numerics that come at least once a minute, give or take
 FILL_S = 3600  # a longer gap is left out instead of being written as NaN
+MIN_BLOCK = 16_384  # samples; the ward takes a week of slow values nearly as fast as an hour
 _USUAL_HZ = np.array([1, 2, 4, 5, 10, 50, 62.5, 100, 125, 128, 200, 240, 250, 256, 300, 360, 500, 512, 1000])
 
 
@@ -138,8 +139,8 @@ def to_blocks(pieces: Iterable[Stamped], grid: Grid, start_s: float, first: int)
         kept = indices >= max(first, reached)
         order = np.argsort(indices[kept], kind="stable")
         indices, values = indices[kept][order], values[kept][order]
-        # Cut at each fill's length, so that a block's size does not depend on the gaps in it.
-        cuts = np.flatnonzero(np.diff(indices // fill)) + 1
+        # Also cut at even lengths, so that a block's size does not depend on the gaps in it.
+        cuts = np.flatnonzero((np.diff(indices) > fill) | (np.diff(indices // max(fill, MIN_BLOCK)) > 0)) + 1
         for at, part in zip(np.split(indices, cuts), np.split(values, cuts), strict=True):
             if len(at):
                 begin = max(first, reached) if at[0] - max(first, reached) <= fill else int(at[0])

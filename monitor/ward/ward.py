@@ -1,7 +1,9 @@
 """Batches of packets to events."""
 
 import math
+import weakref
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -66,10 +68,12 @@ class Ward:
         self.beds = Beds(settings, self.engine)
         self.timers = Timers(settings, self.beds, self.engine)
         moves = Moves(self.beds, self.timers)
-        identities = Identities(self.beds, moves, self._run_held)
+        # With no cycle, a ward's arrays are freed as soon as its record is done, and not thousands later.
+        run_held = partial(Ward._run_held, weakref.proxy(self))
+        identities = Identities(self.beds, moves, run_held)
         self.care = CareActions(settings, self.beds, self.timers, moves)
         self.adt = Adt(settings, self.beds, moves, identities)
-        self._intake = Intake(settings, self.beds, identities, self._run_held)
+        self._intake = Intake(settings, self.beds, identities, run_held)
         self._minutes = Minutes(settings)
         self.strips: list[KeptStrip] = []
         """The wave that led to the latest alarms, until someone takes it to be stored."""

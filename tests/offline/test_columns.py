@@ -1,5 +1,8 @@
 """Passing over quiet minutes, and over a slow numeric's seconds, changes nothing."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -64,3 +67,16 @@ def test_any_course(runs, acknowledge, period_s, profile, ack_timeout_s):
     values = np.concatenate(parts).astype(np.float32)
     recording = Recording("r", "mean", 1 / period_s, 0, len(values), "", lambda _: iter([(0, values)]))
     check(recording, acknowledge, True, profile=profile, quality={}, alarms={"ack_timeout_s": ack_timeout_s})
+
+
+def test_a_ward_is_freed_when_its_record_is_done_without_waiting_for_the_collector():
+    values = np.full(90, 40, np.float32)
+    recording = Recording("r", "mean", 1 / 60, 0, len(values), "", lambda _: iter([(0, values)]))
+    gc.disable()
+    try:
+        course_of(ward := offline_ward(settings(), acknowledge=True), recording)
+        parts = [weakref.ref(part) for part in (ward.engine, ward.engine.forecaster, ward.columns)]
+        del ward
+        assert [part() for part in parts] == [None] * 3
+    finally:
+        gc.enable()
