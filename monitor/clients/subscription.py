@@ -24,11 +24,22 @@ NO_POSITION = "none"  # in the middle of a snapshot. Whoever comes back with thi
 
 _DELETED = "events were missed that the journal no longer holds"
 _decode = msgspec.json.Decoder(Event | Heartbeat).decode
-_POSITION = re.compile(r"(\w{1,32}):(\w{1,32}):(\d{1,18})", re.ASCII)  # journal, run and position
+_POSITION = re.compile(r"(\w{1,32}):(\w{1,32}):(\d{1,18})", re.ASCII)
+
+
+class Position(NamedTuple):
+    journal: str
+    run: str
+    number: int
+
+
+def parse_position(text: str) -> Position | None:
+    match = _POSITION.fullmatch(text)
+    return Position(match[1], match[2], int(match[3])) if match else None
 
 
 def is_position(text: str) -> bool:
-    return text == NO_POSITION or bool(_POSITION.fullmatch(text))
+    return text == NO_POSITION or bool(parse_position(text))
 
 
 class Placed(NamedTuple):
@@ -96,10 +107,10 @@ class Subscription:
 
     def _resume(self, position: str) -> None:
         """As if the last heartbeat had given that position."""
-        if match := _POSITION.fullmatch(position):
-            self._cursor, self._is_resumed = int(match[3]), True
+        if found := parse_position(position):
+            self._cursor, self._is_resumed = found.number, True
             self._heartbeat = Heartbeat(
-                journal=match[1], run=match[2], run_position=0, position=self._cursor, uptime_s=0
+                journal=found.journal, run=found.run, run_position=0, position=self._cursor, uptime_s=0
             )
         else:
             self._reset("it cannot go on from that position")

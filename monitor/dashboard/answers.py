@@ -2,16 +2,21 @@
 
 from datetime import UTC, datetime
 
+from msgspec.structs import replace
+
 from monitor.clients.control import Control
 from monitor.clients.requests import events_of
+from monitor.clients.subscription import parse_position
 from monitor.dashboard import shapes
 from monitor.errors import MonitorError
-from monitor.protocol.control import GetHistory
-from monitor.protocol.events import Status, type_of
+from monitor.protocol.control import MAX_PAGE, GetHistory
+from monitor.protocol.events import Status, Stored, type_of
 from monitor.review.course import Course, in_order
 from monitor.review.gathering import present_stay
 from monitor.review.handover import Period, action_entries, happened_s, moment
 from monitor.settings.schema import Settings
+
+MAX_PAGES_SEARCHED = 25
 
 
 def stay(control: Control, query: shapes.StayQuery, settings: Settings) -> shapes.Stay:
@@ -35,19 +40,41 @@ def stay(control: Control, query: shapes.StayQuery, settings: Settings) -> shape
     )
 
 
-def history(control: Control, query: shapes.HistoryQuery) -> shapes.History:
-    ask, journal, after = control._pages(), control.health().journal, query.after.rpartition(":")[2]
-    if query.after and not (
-        query.after.startswith(f"{journal}:") and after.isascii() and after.isdecimal() and len(after) < 19
-    ):
+def _position_in(journal: str, text: str) -> int:
+    found = parse_position(text)
+    if found is None or found.journal != journal:
         raise MonitorError("that position is not one of this journal; ask again without `after`")
-    page = ask(
-        GetHistory(beds=tuple(query.bed), after=int(after or 0), limit=query.limit, newest=query.newest)
-    )
-    if query.after and page.first > int(after) + 1:
-        raise MonitorError("the journal no longer holds the events after that position")
-    events = [event for _, event in events_of(page) if not query.type or type_of(event) in query.type]
-    return shapes.History(events, f"{journal}:{page.run}:{page.position}", page.more)
+    return found.number
+
+
+def history(control: Control, query: shapes.HistoryQuery) -> shapes.History:
+    """The daemon's pages hold every type, so it may take several to fill one of ours."""
+    ask, journal = control._pages(), control.health().journal or ""
+    after = _position_in(journal, query.after) if query.after else 0
+    size, found = MAX_PAGE if query.type else query.limit, list[tuple[int, Stored]]()
+    request = GetHistory(beds=tuple(query.bed), after=after, limit=size, newest=query.newest)
+    position = 0
+    for _ in range(MAX_PAGES_SEARCHED):
+        page = ask(request)
+        if query.after and page.first > request.after + 1:
+            raise MonitorError("the journal no longer holds the events after that position")
+        wanted = [one for one in events_of(page) if not query.type or type_of(one[1]) in query.type]
+        found, position = (
+            [*wanted, *found] if query.newest else [*found, *wanted],
+            max(position, page.position),
+        )
+        if len(found) >= query.limit or not (page.more and page.positions):
+            break
+        request = (
+            replace(request, until=page.positions[0] - 1)
+            if query.newest
+            else replace(request, after=position)
+        )
+    kept = found[-query.limit :] if query.newest else found[: query.limit]
+    if len(kept) < len(found) and not query.newest:
+        position = kept[-1][0]
+    more = page.more or len(kept) < len(found)
+    return shapes.History([event for _, event in kept], f"{journal}:{page.run}:{position}", more)
 
 
 def report(control: Control, query: shapes.ReportQuery, settings: Settings) -> bytes:

@@ -100,7 +100,9 @@ class Follower:
             extra = self._extras[name]
             try:
                 window = self._control.window(name)
-                extra.limits = Limits(window.low_mmhg, window.clear_fraction, window.risk_fraction)
+                extra.limits = Limits(
+                    window.low_mmhg, window.clear_fraction, window.risk_fraction, window.severe_mmhg
+                )
                 recent = self._control.recent(name, TREND_S // 30)
                 past = [event for event in recent if isinstance(event, Status) and event.stay == extra.stay]
             except MonitorError:

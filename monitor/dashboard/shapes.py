@@ -92,6 +92,7 @@ class Limits(Struct):
     low_mmhg: int
     clear_fraction: float
     risk_fraction: float
+    severe_mmhg: float
 
 
 class Bed(Struct):

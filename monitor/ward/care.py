@@ -143,8 +143,8 @@ class CareActions:
         low, severe = own.low_mmhg or usual.low_mmhg, own.severe_mmhg or usual.severe_mmhg
         if severe > low:
             raise MonitorError(
-                f"the severe limit ({severe:g}) would be above the target ({low}); set both, with `limits "
-                "--low --severe`"
+                f"the severe limit ({severe:g}) would be above the target ({low}); lower the severe limit "
+                "first, or set both at once"
             )
         return own
 

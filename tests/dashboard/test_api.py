@@ -9,7 +9,7 @@ import jsonschema
 import openapi_spec_validator
 import pytest
 
-from monitor import Link, Subscriber
+from monitor import Alarm, Link, Subscriber
 from tests.harness import having, json_lines, listen, wait_for
 from tests.wards import NOON, minutes, only, wave
 from tests.web import EventSource, call
@@ -123,6 +123,22 @@ def test_without_a_daemon_no_bed_looks_well_and_the_stream_keeps_saying_so(ward)
         ("B", 21),
         ("B", 22),
     ]
+
+
+def test_a_page_of_one_type_is_filled_from_among_the_others(ward):
+    stream = ward.beds.stream("C", 1 / 60, kind="mean", start=NOON)
+    for _ in range(3):
+        stream.send([*[80, 81] * 1100, 58, 58, *[80, 81] * 1100])
+    ward.beds.flush()
+    due = [event.to_dict() for event in only(Alarm, ward.control().history("C"))]
+    pages = [call(ward.port, "history?bed=C&type=alarm&limit=3").json]
+    while pages[-1]["more"]:
+        pages.append(call(ward.port, f"history?bed=C&type=alarm&limit=3&after={pages[-1]['position']}").json)
+    assert [page["events"] for page in pages if page["events"]] == [
+        due[at : at + 3] for at in range(0, len(due), 3)
+    ]
+    assert call(ward.port, "history?bed=C&type=alarm&limit=5&newest=true").json["events"] == due[-5:]
+    assert len(due) > 5
 
 
 def test_a_position_that_cannot_be_resumed_gets_a_reset_and_a_snapshot(ward):

@@ -225,6 +225,26 @@ def test_a_wall_screen_shows_everything_and_can_do_nothing(site, page):
     expect(page.get_by_role("button")).to_have_text(["Sound is off", re.compile("SOUND IS OFF")])
 
 
+def test_a_target_under_the_severe_limit_is_set_after_lowering_that(site, page):
+    open_ward(site, page)
+    start(site, "A", (1, 80))
+    page.fill("#who", "Nurse A")
+    page.click(".act")
+    page.fill("#target", "42")
+    page.press("#target", "Enter")
+    expect(page.locator("#action-problem")).to_contain_text("lower the severe limit first")
+    assert "409" in wait_for(lambda: page.errors).pop()  # the browser's own note
+    page.fill("#severe", "35")
+    page.press("#severe", "Enter")
+    page.get_by_role("button", name="Lower it").click()
+    expect(page.locator("#actions")).to_be_hidden()
+    page.click(".act")
+    expect(page.locator("#severe-now")).to_have_text("now below 35 mmHg")
+    page.fill("#target", "42")
+    page.press("#target", "Enter")
+    expect(page.locator(".tile .mark")).to_have_text("42")
+
+
 def test_an_open_dialog_follows_its_patient_and_cannot_act_on_the_next(site, page):
     open_ward(site, page)
     stream = start(site, "A", (1, 80))

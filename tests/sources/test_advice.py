@@ -6,7 +6,7 @@ import monitor
 from monitor import MonitorError
 from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices
-from tests.sources.exports import CHART, WAVE, falling, figures, read, table
+from tests.sources.exports import CHART, LABCHART, WAVE, falling, figures, read, table, wave_table
 
 ASKS = {
     "minutes": (
@@ -150,6 +150,15 @@ def test_where_evidence_is_weak_it_asks_and_the_advice_leads_to_the_right_result
     with pytest.raises(MonitorError, match=advice):
         open_recording(str(tmp_path / "t.csv"), Choices())
     assert figures(read(tmp_path, text, **options)) == due
+
+
+@pytest.mark.parametrize("row", ["{w}\t0.1\t{v}", "0.1\t{v}"])
+@pytest.mark.parametrize("more", ["", "\nExcelDateTime=\t4.53e+04\t14/03/2024 10:00:00"])
+def test_a_second_labchart_block_is_named(tmp_path, row, more):
+    block = wave_table(LABCHART + more, row)
+    with pytest.raises(MonitorError, match=f"line {len(block.splitlines()) + 1} begins a second block"):
+        read(tmp_path, block * 2)
+    assert figures(read(tmp_path, block)) == {"t": (80, 1)}
 
 
 def test_real_minutes_with_no_unit_are_asked_about_however_long_they_are(data, tmp_path):

@@ -65,6 +65,15 @@ function setTarget(mmhg) {
   confirmIfItEnds(ends, `Lower the target to ${mmhg} mmHg?`, "Lower it", "limits", { low_mmhg: mmhg });
 }
 
+function setSevere(mmhg) {
+  const fields = { severe_mmhg: mmhg };
+  const ends = () => open.alarms.filter((alarm) => alarm.condition === "severe");
+  // Always asked, as it delays the most urgent alarm.
+  if (mmhg < open.limits?.severe_mmhg)
+    confirm(`Give the severe alarm only below ${mmhg} mmHg?`, "Lower it", "limits", fields, ends);
+  else perform("limits", fields);
+}
+
 function move(to_bed) {
   if (!session.plan.length || session.plan.flat().includes(to_bed)) perform("transfer", { to_bed });
   else confirm(`${to_bed} is not on the ward's plan. Move there?`, "Move", "transfer", { to_bed }, nothing);
@@ -88,6 +97,7 @@ function showCare() {
   for (const choice of byId("targets").children)
     choice.ariaPressed = String(Number(choice.textContent) === open.limits?.low_mmhg);
   setText(byId("target-now"), `now ${open.limits?.low_mmhg ?? "?"} mmHg`);
+  setText(byId("severe-now"), `now below ${open.limits?.severe_mmhg ?? "?"} mmHg`);
   setText(byId("pulsatile"), open.care?.non_pulsatile ? "Has a pulse again" : "Non-pulsatile (ECMO)");
   byId("pause-choices").hidden = byId("standby").hidden = state === "standby";
   byId("resume").hidden = state === "monitoring";
@@ -170,6 +180,7 @@ const clicks = {
 for (const [id, handle] of Object.entries(clicks)) byId(id).addEventListener("click", handle);
 for (const type of ["click", "input"]) root.addEventListener(type, () => (usedAt = Date.now()));
 onSubmit("target-form", () => setTarget(input("target").valueAsNumber));
+onSubmit("severe-form", () => setSevere(input("severe").valueAsNumber));
 onSubmit("note-form", () => perform("note", { text: input("note").value }));
 onSubmit("move-form", () => move(input("to-bed").value.trim()));
 // An empty `stay` has it refused if the bed is occupied after all.

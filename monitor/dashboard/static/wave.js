@@ -6,6 +6,7 @@ import { byId, dialog, setText, svg } from "./dom.js";
 import { alarmName, sentence, whole } from "./words.js";
 
 const HZ = 125;
+const [AXIS_HEIGHT, TICK_S] = [18, 2];
 const [LEFT, RIGHT] = [44, 8];
 const PIXELS_A_SECOND = 95;
 const ERASED_S = 0.25;
@@ -25,8 +26,9 @@ function secondsOf({ elapsed_s: endS, quality, samples }) {
 }
 
 // Draws the times `from`..`to`. `place` gives each its share of the width, and may wrap round.
-function drawWave(root, seconds, [from, to], place, targetMmhg) {
-  const { width, height } = root.getBoundingClientRect();
+function drawWave(root, seconds, [from, to], place, { targetMmhg = null, axisHeight = 0 }) {
+  const width = root.getBoundingClientRect().width;
+  const height = root.getBoundingClientRect().height - axisHeight;
   const inView = Array.from(
     { length: Math.ceil(to) - Math.floor(from) },
     (_, at) => Math.floor(from) + at + 1,
@@ -138,13 +140,9 @@ function step(now) {
   if (isTooFast) sweep.drawnAt = now + STILL_MS;
   const acrossS = Math.min(Math.max(Math.round(root.clientWidth / PIXELS_A_SECOND), 4), 14);
   const fromS = Math.max(sweep.playedS - acrossS + ERASED_S, 0);
-  drawWave(
-    root,
-    sweep.seconds,
-    [fromS, sweep.playedS],
-    (time) => (time % acrossS) / acrossS,
-    sweep.targetMmhg,
-  );
+  drawWave(root, sweep.seconds, [fromS, sweep.playedS], (time) => (time % acrossS) / acrossS, {
+    targetMmhg: sweep.targetMmhg,
+  });
 }
 requestAnimationFrame(step);
 
@@ -175,6 +173,17 @@ let pickInStrip = (_x) => null;
 followPointer(byId("strip-panel"), byId("strip-readout"), (x) => pickInStrip(x));
 byId("strip-close").addEventListener("click", () => dialog("strip-dialog").close());
 
+function drawAxis(root, lengthS) {
+  const { width, height } = root.getBoundingClientRect();
+  for (let beforeS = 0; beforeS <= lengthS; beforeS += TICK_S) {
+    const x = scale(lengthS, 0, LEFT, width - RIGHT)(beforeS);
+    root.prepend(
+      svg("line", { x1: x, x2: x, y1: 0, y2: height - AXIS_HEIGHT, class: "grid" }),
+      label(x, height - 4, beforeS ? `−${beforeS} s` : "Alarm", beforeS ? "middle" : "end"),
+    );
+  }
+}
+
 export async function openStrip({ alarm, at }) {
   const root = byId("strip");
   setText(byId("strip-title"), `${alarmName(alarm)}, ${at.text}`);
@@ -185,7 +194,10 @@ export async function openStrip({ alarm, at }) {
     const strip = await get("strip", { stay: alarm.stay, id: alarm.id, elapsed_s: alarm.elapsed_s });
     const [lengthS, endS] = [strip.quality.length, strip.elapsed_s];
     setText(byId("strip-note"), `The ${lengthS} seconds before the alarm, in mmHg. ${alarm.message}`);
-    drawWave(root, secondsOf(strip), [endS - lengthS, endS], scale(endS - lengthS, endS, 0, 1), null);
+    drawWave(root, secondsOf(strip), [endS - lengthS, endS], scale(endS - lengthS, endS, 0, 1), {
+      axisHeight: AXIS_HEIGHT,
+    });
+    drawAxis(root, lengthS);
     pickInStrip = (x) => {
       const index = Math.floor(scale(LEFT, root.clientWidth - RIGHT, 0, lengthS * HZ)(x));
       if (!(index in strip.samples)) return null;

@@ -53,7 +53,7 @@ def pieces(path: Path, sheet: Sheet, numbers: list[int], texts: list[int]) -> It
                 header=0,
                 index_col=False,
                 names=range(beyond + 1),
-                usecols=[*used, beyond],
+                usecols=sorted({*used, beyond, *([0] if sheet.has_comments else [])}),
                 dtype=dict.fromkeys(texts, object),
                 decimal=sheet.decimal,
                 na_values=MISSING,
@@ -67,11 +67,19 @@ def pieces(path: Path, sheet: Sheet, numbers: list[int], texts: list[int]) -> It
                 piece.index += sheet.first_line + 1
                 extra, headed.since_piece = piece[beyond], 0
                 if sheet.has_comments:
+                    _check_one_block(piece[0])
                     extra = extra.mask(extra.astype(str).str.startswith("#"))
                 complain(extra, extra.notna().to_numpy(), "under any heading: the row has too many cells")
                 yield _without_headers(piece[used], sheet, used)
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise MonitorError(f"it is not a well-formed table: {printable(str(error).strip())}") from None
+
+
+def _check_one_block(first_cells: "pd.Series[Any]") -> None:
+    """LabChart's blocks may differ in rate, channels and subject."""
+    if not pd.api.types.is_numeric_dtype(first_cells):
+        for line in first_cells.index[first_cells.astype(str) == "Interval="][:1]:
+            raise MonitorError(f"line {line} begins a second block: export each block to a file of its own")
 
 
 def _without_headers(piece: pd.DataFrame, sheet: Sheet, used: list[int]) -> pd.DataFrame:
