@@ -34,7 +34,7 @@ soak: .venv/installed-dev
 
 drill: .venv/installed-dev $(JS)/tsc
 	$(BIN)/pytest -s -m 'drill or not drill' tests/dashboard/test_paging.py tests/dashboard/test_shift.py \
-		tests/offline/test_cluster.py
+		tests/offline/test_cluster.py tests/hl7/test_day.py
 
 deployment: .venv/installed-dev
 	benchmarks/deployment.sh

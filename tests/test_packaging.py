@@ -17,11 +17,12 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     )
     assert packed == {path.relative_to(ROOT).as_posix() for path in files if "__pycache__" not in path.parts}
 
+    # Not `analyze`, which would compile the kernels once more.
     (tmp_path / "r.csv").write_text("time,MAP\n0,40\n60,40\n")
-    code = "import monitor; print(monitor.__file__); from monitor.commands.main import main; main()"
+    code = "import monitor.service.daemon as d, monitor.commands.main as m; print(d.__file__); m.main()"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     printed = subprocess.check_output(
-        [sys.executable, "-c", code, "analyze", "r.csv"], cwd=tmp_path, env=environment
+        [sys.executable, "-c", code, "layout", "r.csv"], cwd=tmp_path, env=environment
     )
     assert printed.startswith(os.fsencode(tmp_path / "site"))
-    assert b"severe" in printed
+    assert b'signal = "MAP"' in printed

@@ -104,7 +104,8 @@ class Engine:
 
     def run(self, table: Table, samples: Samples, now: float, wall_s: float = math.nan) -> Table:
         """One round of the kernels. The rows are valid until the next."""
-        used = advance(self._rules, self._bank, table, samples, self._rows, self._reserve, now, wall_s)
+        clocks = float(now), float(wall_s)  # for an int, Numba would stop to compile it all again
+        used = advance(self._rules, self._bank, table, samples, self._rows, self._reserve, *clocks)
         return self._rows[:used]
 
     def overdue_slots(self, now: float, patience_s: float) -> list[int]:

@@ -3,6 +3,7 @@
 import itertools
 import shutil
 import sqlite3
+import subprocess
 import sys
 from contextlib import closing
 from types import SimpleNamespace
@@ -12,7 +13,7 @@ import pytest
 
 from monitor import Alarm, Status
 from monitor.service import database
-from tests.harness import Site
+from tests.harness import ROOT, Site
 from tests.wards import NOON, only, wave
 
 SETTINGS = '[forecast]\nmethods = ["control", "histogram"]\n[journal]\nretention_days = 36500'
@@ -25,12 +26,14 @@ STAYS = {
     "stable": ("mean", 1 / 60, 80 + 10 * NOISE[:40]),
 }
 
-# Runs the daemon, and kills it just before its Nth statement to SQLite.
+# For each number that it reads, forks a daemon that is killed just before that statement to SQLite.
 KILLED_AT = """
 import itertools, os, sqlite3, sys
+import monitor.service.daemon
 from monitor.commands.main import main
+from tests.wards import Rig
 
-fatal, count, connect = int(sys.argv.pop(1)), itertools.count(), sqlite3.connect
+count, connect = itertools.count(), sqlite3.connect
 
 def traced(*arguments, **options):
     db = connect(*arguments, **options)
@@ -38,7 +41,11 @@ def traced(*arguments, **options):
     return db
 
 sqlite3.connect = traced
-main()
+Rig().ward.warm_up()
+for fatal in map(int, sys.stdin):
+    if os.fork() == 0:
+        main()
+    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
 """
 
 
@@ -129,9 +136,11 @@ def schema_version(folder, scratch):
 def test_a_migration_that_is_killed_at_any_statement_loses_nothing(site, old):
     site.configure(SETTINGS)
     shutil.copytree(old.folder, site.state)
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": ROOT}
+    killer = site.spawn("serve", "--state", site.state, program=[sys.executable, "-c", KILLED_AT], **options)
     for fatal in itertools.count():
-        program = [sys.executable, "-c", KILLED_AT, str(fatal)]
-        assert site.spawn("serve", "--state", site.state, program=program).wait(60) == -9
+        print(fatal, file=killer.stdin, flush=True)
+        assert killer.stdout.readline() == "-9\n"
         if schema_version(site.state, site.folder / "copy") == database.SCHEMA_VERSION:
             break
     site.serve()

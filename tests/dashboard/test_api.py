@@ -128,7 +128,7 @@ def test_without_a_daemon_no_bed_looks_well_and_the_stream_keeps_saying_so(ward)
 def test_a_page_of_one_type_is_filled_from_among_the_others(ward):
     stream = ward.beds.stream("C", 1 / 60, kind="mean", start=NOON)
     for _ in range(3):
-        stream.send([*[80, 81] * 1100, 58, 58, *[80, 81] * 1100])
+        stream.send([*[80, 81] * 600, 58, 58, *[80, 81] * 100])
     ward.beds.flush()
     due = [event.to_dict() for event in only(Alarm, ward.control().history("C"))]
     pages = [call(ward.port, "history?bed=C&type=alarm&limit=3").json]

@@ -197,6 +197,7 @@ def test_by_a_simulated_clock(data, tmp_path):
     check(day, day.play(Bench(senders=[HIS])), tmp_path)
 
 
+@pytest.mark.drill
 def test_through_a_real_listener_and_daemon_that_are_killed(data, site):
     day = Day(data, 0)
     check(day, day.play(Unit(site, HIS_TOML)), site.folder)

@@ -160,7 +160,8 @@ def test_an_episode_is_raised_at_the_twins_first_27_of_30(seed):
     values = random.choice([60, 50, 10, 60.1, 9.9, np.nan], 200, p=[0.5, 0.3, 0.04, 0.06, 0.04, 0.06])
     rig = Rig()
     rig.send(values, 1 / 60)
-    twin = naive.statuses(naive.mean_seconds(values.astype(np.float32), Fraction(1, 60)), "bedside")
+    seconds = [mean for mean in naive.mean_seconds(values.astype(np.float32), 1) for _ in range(60)]
+    twin = naive.statuses(seconds, "bedside", 60)  # an episode needs no window
     raised = [alarm.raised_s for alarm in only(Alarm, rig.events) if alarm.condition == "episode"]
     assert raised[:1] == [row[0] for row in twin if row[5]][:1]
 

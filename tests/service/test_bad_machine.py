@@ -124,16 +124,22 @@ def test_a_full_pipe_on_standard_error_stops_nothing(site):
 
 KERNEL = """
 import numpy as np
-from monitor.evaluation.curves import outlooks
-from kernels.trends import follow_trends
-print(outlooks(np.full(9, 50.0))["projected_mmhg"][-1].round(), len(follow_trends.stats.cache_hits))
+from kernels.jit import kernel
+
+@kernel
+def total(values):
+    return values[0] + values[1]
+
+print(total(np.full(2, 25.0)), len(total.stats.cache_hits))
 """
 
 
 def test_a_bad_cache_is_a_miss(tmp_path):
+    (script := tmp_path / "script.py").write_text(KERNEL)
+
     def compiled(**options):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        command = [sys.executable, "-c", KERNEL]
+        command = [sys.executable, script]
         return subprocess.check_output(command, env=environment, cwd=ROOT, text=True, **options).split()
 
     def full_disk():
