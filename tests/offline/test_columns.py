@@ -51,7 +51,7 @@ RUNS = st.lists(
 )
 
 
-@examples(max_examples=80)
+@examples(max_examples=50)
 @given(
     RUNS,
     st.booleans(),

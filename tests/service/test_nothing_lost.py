@@ -135,7 +135,7 @@ def test_a_crash_just_after_many_minutes_ended_at_once_repeats_no_status_and_los
 
 @pytest.mark.parametrize("beds", [(), ("0", "3")])
 def test_a_stalled_subscriber_delays_nobody_and_catches_up(site, beds):
-    site.configure("[limits]\nsubscriber_queue = 100")
+    site.configure("[limits]\nsubscriber_queue = 100\n[alarms]\noverload_after_s = 600")
     site.serve()
     arguments = [part for bed in beds for part in ("--bed", bed)]
     stalled = site.spawn("watch", "--json", *arguments, stdout=subprocess.PIPE)
