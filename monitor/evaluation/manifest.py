@@ -30,7 +30,8 @@ def _entry(cells: dict[str, str]) -> Entry:
     if label not in ("H", "C", ""):
         raise ValueError(f"label {cells['label']!r} is not H, C or empty")
     # 36,000 or 36.000 could be either of two numbers.
-    if not re.fullmatch(r"\d*([.,]\d+)?", t0_s, re.ASCII) or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", t0_s):
+    is_number = re.fullmatch(r"\d*([.,]\d+([Ee]\+?0?\d)?)?|\d[Ee]\+?0?\d", t0_s, re.ASCII)
+    if not is_number or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", t0_s):
         raise ValueError(f"t0_s {t0_s!r} is not plain seconds, such as 36000")
     subject, group = cells["subject"] or record, cells.get("group", "").upper()
     return Entry(

@@ -18,7 +18,7 @@ import zmq
 from monitor.errors import MonitorError
 from monitor.logs import LimitedLog
 from monitor.protocol import control as requests
-from monitor.protocol.events import Alarm, Care, Event, Heartbeat, Status, Stream, encode, type_of
+from monitor.protocol.events import Alarm, Care, Event, Heartbeat, Stream, encode, type_of
 from monitor.protocol.names import DAEMON
 from monitor.service import folder, systemd
 from monitor.service.checkpoints import Checkpoints
@@ -32,7 +32,7 @@ from monitor.service.sockets import Sockets
 from monitor.service.writer import PATIENCE_S
 from monitor.settings.schema import Settings
 from monitor.ward import schema_1, views
-from monitor.ward.saving import catch_up, restore_beds, save_beds
+from monitor.ward.saving import catch_up, may_lag, restore_beds, save_beds
 from monitor.ward.timers import RECONNECT_S
 from monitor.ward.ward import Ward
 
@@ -185,9 +185,8 @@ class Daemon:
             self._journal.writer.keep(self._ward.strips)
             self._ward.strips = []
         messages = [(event.bed, type_of(event), encode(event)) for event in events]
-        # No other bed may lag, since a crash costs a feed that does not resend its last few seconds.
-        clear = [event.bed for event in events if isinstance(event, Status) and event.level == "clear"]
-        self._journal.write(messages, ahead, may_lag=clear if len(clear) >= BURST_EVENTS else ())
+        lagging = may_lag(self._ward, events) if len(events) >= BURST_EVENTS else []
+        self._journal.write(messages, ahead, lagging if len(lagging) >= BURST_EVENTS else ())
         if self._journal.writer.position - before >= BURST_EVENTS:
             self._burst_at = time.monotonic()
         for event in events:

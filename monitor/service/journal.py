@@ -50,10 +50,11 @@ class Journal:
         self.history = History(state, self.writer, self.run, self._ring)
         self._save = save
         self._held: deque[_Held] = deque()
+        changed = {status.bed for status in contents.last_statuses}
         if not contents.is_current:
-            self.save_beds(bed.name for bed in contents.beds)
-        elif contents.last_statuses:
-            self.save_beds(status.bed for status in contents.last_statuses)
+            changed.update(bed.name for bed in contents.beds)
+        # With their old times, by which the next run tells how long a feed has been silent.
+        self.writer.submit((), save(changed), saved_at=contents.saved_at)
 
     def _ring(self) -> None:
         with suppress(OSError):  # it is ringing already, or closed
@@ -71,7 +72,7 @@ class Journal:
         writer, ticket = self.writer, self._held[-1].ticket if self._held else 0
         if stored := [message for message in messages if message[1] not in LIVE_TYPES]:
             counts = Counter(bed for bed, _, _ in stored)
-            lagging = {bed for bed in may_lag if counts[bed] == 1 and bed not in writer.lagging}
+            lagging = {bed for bed in may_lag if counts[bed] == 1}
             ticket = writer.submit(stored, self._save(counts.keys() - lagging), lagging)
         if ahead and self._held:
             self._held.appendleft(_Held(0, self.released_position, messages))

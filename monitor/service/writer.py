@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -85,8 +85,6 @@ class Writer:
         self.position = self.stored_position = contents.position
         self.ticket, self.stored_ticket = 1, 0  # the first is the run's own
         self.size_bytes = 0
-        self.lagging: dict[str, int] = {}
-        """Beds whose newest status was submitted without them, and from which position to look for it."""
         self._state, self._id, self._run = state, contents.journal_id, run
         self._retention_s, self._max_strips = settings.retention_days * 86_400, settings.max_strips
         self._wake = wake
@@ -95,6 +93,8 @@ class Writer:
         self._events: deque[EventRow] = deque(maxlen=MAX_BACKLOG)
         self._strips: deque[KeptStrip] = deque(maxlen=min(MAX_WAITING_STRIPS, settings.max_strips))
         self._beds: dict[str, tuple[object, ...]] = {}
+        self._lagging: dict[str, int] = {}
+        """Beds whose newest status was submitted without them, and from which position to look for it."""
         self._queued_at: float | None = None
         self._begun_for: float | None = None  # when the oldest ticket in the current commit was queued
         self._failure: str | None = None
@@ -111,15 +111,21 @@ class Writer:
         self._thread.start()
 
     def submit(
-        self, events: Sequence[tuple[str, str, bytes]], beds: list[SavedBed], lagging: Iterable[str] = ()
+        self,
+        events: Sequence[tuple[str, str, bytes]],
+        beds: list[SavedBed],
+        lagging: Iterable[str] = (),
+        saved_at: Mapping[str, float] | None = None,
     ) -> int:
         with self._changed:
             clock, wall = self._clock.now(), time.time()
             self._events += (EventRow(self.position + n, clock, *event) for n, event in enumerate(events, 1))
-            self._beds |= {bed.name: (*bed, wall) for bed in beds}
-            self.lagging |= dict.fromkeys(lagging, self.position + 1)
-            for bed in beds if self.lagging else ():
-                self.lagging.pop(bed.name, None)
+            self._beds |= {
+                bed.name: (*bed, saved_at.get(bed.name, wall) if saved_at else wall) for bed in beds
+            }
+            self._lagging |= dict.fromkeys(lagging, self.position + 1)
+            for bed in beds if self._lagging else ():
+                self._lagging.pop(bed.name, None)
             self.position += len(events)
             self.ticket += 1
             self._queued_at = self._queued_at or time.monotonic()
@@ -200,7 +206,7 @@ class Writer:
         with self._changed:
             ticket, position, clock = self.ticket, self.position, self._clock.now()
             events, beds, strips = list(self._events), dict(self._beds), list(self._strips)
-            lag_since = next(iter(self.lagging.values()), None)
+            lag_since = next(iter(self._lagging.values()), None)
             self._begun_for, self._queued_at = self._begun_for or self._queued_at, None
         is_first, began = self.stored_ticket == 0, time.monotonic()
         # After trouble, only a real write shows that it is over.

@@ -128,8 +128,7 @@ class Minutes:
         moves_forecast = has_forecast and forecast_would_change(stay, signs.warning, in_episode)
         is_needed = has_forecast and (self.makes_statuses or moves_forecast)
         forecast = self._forecast(stay, row, judged, doubtful) if is_needed else None
-        # After a crash, a stay may close a minute again: see `saving.catch_up`.
-        was_said = stay.status and stay.status.elapsed_s == at.elapsed_s and stay.status.time == at.time
+        was_said, stay.said_s = stay.said_s == at.elapsed_s and said == "clear", None
         if self.makes_statuses and not was_said:
             stay.status = self._status(at, row, judged, forecast)
             at.out.append(stay.status)

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import msgspec
 
-from monitor.protocol.events import Status
+from monitor.protocol.events import Event, Status
 from monitor.ward.bed import Bed
 from monitor.ward.layouts import Layout
 from monitor.ward.slot import SavedSlot, Slot
 from monitor.ward.stay import encode_stay
 from monitor.ward.ward import Ward
+
+MAX_LAG_S = 15  # of sample time; the largest ward is saved every ten seconds
 
 
 class SavedBed(NamedTuple):
@@ -69,9 +71,23 @@ def restore_beds(ward: Ward, saved: list[SavedBed], layout: Layout | None = None
                 ward.beds.silent.add(stay.slot.number)
 
 
+def may_lag(ward: Ward, events: list[Event]) -> list[str]:
+    """The beds whose status could be stored without them: it is `clear`, and they were saved just before.
+
+    A crash then costs a feed that does not resend a few seconds, as it does at any other moment.
+    """
+    beds = ward.beds.by_name
+    return [
+        event.bed
+        for event in events
+        if isinstance(event, Status) and event.level == "clear" and (stay := beds[event.bed].stay)
+        if 0 < event.elapsed_s - stay.slot.saved_s <= MAX_LAG_S
+    ]
+
+
 def catch_up(ward: Ward, statuses: list[Status]) -> None:
-    """With statuses that went out after their beds were last saved, so that none is made twice."""
+    """With statuses that were stored without their beds, so that none is made twice."""
     for status in statuses:
         bed = ward.beds.by_name.get(status.bed)
         if bed and bed.stay and status.seq > bed.seqs.get("status", 0):
-            bed.seqs["status"], bed.stay.status = status.seq, status
+            bed.seqs["status"], bed.stay.status, bed.stay.said_s = status.seq, status, status.elapsed_s

@@ -28,7 +28,7 @@ class SavedSlot(NamedTuple):
 class Slot:
     """`now` is always a steady clock's reading. Times that end in `_us` are sample times."""
 
-    __slots__ = ("_bank", "_forecaster", "_live", "_state", "_waves", "_zone", "number")
+    __slots__ = ("_bank", "_forecaster", "_live", "_state", "_waves", "_zone", "number", "saved_s")
 
     def __init__(
         self, bank: Bank, forecaster: Forecaster, waves: Waves | None, zone: tzinfo, number: int
@@ -36,6 +36,8 @@ class Slot:
         self.number, self._zone = number, zone
         self._bank, self._forecaster, self._waves = bank, forecaster, waves
         self._state, self._live = bank.stays[number], bank.slots[number]  # views, not copies
+        self.saved_s = -math.inf
+        """Its `elapsed_s` when it was last saved."""
 
     @property
     def patient(self) -> int:
@@ -215,7 +217,7 @@ class Slot:
 
     def save(self) -> SavedSlot:
         bank, number, first = self._bank, self.number, self.number * PENDING
-        self._live["dirty"] = False
+        self._live["dirty"], self.saved_s = False, self.elapsed_s
         return SavedSlot(
             state=self._state.tobytes(),
             window=bank.rings[number].tobytes(),
@@ -228,6 +230,7 @@ class Slot:
         bank, number, first = self._bank, self.number, self.number * PENDING
         bank.stays[number] = convert(saved.state, layout.state, bank.stays.dtype)
         self.forget_pace()
+        self.saved_s = self.elapsed_s
         head = self._state["head"]
         fill_window(bank, number, np.frombuffer(saved.window[head:] + saved.window[:head], np.uint8))
         pending = np.frombuffer(saved.pending, "<f4")

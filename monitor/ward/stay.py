@@ -107,6 +107,8 @@ class Stay(Struct, omit_defaults=True, eq=False):
     actions: list[Care] = field(default_factory=list)
 
     status: Status | None = None
+    said_s: int | None = None
+    """The end of a minute that was `clear` before a crash, and that it has yet to close again."""
     last_minute: tuple[float | None, float | None] | None = None
     """Its MAP and low fraction, which a patient's alarm events carry."""
     last_map: float | None = None

@@ -138,6 +138,7 @@ def test_episodes_and_warnings_are_counted_as_defined():
     [
         ("record,subject,group,label,t0_s\nr,s,H1,H,90.5\n", "utf-8-sig"),
         ("My cohort\r\n\r\nRecord;Subject;Group;Label;T0 s;\r\n r ;s;h1;h;90,5;\r\n;;;;;\r\n", "utf-16"),
+        ("record,subject,group,label,t0_s\nr,s,H1,H,9.05E+01\n", "utf-8"),
         ('label\trecord\tt0_s\tsubject\tgroup\tnote\nH\t"r"\t90.5\ts\tH1\n', "utf-8"),
     ],
 )

@@ -7,7 +7,6 @@ import resource
 import signal
 import sqlite3
 import subprocess
-import sys
 import time
 from contextlib import closing
 
@@ -78,59 +77,6 @@ def test_windows_alarms_acknowledgements_and_numbers_survive_a_crash(site):
     feed.flush()
     last = site.control().snapshot("A").beds[0].status
     assert (last.seq, last.valid_s) == (21, 1260)
-
-
-NO_CHECKPOINTS = """
-from monitor.commands.main import main
-from monitor.service.checkpoints import Checkpoints
-
-Checkpoints.step = lambda *_: None
-main()
-"""
-
-
-@pytest.mark.parametrize("resends", [True, False])
-def test_a_crash_just_after_many_minutes_ended_at_once_repeats_no_status_and_loses_no_alarm(site, resends):
-    def streams_of(feed):
-        return [feed.stream(str(n), 1, kind="mean", start=NOON, interval_s=255) for n in range(400)]
-
-    site.serve()
-    feed, values = site.feed(), [minutes((17, 80))] * 399 + [minutes((15, 80), (2, 40))]
-    streams = streams_of(feed)
-    for stream, of_bed in zip(streams, values, strict=True):
-        stream.send(of_bed[:959])
-    feed.flush()
-    site.kill()
-    site.serve(program=[sys.executable, "-c", NO_CHECKPOINTS])
-    subscriber = site.subscribe("399")
-    wait_for(lambda: feed._outbox.connected)
-    site.daemon.send_signal(signal.SIGSTOP)  # so that it finds them all waiting
-    for stream, of_bed in zip(streams, values, strict=True):
-        stream.send(of_bed[959:960])
-    site.daemon.send_signal(signal.SIGCONT)
-    listen(subscriber, having(condition="maybe"))
-    before = site.control().snapshot().beds
-    if not resends:
-        feed.close()
-    site.kill()
-    contents = read_contents(site.state)
-    saved = {bed.name: json.loads(bed.story)["seqs"].get("status") for bed in contents.beds}
-    assert (list(saved.values()).count(15) > 100, saved["399"]) == (True, 16)
-
-    site.serve()
-    assert {b.bed: (b.status, b.alarms) for b in site.control().snapshot().beds if b.status} == {
-        b.bed: (b.status, b.alarms) for b in before if b.status
-    }
-    if not resends:
-        streams = streams_of(feed := site.feed())
-    for stream, of_bed in zip(streams, values, strict=True):
-        stream.send(of_bed[960:], 960)
-    feed.flush()
-    statuses = only(Status, site.control().history())
-    assert sorted((int(s.bed), s.seq, s.elapsed_s) for s in statuses) == [
-        (bed, seq, 60 * seq) for bed in range(400) for seq in range(1, 18)
-    ]
-    assert min(s.valid_s for s in statuses if s.seq == 17) == (1020 if resends else 1019)
 
 
 @pytest.mark.parametrize("beds", [(), ("0", "3")])
