@@ -12,6 +12,7 @@ import urllib.request
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC
 from pathlib import Path
 from typing import TypeGuard
 
@@ -20,9 +21,9 @@ import msgspec
 from benchmarks.measuring import new_site, report
 from monitor import Alarm, Link, MonitorError, Status, Subscriber
 from monitor.clients.board import Board
-from monitor.clients.subscriber import Message
+from monitor.clients.subscription import Message
 from monitor.protocol.events import encode
-from monitor.review.lines import event_line
+from monitor.review.lines import Lines
 from tests.faults import Machine, relayed
 from tests.harness import ROOT, Site, analyze, wait_for
 
@@ -70,12 +71,14 @@ class Watcher:
                 age_s = time.monotonic() - self._alive[bed.name]
                 if age_s > STALE_S >= self.worst_s:
                     heard = [m for m in self.messages[-200:] if getattr(m, "bed", "*") in ("*", bed.name)]
-                    print(f"{age_s:.1f} s after", *map(event_line, heard[-4:]), sep="\n  ", file=sys.stderr)
+                    print(
+                        f"{age_s:.1f} s after", *map(Lines(UTC).of, heard[-4:]), sep="\n  ", file=sys.stderr
+                    )
                 self.worst_s = max(self.worst_s, age_s)
 
     def is_at(self, elapsed_s: dict[str, int]) -> bool:
         beds = self.board.beds
-        there = (bed in beds and beds[bed].elapsed_s >= at for bed, at in elapsed_s.items())
+        there = (bed in beds and beds[bed].latest.elapsed_s >= at for bed, at in elapsed_s.items())
         return not self.board.trouble and all(there)
 
 

@@ -26,3 +26,10 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     )
     assert printed.startswith(os.fsencode(tmp_path / "site"))
     assert b'signal = "MAP"' in printed
+
+
+def test_the_benchmarks_still_import():
+    modules = [f"benchmarks.{path.stem}" for path in (ROOT / "benchmarks").glob("[!_]*.py")]
+    code = f"import {', '.join(name for name in modules if 'plain' not in name)}"  # those are scripts
+    result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")

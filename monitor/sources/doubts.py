@@ -9,7 +9,7 @@ from monitor.errors import MonitorError
 
 Values = NDArray[Any]
 
-WINDOW_S = 1800
+WINDOW_S, LONG_STEP, LONGEST_STAY_MIN = 1800, 300, 60 * 1440
 # Mean change from one value to the next, in mmHg. In the real records, it is under 0.5 for nine in ten of
 # those with a value a second, and over 1 for nine in ten of those with a value a minute.
 ROUGH_MMHG = 0.55
@@ -44,11 +44,15 @@ def _is_wave(values: Values) -> bool:
     return bool(swing > 10 and 4 <= crossings <= 60 and np.median(np.abs(np.diff(values))) < swing / 8)
 
 
-def check_not_a_wave(values: Values) -> None:
+def check_not_a_wave(values: Values, step: float) -> None:
     """A wave stamped in milliseconds would pass for hours of wildly swinging MAP."""
     values = values[values > 5]  # a line is often zeroed first
     windows = np.array_split(values, max(len(values) // 500, 1)) if len(values) > 200 else []
-    if windows and sum(map(_is_wave, windows)) > len(windows) / 2:
+    # With a few samples to the beat it has no shape, only leaps. No monitor sends numerics at such steps.
+    is_coarse = (
+        round(step) in (50, 80, 100, 125, 200, 250) and len(values) > 20 and _change(values, 1, 50) > 4
+    )
+    if is_coarse or (windows and sum(map(_is_wave, windows)) > len(windows) / 2):
         raise MonitorError("it looks like a pulse wave, but not if its times are seconds: give --time-unit")
 
 
@@ -63,7 +67,9 @@ def check_not_minutes(stamps: Values, values: Values, span: float) -> None:
     values = values[(values > 20) & (values < 200)]
     step_mmhg = _change(values, 1, 5) if len(values) > 100 else 0
     wanders = step_mmhg > ROUGH_MMHG and _change(values, 10, 10) > 1.3 * step_mmhg  # unlike noise
-    if wanders or span < WINDOW_S - 5:
+    # In minutes, a day's gap would pass for 24 minutes of values.
+    gaps = np.maximum(np.diff(stamps) - LONG_STEP, 0).sum() if span < LONGEST_STAY_MIN else 0
+    if wanders or span - gaps < WINDOW_S - 5:
         raise MonitorError(f"its times have no unit, and span {span:g}: give --time-unit s, min or h")
 
 

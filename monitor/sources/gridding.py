@@ -131,21 +131,31 @@ def _by_holding(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray
         yield spread(held[0], np.array([np.inf]), held[1])
 
 
+def _as_blocks(indices: NDArray[Any], values: Samples, reached: int, fill: int) -> list[Block]:
+    """From sample `reached` on. Where two values fall on one sample, a number wins over NaN."""
+    kept, blocks = indices >= reached, []
+    order = np.argsort(indices[kept], kind="stable")
+    indices, values = indices[kept][order], values[kept][order]
+    # Also cut at even lengths, so that a block's size does not depend on the gaps in it.
+    cuts = np.flatnonzero((np.diff(indices) > fill) | (np.diff(indices // max(fill, MIN_BLOCK)) > 0)) + 1
+    for at, part in zip(np.split(indices, cuts), np.split(values, cuts), strict=True):
+        if len(at):
+            begin = reached if at[0] - reached <= fill else int(at[0])
+            block = np.full((at[-1] + 1 - begin, *part.shape[1:]), np.nan, np.float32)
+            known = np.isfinite(part if part.ndim == 1 else part[:, 0])
+            block[at[known] - begin] = part[known]
+            reached = begin + len(block)
+            blocks.append((begin, block))
+    return blocks
+
+
 def to_blocks(pieces: Iterable[Stamped], grid: Grid, start_s: float, first: int) -> Iterator[Block]:
-    """Blocks from sample `first` on. Where two values fall on one sample, a number wins over NaN."""
+    """Blocks from sample `first` on."""
     place = {"stamp": _by_stamp, "count": _by_count, "hold": _by_holding}[grid.way]
-    reached, fill = 0, int(FILL_S * grid.rate_hz)
-    for indices, values in place(_from_start(pieces, start_s), grid):
-        kept = indices >= max(first, reached)
-        order = np.argsort(indices[kept], kind="stable")
-        indices, values = indices[kept][order], values[kept][order]
-        # Also cut at even lengths, so that a block's size does not depend on the gaps in it.
-        cuts = np.flatnonzero((np.diff(indices) > fill) | (np.diff(indices // max(fill, MIN_BLOCK)) > 0)) + 1
-        for at, part in zip(np.split(indices, cuts), np.split(values, cuts), strict=True):
-            if len(at):
-                begin = max(first, reached) if at[0] - max(first, reached) <= fill else int(at[0])
-                block = np.full((at[-1] + 1 - begin, *part.shape[1:]), np.nan, np.float32)
-                known = np.isfinite(part if part.ndim == 1 else part[:, 0])
-                block[at[known] - begin] = part[known]
-                reached = begin + len(block)
-                yield begin, block
+    reached, fill = first, int(FILL_S * grid.rate_hz)
+    for placed in place(_from_start(pieces, start_s), grid):
+        blocks = _as_blocks(*placed, reached, fill)
+        del placed  # a replay keeps this waiting for each of its patients
+        for begin, block in blocks:
+            reached = begin + len(block)
+            yield begin, block

@@ -55,6 +55,8 @@ def _with_index(frame: pd.DataFrame, choices: Choices) -> pd.DataFrame:
         is_time = frame.index.dtype.kind in "mM" or ":" in str(index[0])
         if is_time or (index.dtype.kind == "f" and not choices.rate_hz) or (choices.time_unit and is_lone):
             return frame.rename_axis("time").reset_index(allow_duplicates=True)
+        if isinstance(index[0], str) and index.has_duplicates:
+            return frame.rename_axis("id").reset_index(allow_duplicates=True)  # it may name patients
         if is_lone and index.dtype.kind == "i" and len(np.unique(np.diff(index))) > 1:
             raise MonitorError(
                 "its index skips rows, as after dropna(). Leave missing values in as NaN; only if the rest "

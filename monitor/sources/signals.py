@@ -31,11 +31,25 @@ _ELSEWHERE = re.compile(
     r"(?<!MEA)NI?BP|NON.?INV|CUFF|AIRWAY|^PAW|PAP|PULM|PAWP|CVP|VEN|^(?:PA[MSD]?|RAP|LAP|ICP|UVP)(?:MEAN|SYS|"
     r"DIA|$)"
 )
-_OTHER_WORDS = {"NBP", "NIBP", "CUFF", "PAP", "PULM", "CVP", "ICP", "ECG", "PLETH", "RESP", "CO2"}
+_OTHER_WORDS = {
+    "NBP",
+    "NIBP",
+    "CUFF",
+    "PAP",
+    "PULM",
+    "CVP",
+    "ICP",
+    "ECG",
+    "PLETH",
+    "RESP",
+    "CO2",
+    "NONINVASIVE",
+}
 # A file of many signals may well have one of these in its name.
 _NO_PRESSURE = {
     "HR",
     "HEARTRATE",
+    "HERZFREQUENZ",
     "PULSE",
     "PR",
     "SPO2",
@@ -83,7 +97,7 @@ def names_other_signal(label: str, lone: bool = False) -> bool:
     label = re.sub(r"_?WAVEEXPORT.*", "", label.upper())  # VSCapture's suffix
     if label.startswith("NOM_"):
         return arterial_part(label) is None or (lone and _is_extreme(label))
-    words = {*re.split(r"[\W_]", label), compact(label)}
+    words = {*re.split(r"[\W_]", label), *re.split(r"[\W\d_]", label), compact(label)}
     is_no_mean = words & (_NO_PRESSURE | _NO_MEAN) or any(
         _is_extreme(w) or re.match("NI?BP", w) for w in words
     )
@@ -164,7 +178,10 @@ def _named(signals: Sequence[Signal], wanted: str) -> int:
         raise MonitorError(f"several signals are named {wanted!r}; choose with --signal {numbers}")
     name = signals[found[0]].name
     if _ELSEWHERE.search(compact(name)):
-        raise MonitorError(f"{name!r} is a cuff, airway, pulmonary or venous pressure, not an arterial one")
+        hint = "; if it stands for mean arterial pressure, rename it MAP" if compact(name) == "PAM" else ""
+        raise MonitorError(
+            f"{name!r} is a cuff, airway, pulmonary or venous pressure, not an arterial one{hint}"
+        )
     if compact(name) in _NO_PRESSURE | _OTHER_WORDS:
         raise MonitorError(f"{name!r} is no arterial pressure")
     if _is_extreme(name) or (not arterial_part(name) and re.search(r"SYS|DIA|SBP|DBP", compact(name))):

@@ -1,12 +1,13 @@
 """Where a file leaves doubt, it asks. Each test follows the advice to the right result."""
 
+import pandas as pd
 import pytest
 
 import monitor
 from monitor import MonitorError
 from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices
-from tests.sources.exports import CHART, LABCHART, WAVE, falling, figures, read, table, wave_table
+from tests.sources.exports import CHART, LABCHART, TEN, WAVE, falling, figures, read, table, wave_table
 
 ASKS = {
     "minutes": (
@@ -93,10 +94,41 @@ ASKS = {
         {"t#1": (52, 60), "t#2": (85, 60)},
     ),
     "one after the other, by an unknown column": (
-        table("animal,time,MAP", "rex,{t},52") + table("", "max,{t:%Y-%m-15 %X},85"),
-        "--patient-column 'animal'",
-        {"patient_column": "animal"},
+        table("dog,time,MAP", "rex,{t},52") + table("", "max,{t:%Y-%m-15 %X},85"),
+        "--patient-column 'dog'",
+        {"patient_column": "dog"},
         {"t#rex": (52, 60), "t#max": (85, 60)},
+    ),
+    "the same with one quick handover": (
+        table("x,time,MAP", lambda n: "a,{t},52" if n < 60 else "b,{t},75", 120)
+        + table("", "c,{t:%Y-%m-15 %X},85"),
+        "--patient-column 'x'",
+        {"patient_column": "x"},
+        {"t#a": (52, 60), "t#b": (75, 60), "t#c": (85, 60)},
+    ),
+    "a move to another bed": (
+        table("time,MAP,bed", lambda n: f"{{t}},52,{n // 30}"),
+        "was moved, give --patient-column none",
+        {"patient_column": "none"},
+        {"t": (52, 60)},
+    ),
+    "five minutes, with a gap of two days": (
+        table("time,MAP", lambda n: f"{5 * n + 2760 * (n >= 24)},52", 48),
+        "--time-unit s, min or h",
+        {"time_unit": "min"},
+        {"t": (52, 240)},
+    ),
+    "a clock with a dot": (
+        table("time,MAP", "{t:%H.%M},52", 90),
+        "--time-format %H.%M",
+        {"time_format": "%H.%M"},
+        {"t": (52, 90)},
+    ),
+    "a coarse wave in ms": (
+        table("time,ABP", lambda n: f"{100 * n},{WAVE[5 * n]}", 650),
+        "pulse wave.*--time-unit",
+        {"time_unit": "ms"},
+        {"t": (80, 1)},
     ),
     "the same bed in two units": (
         table("icu,bed,time,MAP", "M,1,{t},52") + table("", "S,1,{t:%Y-%m-15 %X},85"),
@@ -159,6 +191,46 @@ def test_a_second_labchart_block_is_named(tmp_path, row, more):
     with pytest.raises(MonitorError, match=f"line {len(block.splitlines()) + 1} begins a second block"):
         read(tmp_path, block * 2)
     assert figures(read(tmp_path, block)) == {"t": (80, 1)}
+
+
+def test_a_repeating_index_of_text_may_name_patients():
+    frame = pd.DataFrame({"time": pd.date_range(TEN, periods=120, freq="min"), "MAP": [52] * 60 + [85] * 60})
+    frame.index = ["A"] * 60 + ["B"] * 60
+    with pytest.raises(MonitorError, match=r"patient_column= ?'id'"):
+        monitor.analyze(frame)
+    assert list(figures(monitor.analyze(frame, patient_column="id")).values()) == [(52, 60), (85, 60)]
+
+
+@pytest.mark.parametrize("form", ["xlsx", "csv", "frame"])
+def test_a_date_that_is_held_as_midnight_is_joined_to_its_time(tmp_path, form):
+    times = pd.date_range("2024-03-15 23:20", periods=90, freq="min") + pd.to_timedelta(
+        [0] * 60 + [2] * 30, "D"
+    )
+    source = frame = pd.DataFrame({"Date": times.normalize(), "Time": times.time, "MAP": 52})
+    if form == "xlsx":
+        frame.to_excel(source := tmp_path / "t.xlsx", index=False)
+    elif form == "csv":
+        frame.to_csv(source := tmp_path / "t.csv", index=False, date_format="%Y-%m-%d %X")
+    measured = monitor.analyze(source).minutes.dropna(subset="map")
+    assert (len(measured), measured.elapsed_s.max()) == (90, 60 * (90 + 2880))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("p01HR.csv", table("time,value", "{t},70"), "no arterial pressure"),
+        ("t.csv", table("time,MAP,source", "{t},70,oscillometric"), "may be a cuff's"),
+        ("t.csv", table("time,MAP (non-invasive)", "{t},70"), "no arterial pressure"),
+        (
+            "t.csv",
+            table("patient_id,time,MAP", lambda n: f"{'' if n else 'A'},{{t}},70"),
+            "give every row its id",
+        ),
+    ],
+)
+def test_a_refusal_that_no_option_mends_names_its_cause(tmp_path, name, text, cause):
+    with pytest.raises(MonitorError, match=cause):
+        read(tmp_path, text, name)
 
 
 def test_real_minutes_with_no_unit_are_asked_about_however_long_they_are(data, tmp_path):

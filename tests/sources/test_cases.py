@@ -13,6 +13,7 @@ from tests.sources.exports import BIOPAC, CHART, LABCHART, TEN, WAVE, figures, r
 READ_RIGHTLY = {
     "twelve digits": (table("time,A-line MAP", "{t:%Y%m%d%H%M},52"), {"t": (52, 60)}),
     "a clock that its heading explains": (table("Time (hh:mm),MAP", "{t:%H:%M},52"), {"t": (52, 60)}),
+    "numbered events": (table("time,MAP,event_id", lambda n: f"{{t}},52,{n // 20}"), {"t": (52, 60)}),
     "two hospitals": (
         table("hospital,patient_id,time,MAP", "X,1,{t},52\nY,1,{t},85"),
         {"t#X-1": (52, 60), "t#Y-1": (85, 60)},

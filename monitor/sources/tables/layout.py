@@ -31,8 +31,10 @@ _ITEM = (
 _VALUE = (r"VALUENUM|VALUEASNUMBER|NUMERICVALUE", r"VALUES?|VAL|RESULT|READING")
 _UNIT = (r"VALUEUOM|UOM|UNITS?",)
 _MAYBE_PATIENT = re.compile(
-    r"(?:^|[\W_])(?i:id|no|nr|number|name|code|record|room|who|file|source)$|[a-z]I[Dd]$|(?i:^\w*id$)"
+    r"(?:^|[\W_])(?i:id|no|nr|number|name|code|record|room|who|file|source)$|[a-z]I[Dd]$|(?i:^\w*id$)|"
+    r"(?i:^(?:pt|pat|pa[cz]iente|sujet|proband|animal|initials|ipp|nhc)$)"
 )
+_NO_PATIENT = re.compile(r"valid|^(?:event|alarm|marker|comment|annotation|rhythm|quality)", re.IGNORECASE)
 _PLAIN_NAME = re.compile(r"|values?|pressure|signal|data|bp|column \d+", re.IGNORECASE)
 
 
@@ -53,7 +55,9 @@ class Layout:
     """Columns that might name patients. Reading stops to ask if one of them changes."""
 
     labels: tuple[int, ...] = ()
-    """Others that begin with one value. It asks if one of them changes only at breaks in time."""
+    """Others that begin with one value. It asks if one of them changes at breaks in time."""
+    by_bed: bool = False
+    """Whether only their beds tell the patients apart, and nobody has said that they should."""
 
     @property
     def knows_patients(self) -> bool:
@@ -175,7 +179,7 @@ def _suspects(sheet: Sheet, time: TimeColumn | None, taken: list[int]) -> tuple[
         at
         for at, cells in enumerate(sheet.cells)
         if at not in taken and cells and len(set(cells)) < len(cells)
-        if (_MAYBE_PATIENT.search(sheet.names[at]) and "valid" not in sheet.names[at].lower())
+        if (_MAYBE_PATIENT.search(sheet.names[at]) and not _NO_PATIENT.search(sheet.names[at]))
         or (not sheet.has_header and not is_value(cells[0]))
         or _tells_rows_apart(cells, times)
     )
@@ -225,5 +229,6 @@ def find_layout(cells: Cells, file_name: str, choices: Choices) -> Layout:
         # In a long table, the rows of one time differ in much besides.
         layout.suspects = tuple(at for at in suspects if not long or _MAYBE_PATIENT.search(sheet.names[at]))
     if time and not choices.patient_column and patient in ([], _find(sheet, _BED, [])):
+        layout.by_bed = bool(patient)
         layout.labels = _labels(sheet, [*taken, *layout.pressures, *layout.suspects])
     return layout

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import MonitorError
-from monitor.protocol.packets import snap_rate
+from monitor.protocol.packets import MIN_WAVEFORM_HZ, snap_rate
 from monitor.sources import doubts
 from monitor.sources.gridding import Grid, Seconds, Stamped, find_grid, to_blocks
 from monitor.sources.recording import Block, Choices, Failure, Recording, patient_name
@@ -21,7 +21,8 @@ from monitor.sources.tables.scanning import Scan, scan_table
 from monitor.text import printable
 
 SURVEYED = 20_000  # values of a column that decide its rate and whether its units are believable
-_CUFF = re.compile(r"(?<!MEA)NI?BP|CUFF|NON.?INV", re.IGNORECASE)
+COARSEST_WAVE_HZ = 4  # it is taken as numerics, but zigzags with the pulse
+_CUFF = re.compile(r"(?<!MEA)NI?BP|CUFF|NON.?INV|OSCILLO|MANSCHETTE|BRASSARD", re.IGNORECASE)
 _VENTILATOR = re.compile(r"\b(?:PEEP|PIP|PPLAT|PPEAK|FIO2|VTE?|TIDAL)", re.IGNORECASE)
 
 
@@ -87,17 +88,25 @@ def _check_no_cuff_rows(layout: Layout) -> None:
             )
 
 
-def _check_time_unit(column: _Column, signal: Signal, kind: str, span: float, choices: Choices) -> None:
-    is_bare = (arterial_part(signal.name) or ("", "bare"))[1] == "bare"
+def _is_bare(signal: Signal) -> bool:
+    """Whether its name leaves open that it is the wave."""
+    return (arterial_part(signal.name) or ("", "bare"))[1] == "bare"
+
+
+def _may_be_a_wave(signal: Signal) -> bool:
+    return signal.rate_hz >= (COARSEST_WAVE_HZ if _is_bare(signal) else MIN_WAVEFORM_HZ)
+
+
+def _check_rate(column: _Column, signal: Signal, kind: str, choices: Choices) -> None:
+    """For times that are taken as seconds."""
+    is_bare = _is_bare(signal)
     if signal.rate_hz > (1100 if is_bare else 260):
         raise MonitorError(
             f"its times would mean {signal.rate_hz:g} Hz if they are seconds: give --time-unit, such as h or "
             "days"
         )
-    if kind == "mean":
-        if is_bare and not choices.kind:
-            doubts.check_not_a_wave(column.values)
-        doubts.check_not_minutes(column.stamps, column.values, span)
+    if kind == "mean" and is_bare and not choices.kind:
+        doubts.check_not_a_wave(column.values, 1 / signal.rate_hz)
 
 
 def _check_units(values: Seconds, signal: Signal, layout: Layout) -> None:
@@ -182,14 +191,17 @@ class _Table:
         if is_typical and not choices.signal and arterial_part(signal.name) == ("MAP", "mean"):
             _check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
             _check_no_cuff_rows(layout)
-        if selection.kind == "mean" and choices.patient_column != "none" and signal.rate_hz < 20:
+        is_assumed = is_typical and layout.time and layout.time.unit_assumed and not choices.rate_hz
+        if is_assumed:
+            _check_rate(column, signal, selection.kind, choices)
+        if selection.kind == "mean" and choices.patient_column != "none" and not _may_be_a_wave(signal):
             doubts.check_one_series(column.stamps, column.values)
         if layout.time and layout.time.period_s and not layout.knows_patients:
             doubts.check_no_step_back(rows, layout.time.period_s)
         if is_typical:
             _check_units(column.values, signal, layout)
-        if is_typical and layout.time and layout.time.unit_assumed and not choices.rate_hz:
-            _check_time_unit(column, signal, selection.kind, span, choices)
+        if is_assumed and selection.kind == "mean":
+            doubts.check_not_minutes(column.stamps, column.values, span)
         grid, sparse = outcome
         start_s = float(column.stamps[0] if sparse else rows[0])
         positions = [self._kept.index(at) for at in selection.positions]

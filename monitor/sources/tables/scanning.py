@@ -75,7 +75,11 @@ def _add(
     for column, at in enumerate(layout.pressures):
         rows["values"][:, column] = values = numbers_in(piece[at], layout.sheet.decimal) * factors
         complain(piece[at], np.isfinite(values) & ~np.isfinite(stamps), "beside any time")
-        complain(piece[at], np.isfinite(values) & (patients < 0), "beside any patient (see --patient-column)")
+        complain(
+            piece[at],
+            np.isfinite(values) & (patients < 0),
+            "beside any patient: give every row its id, or see --patient-column",
+        )
     scan.spool.add(rows[np.isfinite(stamps) & (patients >= 0)])
 
 

@@ -55,6 +55,12 @@ def _may_be_a_clock(cells: list[str], values: NDArray[Any], steps: NDArray[Any])
     return bool(fits and (is_padded or (is_odd and values[0] >= 100)))
 
 
+def _may_be_a_dotted_clock(cells: list[str], values: NDArray[Any]) -> bool:
+    """Such as 23.59, which a whole hour follows."""
+    is_dotted = all(re.fullmatch(r"[0-2]?\d\.[0-5]\d", cell) for cell in cells)
+    return is_dotted and len(cells) > 12 and len(set(values // 1)) > 1
+
+
 def find_unit(sheet: Sheet, at: int, given: str | None) -> Unit:
     stated, cells, name = sheet.units[at].lower(), sheet.cells[at], sheet.names[at]
     if not given and (interval := re.fullmatch(r"(\d+\.?\d*) ?sec", stated)) and float(interval[1]):
@@ -86,4 +92,6 @@ def find_unit(sheet: Sheet, at: int, given: str | None) -> Unit:
     if _may_be_a_clock(cells, values, steps):
         form = "%H%M" if max(map(len, cells)) <= 4 else "%H%M%S"
         raise MonitorError(f"its times look like a clock's digits: give --time-format {form}, or --time-unit")
+    if _may_be_a_dotted_clock(cells, values):
+        raise MonitorError("its times look like a clock with a dot: give --time-format %H.%M, or --time-unit")
     return _known("s", ASSUMED)

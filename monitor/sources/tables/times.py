@@ -32,6 +32,7 @@ _DATE, _CLOCK = (
     r"\[?\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\]?",
     r"\[?\d+:\d\d(:\d\d)?([.,]\d+)?( ?[AP]M| ?[ap]m)?\]?",
 )
+_MIDNIGHT = r"[ T]00:00(?::00(?:\.0+)?)?$"  # as a spreadsheet or a DataFrame holds a date
 _DIGITS = re.compile(r"(19|2\d)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d([0-5]\d){1,2}")
 _STATED = {"hh:mm": "%H:%M", "h:mm": "%H:%M", "mm:ss": "%M:%S"}
 _DATES = [
@@ -67,9 +68,14 @@ def find_time_columns(sheet: Sheet, wanted: str | None, taken: list[int]) -> lis
         """A time that stands still, or is named for an event, is not that of the rows."""
         return bool(_OTHER_TIME.search(sheet.names[at].lower())), len(set(sheet.cells[at])) == 1
 
-    dates = sorted(
-        (at for at in columns if re.fullmatch(_DATE, sheet.cells[at][0])), key=lambda at: unlikely(at)[0]
-    )
+    has_clock = any(re.fullmatch(_CLOCK, sheet.cells[at][0]) for at in columns)
+
+    def is_date(at: int) -> bool:
+        cells = sheet.cells[at]
+        is_midnight = has_clock and all(re.match(_DATE + _MIDNIGHT, cell) for cell in cells)
+        return is_midnight or bool(re.fullmatch(_DATE, cells[0]))
+
+    dates = sorted(filter(is_date, columns), key=lambda at: unlikely(at)[0])
     if wanted == "none":
         return []
     if wanted:
@@ -77,7 +83,7 @@ def find_time_columns(sheet: Sheet, wanted: str | None, taken: list[int]) -> lis
         if not sheet.cells[found[0]]:
             raise MonitorError(f"its column {wanted!r} is empty in the first rows")
     else:
-        found = [at for at in columns if ":" in sheet.cells[at][0]]
+        found = [at for at in columns if ":" in sheet.cells[at][0] and at not in dates]
         found += [at for at in columns if _TIME_NAME.search(sheet.names[at].lower()) and at not in dates]
         if not sheet.has_header and len(sheet.cells) > 1 and columns[:1] != dates[:1]:
             found += [at for at in columns[:1] if looks_like_time(sheet, at)]
@@ -86,9 +92,10 @@ def find_time_columns(sheet: Sheet, wanted: str | None, taken: list[int]) -> lis
 
 
 def _clean(columns: "list[pd.Series[Any]]") -> "pd.Series[Any]":
-    text = (
-        columns[0] if len(columns) == 1 else columns[0].str.strip("[]' ") + " " + columns[1].str.strip("[]' ")
-    )
+    text = columns[-1]
+    if len(columns) > 1:
+        dates = columns[0].map(str, na_action="ignore").astype(object).str.strip("[]' ")
+        text = dates.str.replace(_MIDNIGHT, "", regex=True) + " " + text.str.strip("[]' ")
     text = text.str.strip("[]' ")
     if str(text.iloc[0]).endswith(("UTC", "GMT")) or pd.isna(text.iloc[0]):
         text = text.str.replace(r" ?(?:UTC|GMT)$", "", regex=True)
