@@ -24,6 +24,7 @@ from monitor.clients.board import Board
 from monitor.clients.subscription import Message
 from monitor.protocol.events import encode
 from monitor.review.lines import Lines
+from monitor.service import database
 from tests.faults import Machine, relayed
 from tests.harness import ROOT, Site, analyze, wait_for
 
@@ -128,7 +129,16 @@ class Soak:
         self.site.kill()
         self.last()
         self.machine.slow_disk(0)
+        self._forget_what_was_lost()
         self.site.serve(env=self.machine.environment)
+
+    def _forget_what_was_lost(self) -> None:
+        """What a failing disk did not store will be made again, and is then new."""
+        beds = database.read(self.site.state / database.FILE).beds
+        statuses = {bed.name: msgspec.json.decode(bed.story).get("stay", {}).get("status") for bed in beds}
+        for bed, elapsed_s in list(self.made):
+            if (status := statuses.get(bed)) and elapsed_s > status["elapsed_s"]:
+                del self.made[bed, elapsed_s]
 
     def kill_replay(self, speed: object = SPEED) -> None:
         self.replay.kill()
