@@ -1,6 +1,6 @@
 """The default forecast: a probability, a warning, and the reasons in words."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from monitor.protocol.events import Forecast
 
@@ -10,7 +10,7 @@ NOTABLE_FRACTION = 0.05
 NOTICED_AFTER_MIN = 3  # an episode's rule still holds for this long after its last low minute
 
 
-class Situation(NamedTuple):
+class Situation(Struct, frozen=True, gc=False):
     """The reasons come from what was measured, not from the model's clipped and fading averages."""
 
     probability: float

@@ -249,7 +249,8 @@ def decode(frames: list[bytes]) -> Batch:
 def decode_in_place(buffer: NDArray[np.uint8], starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> Batch:
     """The same for frames in one buffer. Each must start on a word, and have a header's room at least."""
     samples, starts = buffer.view("<f4"), starts // 4
-    headers = samples.view("<u4")[starts[:, None] + np.arange(_SIZE // 4)].view(HEADER)[:, 0]
+    at_each_word: Table = np.ndarray(max(len(samples) - _SIZE // 4 + 1, 0), f"V{_SIZE}", buffer, strides=(4,))
+    headers = at_each_word[starts].view(HEADER)
     headers["rate_hz"] = snap_rate(headers["rate_hz"])
     headers["seq"][(sizes < _SIZE) | (headers["magic"] != MAGIC)] = 0
 

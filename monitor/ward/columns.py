@@ -7,6 +7,7 @@ count runs out. So the ward sees only the first minutes of each such run.
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import asdict
 
 from kernels import layout
 from kernels.layout import Table
@@ -52,7 +53,7 @@ class Columns:
         limits = self._beds.by_slot[int(rows["slot"][0])].moment([]).stay.limits
         usual, rare = np.ones((2, len(rows)), bool)
         usual[:-1], rare[:-1] = rows["what"][1:] != rows["what"][:-1], False
-        for name, sign in signs_of(rows.view(np.recarray), limits, self._settings)._asdict().items():
+        for name, sign in asdict(signs_of(rows.view(np.recarray), limits, self._settings)).items():
             (rare if name in RARE_SIGNS else usual)[:-1] |= sign[1:] != sign[:-1]
         return _ends_of(usual), _ends_of(usual | rare)
 

@@ -1,7 +1,8 @@
 """A completed minute to its level, its status and its alarm events."""
 
 import math
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from monitor.forecast.advisory import Situation, advise
 from monitor.protocol.events import QUALITY_NAMES, Forecast, Status, Verdict
@@ -15,7 +16,7 @@ from monitor.ward.stay import Stay
 LOOK_BACK_S = 36_000
 
 
-class Judgement(NamedTuple):
+class Judgement(Struct, frozen=True, gc=False):
     """What a minute's status says beyond the kernels' row."""
 
     signs: Signs

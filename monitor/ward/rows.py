@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from kernels.layout import ROW, Table
 
 
-class Row(NamedTuple):
+class Row(Struct, frozen=True, gc=False):
+    """One is made for each minute of each bed, and a NamedTuple would take several times as long."""
+
     what: int
     slot: int
     elapsed_s: int
@@ -39,15 +42,15 @@ class Row(NamedTuple):
     probability: float
 
 
-assert Row._fields == ROW.names
+assert Row.__struct_fields__ == ROW.names
 
 
 def rows_of(table: Table) -> Iterator[Row]:
-    return map(Row._make, zip(*(table[name].tolist() for name in Row._fields), strict=True))
+    return map(Row, *(table[name].tolist() for name in Row.__struct_fields__))
 
 
 def row_at(table: Table, index: int) -> Row:
-    return Row._make(table.item(index))
+    return Row(*table.item(index))
 
 
 def as_bytes(table: Table) -> Table:

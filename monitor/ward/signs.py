@@ -1,11 +1,13 @@
 """Every comparison by which a minute is judged. The same lines serve one row and whole columns."""
 
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
 
 from monitor.settings.schema import Settings, Thresholds
 
 
-class Signs(NamedTuple):
+class Signs(Struct, frozen=True, gc=False):
     """Each is a bool for a row, and an array for columns. A comparison with no value is false."""
 
     usable: Any
