@@ -57,6 +57,9 @@ class AlarmManager:
     def once_each(self):
         return list({message.id: message for message in self.received}.values())
 
+    def has_heard(self, text):
+        return any(text in message.text for message in self.received)
+
     def phases(self):
         return [(message.phase, message.priority) for message in self.once_each() if message.kind == "SP"]
 

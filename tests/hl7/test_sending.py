@@ -135,32 +135,38 @@ def test_failing_to_deliver_is_an_alarm_and_a_refusal_blocks_nothing(site, manag
     site.configure("[hl7_out]\nalarm_after_s = 0.5")
     site.serve()
     sender, control, feed = send_to(site, manager), site.control(), site.feed()
-    assert "cannot deliver: Connection refused" in wait_for(lambda: control.health().problems)[0]
+
+    def says(problem):
+        return wait_for(lambda: problem in str(control.health().problems))
+
+    says("cannot deliver: Connection refused")
     manager.start()
     wait_for(lambda: not control.health().problems)
     manager.answer = lambda received: "AE" if received.field("PV1", 3) == "^^A" else "AA"
     for bed in "AB":
         feed.stream(bed, 1, kind="mean", interval_s=255).send(minutes((1, 40)))
-    assert "refused (AE, no such bed) about bed A" in wait_for(lambda: control.health().problems)[0]
-    assert [one.field("PV1", 3) for one in manager.received if one.kind == "SP"] == ["^^A", "^^B"]
+    says("refused (AE, no such bed) about bed A")
+    wait_for(lambda: len(manager.phases()) == 2)
+    assert [one.field("PV1", 3) for one in manager.once_each() if one.kind == "SP"] == ["^^A", "^^B"]
     assert (
         "another hl7-out is using"
         in site.run("hl7-out", "--to", "127.0.0.1:1", "--state", site.folder / "out").stderr
     )
 
     sender.kill()
+    sender.wait()
     manager.answer = lambda _: "AA"
     sender = send_to(site, manager)
     wait_for(lambda: not control.health().problems)
     first, *again = [one.raw for one in manager.received if one.field("PV1", 3) == "^^A"]
     assert set(again) == {first}
     site.kill()
-    wait_for(lambda: "No daemon answers" in manager.received[-1].text)
+    wait_for(lambda: manager.has_heard("No daemon answers"))
     manager.answer = lambda _: "AR"  # so that the new daemon shows when it has heard from the sender
     site.serve()
-    wait_for(lambda: "answers again" in manager.received[-1].text and control.health().problems)
+    wait_for(lambda: manager.has_heard("answers again") and control.health().problems)
     sender.kill()
-    wait_for(lambda: "it has stopped" in control.health().problems[0])
+    says("it has stopped")
     assert manager.phases() == [("start", "PH")] * 2  # no restart sent them again
 
 
@@ -204,6 +210,7 @@ def test_tls_checks_the_receivers_certificate(site, certificate):
     sender = send_to(site, manager, "--tls", host="localhost")
     wait_for(lambda: "certificate verify failed" in site.log("hl7-out"))
     sender.kill()
+    sender.wait()
     assert manager.received == []
     site.configure(f'[hl7_out]\nca_file = "{certificate[1]}"')
     send_to(site, manager, host="localhost")
