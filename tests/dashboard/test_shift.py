@@ -82,7 +82,11 @@ def test_a_scripted_shift_hands_over_the_figures_of_a_plain_calculation(site, pa
     expect(page.locator(".chip.state")).to_have_text("PAUSED 14 min")
     play("ICU-1", 125, 200)
     expect(page.locator(".chip.state")).to_be_hidden()
-    act(page, "ICU-1", "Standby", *["Put in standby"] * page.locator("#ward .alarm").count())
+    page.get_by_role("button", name="Act on ICU-1").click()
+    page.click("#standby")
+    if page.is_visible("#confirm"):  # it asks only if the page shows an alarm just then
+        page.click("#confirm-yes")
+    expect(headline).to_have_text("STANDBY")
     play("ICU-1", 200, 260)
     expect(headline).to_have_text("STANDBY")
     act(page, "ICU-1", "Resume monitoring and alarms")

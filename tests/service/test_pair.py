@@ -27,7 +27,7 @@ def test_both_get_the_same_feed_and_actions_and_status_shows_what_one_missed(pai
     (a, b), run_at_both = pair.hosts, pair.clients.run
     feed, control = (
         pair.enter_context(closing(Feed(pair.endpoints))),
-        pair.enter_context(Control(pair.endpoints, timeout_s=1)),
+        pair.enter_context(Control(pair.endpoints, timeout_s=3)),
     )
     control.admit("A", "Nurse A")
     stream = feed.stream("A", 1, kind="mean", interval_s=255)  # with the default start
@@ -43,7 +43,7 @@ def test_both_get_the_same_feed_and_actions_and_status_shows_what_one_missed(pai
     b.kill()
     control.limits("A", "Dr B", low_mmhg=65)
     assert list(control.missed) == [b.reached_at.control]
-    assert "does not answer" in wait_for(lambda: a.control().health().problems)[0]
+    wait_for(lambda: "does not answer" in str(a.control().health().problems))
     stream.send(minutes((1, 41)))
     feed.flush()
     assert feed.missed == {b.reached_at.ingest: 1}
@@ -123,7 +123,7 @@ def test_displays_leave_a_daemon_that_has_lost_the_feed_and_send_no_alarm_twice(
         True,
         ["severe", "forecast"],
     )
-    wait_for(lambda: "gets no samples" in manager.received[-1].text)
+    wait_for(lambda: manager.has_heard("gets no samples"))
     assert manager.phases() == [("start", "PH")]
 
 

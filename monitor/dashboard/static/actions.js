@@ -60,8 +60,9 @@ const nothing = () => [];
 const everyAlarm = () => alarmsOf(open);
 const physiological = () => open.alarms.filter((alarm) => alarm.kind === "physiological");
 
+// A limit that is not known just now may be lowered, so those ask too.
 function setTarget(mmhg) {
-  const ends = mmhg < open.limits?.low_mmhg ? physiological : nothing;
+  const ends = mmhg < (open.limits?.low_mmhg ?? Infinity) ? physiological : nothing;
   confirmIfItEnds(ends, `Lower the target to ${mmhg} mmHg?`, "Lower it", "limits", { low_mmhg: mmhg });
 }
 
@@ -69,7 +70,7 @@ function setSevere(mmhg) {
   const fields = { severe_mmhg: mmhg };
   const ends = () => open.alarms.filter((alarm) => alarm.condition === "severe");
   // Always asked, as it delays the most urgent alarm.
-  if (mmhg < open.limits?.severe_mmhg)
+  if (mmhg < (open.limits?.severe_mmhg ?? Infinity))
     confirm(`Give the severe alarm only below ${mmhg} mmHg?`, "Lower it", "limits", fields, ends);
   else perform("limits", fields);
 }
