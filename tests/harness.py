@@ -20,8 +20,18 @@ ROOT = Path(__file__).parents[1]
 CHROMIUM = os.environ.get("AHE_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
 PROGRAM = [sys.executable, "-m", "monitor"]
 
-# Below the ephemeral range, so that no outgoing connection takes a port while its daemon restarts.
-_ports = itertools.cycle(range(first := 10_000 + os.getpid() % 40 * 500, first + 500))
+
+def _own_ports():
+    """A range that no other test process has, claimed by holding its first port.
+
+    It lies below the ephemeral range, so that no outgoing connection takes a port while its daemon restarts.
+    """
+    for first in range(10_000, 30_000, 500):
+        with suppress(OSError), socket.create_server(("127.0.0.1", first)):
+            yield from itertools.cycle(range(first + 1, first + 500))
+
+
+_ports = _own_ports()
 
 
 def compile_packages(root=ROOT):
