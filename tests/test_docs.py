@@ -7,6 +7,8 @@ import sys
 import msgspec
 import pytest
 import typer
+from monitor.ward.alarms import KIND, PRIORITY, STORY
+from monitor.ward.timeline import Case
 
 import monitor
 from monitor.commands.main import make_app
@@ -15,8 +17,6 @@ from monitor.protocol import control, events
 from monitor.protocol.packets import HEADER
 from monitor.settings.loading import load_settings
 from monitor.settings.schema import Hl7Code, Hl7Sender
-from monitor.ward.alarms import KIND, PRIORITY, STORY
-from monitor.ward.timeline import Case
 from tests.harness import ROOT
 from tests.wards import Rig, calls, minutes, story
 

@@ -11,7 +11,7 @@ from monitor.offline.nurse import attend
 from monitor.protocol.control import Action
 from monitor.protocol.packets import StreamHeader, decode
 from monitor.settings.schema import Settings
-from monitor.ward.saving import restore_beds, save_beds
+from monitor.ward.saving.beds import restore_beds, save_beds
 from monitor.ward.views import states
 from monitor.ward.ward import Ward
 

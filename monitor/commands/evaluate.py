@@ -13,7 +13,7 @@ from monitor.commands.reading import with_reading_options
 from monitor.errors import MonitorError
 from monitor.evaluation.manifest import Entry, entries_in, read_manifest
 from monitor.offline.workers import Where
-from monitor.protocol.minutes import METHODS
+from monitor.protocol.measurements import METHODS
 from monitor.settings.schema import Settings
 from monitor.sources.recording import Choices
 

@@ -20,12 +20,12 @@ from monitor.dashboard.follower import Follower
 from monitor.dashboard.openapi import JSON, Route, Streamed, document, event_schema
 from monitor.dashboard.streaming import Streams
 from monitor.errors import DaemonUnavailableError, MonitorError, OutcomeUnknownError
+from monitor.protocol.conditions import CONDITIONS
 from monitor.protocol.control import Action, Deadline, Strip, Window
 from monitor.protocol.names import DAEMON, check_bed
 from monitor.review import handover_text
 from monitor.review.gathering import handovers
 from monitor.review.handover import Handover, Period
-from monitor.review.words import CONDITION_NAMES
 from monitor.settings.endpoints import Endpoints
 from monitor.settings.schema import Settings
 from monitor.text import printable
@@ -245,7 +245,7 @@ class Api:
             min_target_mmhg=settings.care.min_target_mmhg,
             max_target_mmhg=settings.care.max_target_mmhg,
             max_pause_min=settings.care.max_pause_min,
-            condition_names=CONDITION_NAMES,
+            condition_names={name: condition.name for name, condition in CONDITIONS.items()},
         )
 
     async def _openapi(self, *_: object) -> dict[str, Any]:

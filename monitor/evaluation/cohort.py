@@ -14,7 +14,7 @@ from monitor.forecast.model import Source
 from monitor.forecast.statistics import HISTORY_MIN, Floats, Minutes
 from monitor.offline.analysis import Job, Result, analyse_all
 from monitor.offline.workers import Where
-from monitor.protocol.minutes import METHODS
+from monitor.protocol.measurements import METHODS
 from monitor.sources.finding import sources_of, split_patient
 from monitor.sources.recording import patient_name
 

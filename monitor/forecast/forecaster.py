@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.layout import Record, Table
+from kernels.layout import Table
 from kernels.trends import OUTLOOK, TREND, follow_trends
 from monitor.errors import MonitorError
 from monitor.forecast.methods import Method
@@ -115,10 +115,10 @@ class Forecaster:
     def save(self, slot: int) -> bytes:
         return b"".join((self._trends[slot : slot + 1].tobytes(), self._history[slot].tobytes()))
 
-    def restore(self, slot: int, trend: Record, saved: bytes) -> None:
+    def restore(self, slot: int, saved: bytes) -> None:
         """Other methods may be switched on now than when it was saved."""
-        self._trends[slot] = trend
+        self._trends[slot] = np.frombuffer(saved, TREND, 1)[0]
         if kept_min := self._history.shape[1]:
-            history = np.frombuffer(saved, "<f4").reshape(-1, len(CHANNELS))[-kept_min:]
+            history = np.frombuffer(saved[TREND.itemsize :], "<f4").reshape(-1, len(CHANNELS))[-kept_min:]
             self._history[slot] = np.nan
             self._history[slot, kept_min - len(history) :] = history

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 from monitor.clients.subscription import NO_POSITION, Message, Placed
 from monitor.hl7.alerts import Alerts, Change
+from monitor.protocol.conditions import CONDITIONS
 from monitor.protocol.events import Alarm, Care, Link, Status, Stream
 from monitor.protocol.names import DAEMON
 
@@ -22,8 +23,8 @@ def _daemon_lost(state: str) -> Alarm:
         time=datetime.now(UTC),
         id=LOST,
         condition=LOST,
-        kind="technical",
-        priority="high",
+        kind=CONDITIONS[LOST].kind,
+        priority=CONDITIONS[LOST].priority,
         state=state,
         message="No daemon answers: no bed is monitored" if state == "raised" else "A daemon answers again",
         raised_s=0,

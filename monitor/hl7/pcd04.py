@@ -4,20 +4,15 @@ from datetime import UTC, datetime
 
 from monitor.hl7.alerts import Change
 from monitor.hl7.message import ESCAPES
+from monitor.protocol.conditions import condition_of
 from monitor.protocol.events import Alarm, latest_time
 from monitor.protocol.names import DAEMON
-from monitor.review.words import condition_name
 from monitor.settings.schema import Hl7Out
 
 APPLICATION = "ahe-monitor"
 MAX_TEXT = 199  # of HL7's ST
 _ALARM = "196616^MDC_EVT_ALARM^MDC"
 _MAP = "150039^MDC_PRESS_BLD_ART_ABP_MEAN^MDC"
-_TECHNICAL = {
-    "feed-silent": "196748^MDC_EVT_COMM_LOST^MDC",
-    "daemon-lost": "196748^MDC_EVT_COMM_LOST^MDC",
-    "signal-unusable": "197040^MDC_EVT_WAVE_ARTIF_ERR^MDC",
-}
 _PRIORITIES = {"high": "PH", "medium": "PM", "low": "PL"}
 _KINDS = {"physiological": "SP", "technical": "ST", "advisory": "SA"}
 _ESCAPED = {ord(mark): f"\\{letter}\\" for mark, letter in zip("|^~\\&", ESCAPES, strict=True)}
@@ -56,18 +51,19 @@ def _inactivation(alarm: Alarm) -> str:
 
 def _what(alarm: Alarm) -> list[dict[int, str]]:
     """The first two rows: the event, and where it comes from."""
-    text, when = _text(f"{condition_name(alarm.condition)}: {alarm.message}"), _time(latest_time(alarm))
+    condition = condition_of(alarm.condition)
+    text, when = _text(f"{condition.name}: {alarm.message}"), _time(latest_time(alarm))
+    code = condition.code or f"0^MDCX_EVT_{alarm.condition.upper().replace('-', '_')}^MDC"
     if alarm.kind == "physiological":
         value = alarm.map
         return [
-            {2: "ST", 3: "196670^MDC_EVT_LO^MDC", 5: text, 8: "L", 14: when},
+            {2: "ST", 3: code, 5: text, 8: "L", 14: when},
             {2: "NM", 3: _MAP, 5: "" if value is None else f"{value:g}", 6: "266016^MDC_DIM_MMHG^MDC"}
             | ({11: "X"} if value is None else {}),
         ]
-    private = f"0^MDCX_EVT_{alarm.condition.upper().replace('-', '_')}^MDC"
     source = "0^MDCX_AHE_MONITOR^MDC" if alarm.bed == DAEMON else _MAP
     return [
-        {2: "CWE", 3: _ALARM, 5: f"{_TECHNICAL.get(alarm.condition, private)}^^^^^^{text}", 14: when},
+        {2: "CWE", 3: _ALARM, 5: f"{code}^^^^^^{text}", 14: when},
         {2: "CWE", 3: "68480^MDC_ATTR_ALERT_SOURCE^MDC", 5: source},
     ]
 

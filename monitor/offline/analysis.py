@@ -20,7 +20,7 @@ from monitor.offline import workers
 from monitor.offline.running import course_of, offline_ward, summary_of, window_at
 from monitor.offline.workers import FAILED, Task, Where
 from monitor.protocol.events import Alarm, Event, Second
-from monitor.protocol.minutes import MINUTE
+from monitor.protocol.measurements import MINUTE
 from monitor.protocol.packets import to_us
 from monitor.review.lines import Lines
 from monitor.review.overview import Overview, overview_of

@@ -1,8 +1,8 @@
 """Someone who acknowledges each call at once, and does nothing else."""
 
 from monitor.settings.schema import Settings
-from monitor.ward import alarms
 from monitor.ward.bed import Moment
+from monitor.ward.book import alarms
 
 NAME = "analyze"
 
@@ -10,6 +10,6 @@ NAME = "analyze"
 def attend(settings: Settings, at: Moment) -> None:
     """Offline, sample time stands in for the wall clock."""
     alarms.time_out(at, settings.alarms.ack_timeout_s, at.time)
-    for alarm in list(at.stay.alarms.values()):
+    for alarm in list(at.stay.book.alarms.values()):
         if alarm.calls:
             alarms.acknowledge(at, alarm, NAME, at.time)

@@ -10,7 +10,7 @@ import numpy as np
 from kernels.layout import Table
 from monitor.errors import MonitorError
 from monitor.offline.analysis import Result
-from monitor.protocol.minutes import MINUTE
+from monitor.protocol.measurements import MINUTE
 from monitor.review.exports import annotation_path, as_csv, minute_header, minute_rows, write_annotations
 from monitor.review.overview import Overview
 from monitor.review.report import Section, failed_section, report_page

@@ -11,7 +11,7 @@ from msgspec import Struct
 from kernels.layout import Table
 from monitor.protocol.clock import Clock
 from monitor.protocol.events import Alarm, Care, Event, Status, Stream
-from monitor.protocol.minutes import CARE_STATES, minutes_of
+from monitor.protocol.measurements import CARE_STATES, minutes_of
 from monitor.protocol.packets import EPOCH
 from monitor.review.episodes import find_episodes
 from monitor.settings.schema import Settings

@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from kernels.layout import Table
-from monitor.protocol.events import QUALITY_NAMES, Alarm
-from monitor.protocol.minutes import LEVELS, METHODS
+from monitor.protocol.events import Alarm
+from monitor.protocol.measurements import MINUTE, Column, columns_of
 from monitor.protocol.packets import from_us
 
 ANNOTATOR = "ahe"
-_COLUMNS = ("elapsed_s", "map", "systolic", "diastolic", "low_fraction", "valid_s", "level")
 
 
 def as_text(cell: object) -> object:
@@ -32,30 +31,28 @@ def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
     return _csv(map(as_text, row) for row in rows)
 
 
+def _in_csv(minutes: Table, methods: tuple[str, ...]) -> list[Column]:
+    return [column for column in columns_of(minutes, methods) if column.measurement.in_csv]
+
+
 def minute_header(methods: tuple[str, ...]) -> bytes:
-    seconds = (f"{name.replace('-', '_')}_s" for name in QUALITY_NAMES)
-    return as_csv([("bed", "time", *_COLUMNS, "probability", "warning", *seconds, *methods)])
+    names = (column.name for column in _in_csv(np.empty(0, MINUTE), methods))
+    return as_csv([("bed", "time", "elapsed_s", *names)])
 
 
-def _with_none(values: Table, is_none: Table) -> list[object]:
-    return list(np.where(is_none, None, values.astype(object)).tolist())  # type: ignore[call-overload]
+def _cells(column: Column) -> list[object]:
+    labels = column.measurement.labels
+    cells = np.array(labels, object)[column.values] if labels else column.values.astype(object)
+    if column.is_null is not None:
+        cells[column.is_null] = None
+    return list(cells.tolist())
 
 
 def minute_rows(bed: str, origin_us: int, minutes: Table, methods: tuple[str, ...]) -> bytes:
-    ends_s, no_forecast = minutes["elapsed_s"].tolist(), np.isnan(minutes["probability"])
-    verdicts = (minutes["verdicts"][:, METHODS.index(name)] for name in methods)
-    columns = (
-        [as_text(bed)] * len(minutes),
-        [from_us(origin_us + elapsed_s * 1_000_000).isoformat() for elapsed_s in ends_s],
-        ends_s,
-        *(_with_none(minutes[name], np.isnan(minutes[name])) for name in _COLUMNS[1:5]),
-        minutes["valid_s"].tolist(),
-        [LEVELS[code] for code in minutes["level"].tolist()],
-        *(_with_none(minutes[name], no_forecast) for name in ("probability", "warning")),
-        *minutes["quality"].T.tolist(),
-        *(_with_none(codes > 0, codes < 0) for codes in verdicts),
-    )
-    return _csv(zip(*columns, strict=True))
+    ends_s = minutes["elapsed_s"].tolist()
+    times = [from_us(origin_us + elapsed_s * 1_000_000).isoformat() for elapsed_s in ends_s]
+    cells = map(_cells, _in_csv(minutes, methods))
+    return _csv(zip([as_text(bed)] * len(minutes), times, ends_s, *cells, strict=True))
 
 
 def annotation_path(folder: Path, name: str) -> Path:

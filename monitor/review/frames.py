@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from kernels.layout import Table
-from monitor.protocol.events import PRIORITIES, QUALITY_NAMES
-from monitor.protocol.minutes import CARE_STATES, LEVELS, METHODS
+from monitor.protocol.events import PRIORITIES
+from monitor.protocol.measurements import Column, columns_of
 from monitor.protocol.packets import to_us
 from monitor.review.course import Course
 from monitor.review.overview import Overview
@@ -52,28 +52,23 @@ def _typed(rows: Iterable[Sequence[object]], types: dict[str, Any]) -> pd.DataFr
     return pd.DataFrame(list(rows), columns=list(types), dtype=object).astype(types)
 
 
+def _series(column: Column) -> Any:
+    values, labels = column.values, column.measurement.labels
+    if labels:
+        return pd.Categorical.from_codes(values, pd.Index(labels))
+    if values.dtype == bool and column.is_null is not None:
+        return pd.arrays.BooleanArray(values.copy(), column.is_null)
+    return values.astype(np.int64) if values.dtype.kind == "i" else values
+
+
 def minute_frame(bed: str, origin_us: int, minutes: Table, methods: Sequence[str]) -> pd.DataFrame:
-    elapsed_s, no_forecast = minutes["elapsed_s"], np.isnan(minutes["probability"])
+    elapsed_s = minutes["elapsed_s"]
     columns: dict[str, Any] = {
         "bed": pd.Series(bed, index=range(len(minutes)), dtype="str"),
         "elapsed_s": elapsed_s,
         "time": pd.Series((origin_us + elapsed_s * 1_000_000).view("datetime64[us]")).dt.tz_localize("UTC"),
     }
-    columns |= {name: minutes[name] for name in ("map", "systolic", "diastolic", "low_fraction")}
-    columns["valid_s"] = minutes["valid_s"].astype(np.int64)
-    columns["level"] = pd.Categorical.from_codes(minutes["level"], pd.Index(LEVELS))
-    columns["care"] = pd.Categorical.from_codes(minutes["care"], pd.Index(CARE_STATES))
-    columns |= {name: minutes[name].astype(np.int64) for name in ("low_mmhg", "resolution_s")}
-    columns["probability"] = minutes["probability"]
-    columns |= {
-        name: pd.arrays.BooleanArray(minutes[name].copy(), no_forecast) for name in ("warning", "in_episode")
-    }
-    for at, name in enumerate(QUALITY_NAMES):
-        columns[f"{name.replace('-', '_')}_s"] = minutes["quality"][:, at].astype(np.int64)
-    for name in methods:
-        codes = minutes["verdicts"][:, METHODS.index(name)]
-        columns[name] = pd.arrays.BooleanArray(codes > 0, codes < 0)
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | {column.name: _series(column) for column in columns_of(minutes, methods)})
 
 
 def minutes_frame(courses: Sequence[tuple[str, Course]]) -> pd.DataFrame:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from monitor.clients.control import Control
 from monitor.errors import MonitorError
 from monitor.protocol.clock import Clock
+from monitor.protocol.conditions import condition_of
 from monitor.protocol.control import MAX_BED_FILTER, BedState
 from monitor.protocol.events import Alarm, Care, Event, Status, Stored, Stream
 from monitor.protocol.names import DAEMON
 from monitor.review.course import Course
 from monitor.review.handover import Handover, OpenAlarm, Period, bounds_s, hand_over
-from monitor.review.words import condition_name
 from monitor.settings.schema import Settings
 
 BEFORE_S = 6 * 3600  # read beyond a period's start, for the onset of an episode that was under way
@@ -104,7 +104,7 @@ def present_stay(control: Control, bed: str, period: Period, settings: Settings)
 def _handover(stay: Gathered, period: Period, settings: Settings, now: datetime) -> Handover:
     handover = hand_over(Course.of(stay.events, settings), stay.bed, stay.stay, stay.state, period, now)
     handover.open_alarms = [
-        OpenAlarm(alarm.condition, condition_name(alarm.condition), alarm.priority, alarm.calls)
+        OpenAlarm(alarm.condition, condition_of(alarm.condition).name, alarm.priority, alarm.calls)
         for alarm in stay.open_alarms
         if alarm.shown and alarm.kind != "advisory"
     ]

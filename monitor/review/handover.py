@@ -11,9 +11,10 @@ from msgspec import Struct
 
 from monitor.errors import MonitorError
 from monitor.protocol.clock import Clock
+from monitor.protocol.conditions import condition_of
 from monitor.protocol.events import Care, Stream, latest_time
 from monitor.review.course import Change, Course
-from monitor.review.words import action_text, condition_name
+from monitor.review.words import action_text
 
 LIVE_WITHIN = timedelta(days=7)
 AHEAD = timedelta(minutes=5)
@@ -235,7 +236,7 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
         CallEntry(
             at,
             call.alarm.condition,
-            condition_name(call.alarm.condition),
+            condition_of(call.alarm.condition).name,
             call.alarm.priority,
             call.outcome,
             call.answer.acknowledged_by if call.answer else None,

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.protocol.clock import duration
+from monitor.protocol.conditions import condition_of
 from monitor.protocol.events import Event
 from monitor.review import handover_text
 from monitor.review.course import Course
 from monitor.review.episodes import HORIZON_MIN, WINDOW_MIN
 from monitor.review.handover import whole_stay
 from monitor.review.summary import AlarmSpan, Summary
-from monitor.review.words import condition_name, whole
+from monitor.review.words import whole
 from monitor.settings.schema import Settings
 
 _OVERVIEW = ("Record", "Finding", "Length", "Good signal", "Mean MAP", "Peak low", "Episodes", "Alarms")
@@ -90,7 +91,7 @@ def _alarms(summary: Summary) -> str:
         (
             when(span.first.raised_s),
             "open" if span.cleared_s is None else when(span.cleared_s),
-            condition_name(span.first.condition),
+            condition_of(span.first.condition).name,
             span.first.priority,
             _lead_time(span, summary) if span.first.kind == "physiological" else "",
             span.first.message,

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.protocol.clock import duration
 from monitor.protocol.events import QUALITY_NAMES, Alarm
-from monitor.protocol.minutes import LEVELS
+from monitor.protocol.measurements import LEVELS
 from monitor.review.course import Course
 
 MAX_LISTED = 20

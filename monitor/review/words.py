@@ -1,31 +1,13 @@
-"""Conditions and actions in a nurse's words. The page gets these from the server, so that they exist once."""
+"""Figures and actions in a nurse's words."""
 
 import math
 
 from monitor.protocol.events import Care, Stream
 
-CONDITION_NAMES = {
-    "forecast": "Episode possible",
-    "maybe": "Some low MAP",
-    "fall": "MAP far under target",
-    "risk": "MAP often low",
-    "episode": "Hypotensive episode",
-    "severe": "Severe low MAP",
-    "no-line": "No arterial line",
-    "frozen": "Signal frozen",
-    "patient-doubt": "Check who this is",
-    "partner-lost": "No spare daemon",
-    "not-delivering": "Alarms not sent on",
-}
-
 
 def whole(value: float) -> int:
     """Halves go up, as they do on the page."""
     return math.floor(value + 0.5)
-
-
-def condition_name(condition: str) -> str:
-    return CONDITION_NAMES.get(condition, condition.replace("-", " ").capitalize())
 
 
 def _limits(care: Care) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from monitor.service.ingest import Ingest, Marks
 from monitor.service.journal import Journal
-from monitor.ward.saving import dirty_beds
+from monitor.ward.saving.beds import dirty_beds
 from monitor.ward.ward import Ward
 
 BEDS_A_STEP = 200  # keeps each pause in the main loop short

@@ -31,9 +31,9 @@ from monitor.service.publisher import Publisher
 from monitor.service.sockets import Sockets
 from monitor.service.writer import PATIENCE_S
 from monitor.settings.schema import Settings
-from monitor.ward import schema_1, views
-from monitor.ward.saving import catch_up, may_lag, restore_beds, save_beds
-from monitor.ward.timers import RECONNECT_S
+from monitor.ward import views
+from monitor.ward.saving.beds import restore_beds, save_beds
+from monitor.ward.source.feeds import RECONNECT_S
 from monitor.ward.ward import Ward
 
 TICK_S = 0.1
@@ -64,11 +64,8 @@ class Daemon:
         self._ward = Ward(settings, capacity, keep_wave=True)
         self._ward.beds.want(self._publisher.is_wanted)
         self._ward.warm_up()
-        if contents.layout is None:
-            contents.beds = [schema_1.upgraded(b, settings.thresholds_for(b.name)) for b in contents.beds]
-        restore_beds(self._ward, contents.beds, contents.layout)
-        catch_up(self._ward, contents.last_statuses)
-        self._timers, self._saved_at = self._ward.timers, contents.saved_at
+        restore_beds(self._ward, contents.todays_beds(settings))
+        self._timers, self._feeds, self._saved_at = self._ward.timers, self._ward.feeds, contents.saved_at
         save = partial(save_beds, self._ward)
         self._journal = cleanup.enter_context(closing(Journal(state, contents, settings.journal, save)))
         self._checkpoints = Checkpoints(self._ward, self._journal, self._ingest)
@@ -102,7 +99,7 @@ class Daemon:
         for socket in (self._ingest.socket, self._publisher.socket, self._control.socket, bell):
             poller.register(socket, zmq.POLLIN)
         sys.setswitchinterval(0.001)  # the journal's threads need the interpreter only for moments
-        self._timers.resume(self._saved_at, time.monotonic(), _wall())
+        self._feeds.resume(self._saved_at, time.monotonic(), _wall())
         gc.freeze()  # or each full collection would walk everything that the imports made
         systemd.notify("READY=1")
         endpoints = self._settings.endpoints
@@ -185,8 +182,7 @@ class Daemon:
             self._journal.writer.keep(self._ward.strips)
             self._ward.strips = []
         messages = [(event.bed, type_of(event), encode(event)) for event in events]
-        lagging = may_lag(self._ward, events) if len(events) >= BURST_EVENTS else []
-        self._journal.write(messages, ahead, lagging if len(lagging) >= BURST_EVENTS else ())
+        self._journal.write(messages, ahead)
         if self._journal.writer.position - before >= BURST_EVENTS:
             self._burst_at = time.monotonic()
         for event in events:
@@ -215,9 +211,9 @@ class Daemon:
         # A bed whose packets are still queued is not silent. After a stall, libzmq has yet to read them.
         if overloaded or now >= self._awake_at:
             events += self._ward.adt.follow_up(now if overloaded else self._drained_at, wall)
-            events += self._timers.notice_silence(now if overloaded else self._drained_at, wall)
+            events += self._feeds.notice_silence(now if overloaded else self._drained_at, wall)
         if not overloaded:  # which says the same of every bed
-            events += self._timers.notice_lateness(now, wall)
+            events += self._feeds.notice_lateness(now, wall)
         checks = {
             "partner-lost": self._partner.check(self._last_health, now) if self._partner else (True, None),
             "not-delivering": self._senders.check(now),
@@ -247,7 +243,7 @@ class Daemon:
 
     def _send_heartbeat(self) -> None:
         now = time.monotonic()
-        if self._uptime_s() < 2 * RECONNECT_S and not self._timers.all_accounted_for(now):
+        if self._uptime_s() < 2 * RECONNECT_S and not self._feeds.all_accounted_for(now):
             # Subscribers would take a status from before the outage for current.
             self._next_heartbeat = now
             return
@@ -262,7 +258,7 @@ class Daemon:
 
     def _health(self) -> requests.Health:
         beds, ingest, levels = self._ward.beds, self._ingest, views.levels(self._ward)
-        open_alarms = [a for bed in beds.by_name.values() if bed.stay for a in bed.stay.alarms.values()]
+        open_alarms = [a for bed in beds.by_name.values() if bed.stay for a in bed.stay.book.alarms.values()]
         return requests.Health(
             release=self._version,
             profile=self._settings.profile,
@@ -278,7 +274,7 @@ class Daemon:
             events=self._journal.writer.position - self._journal.run_position,
             journal_bytes=self._journal.writer.size_bytes,
             journal=self._journal.id,
-            heard=self._ward.timers.count_heard(time.monotonic()),
+            heard=self._feeds.count_heard(time.monotonic()),
         )
 
     def _answer(self, request: requests.Request) -> object:

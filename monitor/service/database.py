@@ -11,12 +11,14 @@ import msgspec
 
 from monitor.errors import MonitorError
 from monitor.protocol.events import Status
+from monitor.settings.schema import Settings
 from monitor.text import printable
-from monitor.ward.layouts import Layout
-from monitor.ward.saving import SavedBed, is_intact
+from monitor.ward.saving.beds import SavedBed, is_intact
+from monitor.ward.saving.layouts import Layout
+from monitor.ward.saving.migrations import upgraded
 
 FILE = "journal.sqlite3"
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 FULL_CHECK_BYTES = 200_000_000  # a larger file would delay the start; damage in it shows when it is used
 REMEMBERED_RUNS = 100
 
@@ -40,13 +42,11 @@ CREATE TABLE IF NOT EXISTS strips (
     stay TEXT NOT NULL, alarm TEXT NOT NULL, elapsed_s INTEGER NOT NULL, packed BLOB NOT NULL
 );
 CREATE UNIQUE INDEX IF NOT EXISTS strips_by_stay ON strips (stay, alarm, elapsed_s);
-CREATE TABLE IF NOT EXISTS lag (since INTEGER);
+DROP TABLE IF EXISTS lag;
 CREATE TABLE IF NOT EXISTS layout (fields BLOB NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS runs (run TEXT NOT NULL UNIQUE, position INTEGER NOT NULL, clock REAL NOT NULL);
 DELETE FROM journal;
 DELETE FROM layout;
-DELETE FROM lag;
-INSERT INTO lag VALUES (NULL);
 DELETE FROM runs WHERE rowid <= (SELECT max(rowid) FROM runs) - {REMEMBERED_RUNS};
 PRAGMA user_version={SCHEMA_VERSION}
 """
@@ -70,17 +70,25 @@ class Contents:
     """The last position that each earlier run stored."""
     clock: float = field(default_factory=time.time)
     beds: list[SavedBed] = field(default_factory=list)
-    layout: Layout | None = field(default_factory=Layout.current)
-    """None for schema 1, which had none."""
+    version: int = SCHEMA_VERSION
+    layout: Layout = field(default_factory=Layout.current)
     saved_at: dict[str, float] = field(default_factory=dict)
-    last_statuses: list[Status] = field(default_factory=list)
-    """Among them, any that is newer than its bed as it was saved."""
+    last_statuses: dict[str, Status] = field(default_factory=dict)
+    """By bed, where schema 2 let a bed lag behind its status."""
     is_current: bool = False
     """Whether the file holds these beds in the form that this release writes."""
     is_empty: bool = True
     damage: str | None = None
     replaced: str | None = None
     """Why this is not the journal that the last run left, if it is not."""
+
+    def todays_beds(self, settings: Settings) -> list[SavedBed]:
+        if self.is_current:
+            return self.beds
+        return [
+            upgraded(bed, self.version, self.layout, self.last_statuses.get(bed.name), settings)
+            for bed in self.beds
+        ]
 
 
 def is_damage(error: sqlite3.Error) -> bool:
@@ -134,9 +142,11 @@ def _read_into(contents: Contents, db: sqlite3.Connection, path: Path, check_all
             f"{path} has schema version {version}, and this release reads 1 to {SCHEMA_VERSION}"
         )
     beds = {SavedBed(*row[:-1]): float(row[-1]) for row in db.execute("SELECT * FROM beds")}
-    contents.is_empty, contents.layout = False, None if version == 1 else _read_layout(db)
+    contents.is_empty, contents.version = False, version
+    if version > 1:
+        contents.layout = _read_layout(db)
     contents.beds = [bed for bed in beds if is_intact(bed)]
-    contents.is_current = contents.layout == Layout.current()
+    contents.is_current = version == SCHEMA_VERSION and contents.layout == Layout.current()
     contents.saved_at = {bed.name: saved_at for bed, saved_at in beds.items()}
     is_checked = check_all or path.stat().st_size < FULL_CHECK_BYTES
     if lost := sorted(map(str, contents.saved_at.keys() - {bed.name for bed in contents.beds})):
@@ -150,9 +160,8 @@ def _read_into(contents: Contents, db: sqlite3.Connection, path: Path, check_all
     for run, position, clock in db.execute("SELECT * FROM runs ORDER BY rowid") if version > 1 else ():
         contents.runs[str(run)], contents.clock = int(position), float(clock)
     if db.execute("SELECT 1 FROM sqlite_schema WHERE name = 'lag'").fetchone():
-        contents.last_statuses = [
-            msgspec.json.decode(body, type=Status) for body, _ in db.execute(_LAST_STATUSES)
-        ]
+        statuses = (msgspec.json.decode(body, type=Status) for body, _ in db.execute(_LAST_STATUSES))
+        contents.last_statuses = {status.bed: status for status in statuses}
 
 
 def _read(contents: Contents, path: Path, options: str, check_all: bool) -> None:

@@ -99,7 +99,13 @@ def read_contents(folder: Path) -> Contents:
         contents.damage = "the last run found it so"
     if contents.damage:
         damage = f"The journal was damaged ({contents.damage}) and is kept as {set_aside(folder, 'damaged')}"
-        return Contents(beds=contents.beds, layout=contents.layout, saved_at=contents.saved_at, damage=damage)
+        return Contents(
+            beds=contents.beds,
+            version=contents.version,
+            layout=contents.layout,
+            saved_at=contents.saved_at,
+            damage=damage,
+        )
     if is_copy:
         (folder / _DAMAGE_NOTE).unlink(missing_ok=True)
         saved = datetime.fromtimestamp(max(contents.saved_at.values(), default=contents.clock), UTC)

@@ -1,8 +1,8 @@
 """Store first, publish second. But wait for the disk only so long: an alarm matters more than its record."""
 
 import socket
-from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from monitor.service import database
 from monitor.service.history import History
 from monitor.service.writer import PATIENCE_S, Writer
 from monitor.settings import schema
-from monitor.ward.saving import SavedBed
+from monitor.ward.saving.beds import SavedBed
 
 MAX_AHEAD = 10_000  # events by which a flood may run ahead of a disk that is keeping up
 LAST_COMMIT_S = 10.0
@@ -27,11 +27,7 @@ class _Held(NamedTuple):
 
 
 class Journal:
-    """Events and their beds' state are stored together, so that a restart finds them in step.
-
-    A bed is ten times the size of its status. So when many minutes end at once, a bed of which there is
-    nothing else to say may lag by that one status until the next checkpoint.
-    """
+    """Events and their beds' state are stored together, so that a restart finds them in step."""
 
     def __init__(
         self,
@@ -50,9 +46,7 @@ class Journal:
         self.history = History(state, self.writer, self.run, self._ring)
         self._save = save
         self._held: deque[_Held] = deque()
-        changed = {status.bed for status in contents.last_statuses}
-        if not contents.is_current:
-            changed.update(bed.name for bed in contents.beds)
+        changed = set() if contents.is_current else {bed.name for bed in contents.beds}
         # With their old times, by which the next run tells how long a feed has been silent.
         self.writer.submit((), save(changed), saved_at=contents.saved_at)
 
@@ -67,13 +61,11 @@ class Journal:
     def save_beds(self, names: Iterable[str]) -> None:
         self.writer.submit((), self._save(set(names)))
 
-    def write(self, messages: list[Message], ahead: bool = False, may_lag: Collection[str] = ()) -> None:
+    def write(self, messages: list[Message], ahead: bool = False) -> None:
         """Hold messages until `release` gives them back: in order, unless these are to go `ahead`."""
         writer, ticket = self.writer, self._held[-1].ticket if self._held else 0
         if stored := [message for message in messages if message[1] not in LIVE_TYPES]:
-            counts = Counter(bed for bed, _, _ in stored)
-            lagging = {bed for bed in may_lag if counts[bed] == 1}
-            ticket = writer.submit(stored, self._save(counts.keys() - lagging), lagging)
+            ticket = writer.submit(stored, self._save({bed for bed, _, _ in stored}))
         if ahead and self._held:
             self._held.appendleft(_Held(0, self.released_position, messages))
             messages = []

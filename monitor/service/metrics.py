@@ -7,10 +7,10 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from monitor.errors import MonitorError
+from monitor.protocol.conditions import CONDITIONS
 from monitor.protocol.control import Health
 from monitor.settings.endpoints import is_loopback
 from monitor.settings.schema import Metrics
-from monitor.ward.alarms import PRIORITY
 from monitor.ward.views import Reading
 
 
@@ -79,8 +79,9 @@ class MetricsServer:
             beds.add_metric([level], count)
         yield beds
         alarms = GaugeMetricFamily("ahe_alarms", "Alarms being shown", labels=["condition", "priority"])
-        for condition, priority in PRIORITY.items():
-            alarms.add_metric([condition, priority], health.alarms.get(condition, 0))
+        for name, condition in CONDITIONS.items():
+            if name != "daemon-lost":  # which no daemon could say of itself
+                alarms.add_metric([name, condition.priority], health.alarms.get(name, 0))
         yield alarms
         for name, meaning in (
             ("packets", "Packets received"),

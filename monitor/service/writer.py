@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from monitor.protocol.waves import KeptStrip
 from monitor.service import database, folder
 from monitor.settings.schema import Journal
-from monitor.ward.saving import SavedBed
+from monitor.ward.saving.beds import SavedBed
 
 PATIENCE_S = 0.85  # with the loop's own turn, an alarm waits for the disk for under a second
 QUICK_S = 0.3  # a commit this quick shows that a slow disk has recovered
@@ -93,8 +93,6 @@ class Writer:
         self._events: deque[EventRow] = deque(maxlen=MAX_BACKLOG)
         self._strips: deque[KeptStrip] = deque(maxlen=min(MAX_WAITING_STRIPS, settings.max_strips))
         self._beds: dict[str, tuple[object, ...]] = {}
-        self._lagging: dict[str, int] = {}
-        """Beds whose newest status was submitted without them, and from which position to look for it."""
         self._queued_at: float | None = None
         self._begun_for: float | None = None  # when the oldest ticket in the current commit was queued
         self._failure: str | None = None
@@ -114,7 +112,6 @@ class Writer:
         self,
         events: Sequence[tuple[str, str, bytes]],
         beds: list[SavedBed],
-        lagging: Iterable[str] = (),
         saved_at: Mapping[str, float] | None = None,
     ) -> int:
         with self._changed:
@@ -123,9 +120,6 @@ class Writer:
             self._beds |= {
                 bed.name: (*bed, saved_at.get(bed.name, wall) if saved_at else wall) for bed in beds
             }
-            self._lagging |= dict.fromkeys(lagging, self.position + 1)
-            for bed in beds if self._lagging else ():
-                self._lagging.pop(bed.name, None)
             self.position += len(events)
             self.ticket += 1
             self._queued_at = self._queued_at or time.monotonic()
@@ -206,7 +200,6 @@ class Writer:
         with self._changed:
             ticket, position, clock = self.ticket, self.position, self._clock.now()
             events, beds, strips = list(self._events), dict(self._beds), list(self._strips)
-            lag_since = next(iter(self._lagging.values()), None)
             self._begun_for, self._queued_at = self._begun_for or self._queued_at, None
         is_first, began = self.stored_ticket == 0, time.monotonic()
         # After trouble, only a real write shows that it is over.
@@ -219,7 +212,6 @@ class Writer:
                 _insert(db, _EVENTS, "(?, ?, ?, ?, CAST(? AS TEXT))", events)
                 _insert(db, _BEDS, "(?, ?, ?, ?, ?, ?, ?, ?)", list(beds.values()))
                 db.execute(_RUN, (self._run, position, clock))
-                db.execute("UPDATE lag SET since = ?1 WHERE since IS NOT ?1", (lag_since,))
             if strips:
                 _insert(db, _STRIPS, "(NULL, ?, ?, ?, ?, ?)", [(clock, *strip) for strip in strips])
                 db.execute(_CAP_STRIPS, (self._max_strips,))

@@ -41,7 +41,6 @@ class Departed(Struct):
     route: list[str]
     stay: bytes
     slot: SavedSlot
-    layout: int
     was_discharged: bool
 
 
@@ -108,6 +107,6 @@ class Moment:
         }
 
     def announce(self, state: str, **details: Any) -> None:
-        if self.stay.care != "vacant":
+        if not self.stay.is_vacant:
             self.bed.stream = Stream(**self.stamp("stream"), state=state, **details)
             self.out.append(self.bed.stream)

@@ -1,185 +1,132 @@
-"""What people do to a stay. An action is either refused whole, or returns the events that record it."""
+"""A stay's care: its state, its limits and its notes. Each change is an event."""
 
 from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from monitor.errors import MonitorError
-from monitor.protocol import control as requests
-from monitor.protocol.events import Event, encode
-from monitor.protocol.names import DAEMON
-from monitor.protocol.packets import to_us
+from monitor.protocol.events import Care
 from monitor.settings.schema import Settings
-from monitor.ward import alarms, care_events
-from monitor.ward.bed import Done, Moment, short_hash
-from monitor.ward.beds import Beds
-from monitor.ward.care_events import note_action
-from monitor.ward.moves import Cause, Moves
-from monitor.ward.policy import shown_story
-from monitor.ward.stay import OwnLimits, Pause
-from monitor.ward.timers import Timers
+from monitor.ward.bed import Moment
+from monitor.ward.book import alarms
+from monitor.ward.rules import pressure
+from monitor.ward.rules.findings import Finding
+from monitor.ward.stay import MONITORING, PAUSED, STANDBY, VACANT, OwnLimits, Pause, Stay
 
-REMEMBERED_ACTIONS = 100
-# Only a person can settle these.
-_ENDED_BY_ACKNOWLEDGING = ("journal-damaged", "journal-replaced", "patient-doubt")
+PAUSE_OVER = "The pause has run out"
+KEPT_NOTES = 20  # the journal has them all
+CLOCK_SLACK = timedelta(seconds=5)
 
-
-def _one_line(text: str, what: str) -> str:
-    line = " ".join(text.split())
-    if not line or not line.isprintable():
-        raise MonitorError(f"{what} must be printable text, and not blank")
-    return line
-
-
-def _name(by: str) -> str:
-    return _one_line(by, "the name of who does this")
+# For each step, the states that it may be taken in, and where it leads.
+TRANSITIONS = {
+    "pause": ((MONITORING, PAUSED), PAUSED),
+    "standby": ((MONITORING, PAUSED, STANDBY), STANDBY),
+    "resume": ((MONITORING, PAUSED, STANDBY), MONITORING),
+    "vacate": ((MONITORING,), VACANT),
+    "open": ((VACANT,), MONITORING),
+}
 
 
-def _digest(action: requests.Action) -> str:
-    return short_hash(encode(replace(action, deadline=None)))
+class Cause(NamedTuple):
+    """Who did something, and when. Where the samples showed it, `why` says so instead."""
+
+    by: str | None = None
+    wall: datetime | None = None
+    why: str | None = None
 
 
-class CareActions:
-    def __init__(self, settings: Settings, beds: Beds, timers: Timers, moves: Moves) -> None:
-        self._moves = moves
-        self._settings, self._bounds, self._beds, self._timers = settings, settings.care, beds, timers
+def _take_step(at: Moment, step: str, pause: Pause | None = None) -> None:
+    care, (allowed, after) = at.stay.care, TRANSITIONS[step]
+    if care.state not in allowed:
+        raise MonitorError(f"bed {at.bed.name!r} is in {care.state}, and has no alarms to {step}")
+    care.state, care.pause = after, pause
 
-    def done_before(self, action: requests.Action) -> list[Event] | None:
-        """The events of this same request, if it is a repeat."""
-        done = self._beds.by_name[DAEMON].done.get(action.request_id or "")
-        if done and done.digest != _digest(action):
-            raise MonitorError(f"request id {action.request_id!r} was used for another action")
-        return done.events if done else None
 
-    def act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
-        events, done = self._act(action, now, wall), self._beds.by_name[DAEMON].done
-        if action.request_id:
-            self._beds.changed.add(DAEMON)
-            done[action.request_id] = Done(_digest(action), events)
-            if len(done) > REMEMBERED_ACTIONS:
-                del done[next(iter(done))]
-        return events
+def note(at: Moment, action: str, cause: Cause, **details: Any) -> None:
+    """Record an action, and keep the standing ones for the snapshot."""
+    care, own = at.stay.care, at.stay.care.own_limits
+    event = Care(
+        **at.stamp("care"),
+        action=action,
+        by=cause.by,
+        at=cause.wall,
+        state=str(care.state),
+        paused_until=care.pause.until if care.pause else None,
+        low_mmhg=own.low_mmhg,
+        severe_mmhg=own.severe_mmhg,
+        non_pulsatile=own.non_pulsatile,
+        text=cause.why,
+        **details,
+    )
+    outdated = TRANSITIONS if action in TRANSITIONS else (action,)
+    earlier = [old for old in care.actions if old.action in outdated]
+    kept = earlier[-(KEPT_NOTES - 1) :] if action == "note" else []
+    care.actions = [old for old in care.actions if old.action not in outdated or old in kept] + [event]
+    at.out.append(event)
 
-    def _act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
-        match action:
-            case requests.Acknowledge():
-                return self.acknowledge(action.id, action.by, wall)
-            case requests.Admit():
-                return self.admit(action.bed, now, wall, action.by, action.request_id)
-            case requests.Discharge():
-                return self.discharge(action.bed, wall, action.by)
-        at, by = self._beds.occupied(action.bed, []), _name(action.by)
-        match action:
-            case requests.SetLimits():
-                self._set_limits(at, action, by, wall)
-            case requests.Pause():
-                self._pause(at, action.minutes, by, wall)
-            case requests.StandBy():
-                self._stand_by(at, by, wall)
-            case requests.Resume():
-                at.stay.slot.stand_by(0)
-                care_events.resume(at, by, wall)
-            case requests.Transfer():
-                self._moves.transfer(at, action.to_bed, Cause(by, wall), now)
-            case requests.AddNote():
-                self._add_note(at, action.text, by, wall)
-        return at.out
 
-    def acknowledge(self, alarm_id: str, by: str, wall: datetime) -> list[Event]:
-        beds = self._beds.by_name.values()
-        open_alarms = ((bed, alarm) for bed in beds if bed.stay for alarm in bed.stay.alarms.values())
-        found = next(((bed, alarm) for bed, alarm in open_alarms if alarm.id == alarm_id), None)
-        if found is None:
-            raise MonitorError(f"no open alarm has the id {alarm_id!r}; it may have cleared")
-        bed, alarm = found
-        at = self._beds.daemon(wall, []) if bed.name == DAEMON else bed.moment([])
-        if not alarm.shown and (worse := shown_story(at.stay)):
-            raise MonitorError(f"that alarm has escalated to `{worse.condition}`; acknowledge {worse.id}")
-        alarms.acknowledge(at, alarm, _name(by), wall)
-        self._timers.watch(bed.name)
-        if alarm.condition in _ENDED_BY_ACKNOWLEDGING:
-            alarms.clear(at, alarm.condition, "Acknowledged")
-        return at.out
+def pause(at: Moment, minutes: float, by: str, wall: datetime) -> None:
+    _take_step(at, "pause", Pause(by, wall, wall + timedelta(minutes=minutes), at.elapsed_s + 60 * minutes))
+    note(at, "pause", Cause(by, wall))
+    alarms.follow_pause(at)
 
-    def admit(
-        self, name: str, now: float, wall: datetime, by: str | None = None, request_id: str | None = None
-    ) -> list[Event]:
-        by = by and _name(by)
-        at = self._beds.listen_to(name, now).moment([])
-        # Both daemons of a pair get the same request id, and so agree on the stay's.
-        stay_id = short_hash(name, request_id, wall.date()) if request_id else short_hash(name, wall)
-        stay = self._beds.replace_stay(at, stay_id, "A new patient was admitted", to_us(wall))
-        stay.was_admitted = True
-        stay.slot.await_feed(now)
-        at.bed.moment(at.out).announce("admitted", by=by, at=wall)
-        return at.out
 
-    def discharge(self, name: str, wall: datetime, by: str | None = None) -> list[Event]:
-        at, by = self._beds.occupied(name, []), by and _name(by)
-        alarms.clear_all(at, "The patient was discharged")
-        at.announce("discharged", by=by, at=wall)
-        self._beds.empty(at.bed)
-        return at.out
+def end_pause_if_due(at: Moment, wall: datetime | None = None) -> None:
+    """By the wall clock if that is given, and otherwise by sample time."""
+    pause = at.stay.care.pause
+    if pause is None:
+        return
+    # A clock that was set back must not prolong the quiet.
+    goes_on = pause.at - CLOCK_SLACK <= wall < pause.until if wall else at.elapsed_s < pause.until_s
+    if not goes_on:
+        resume(at, Cause(wall=wall, why=PAUSE_OVER))
 
-    def _checked_limits(self, at: Moment, wanted: requests.SetLimits) -> OwnLimits:
-        bounds, usual = self._bounds, self._settings.thresholds_for(at.bed.name)
-        low, severe, non_pulsatile = wanted.low_mmhg, wanted.severe_mmhg, wanted.non_pulsatile
-        if low is severe is non_pulsatile is None and not wanted.reset:
-            raise MonitorError("say what to change: the target, the severe limit, pulsatility, or a reset")
-        if low is not None and not bounds.min_target_mmhg <= low <= bounds.max_target_mmhg:
-            raise MonitorError(
-                f"the target must be {bounds.min_target_mmhg} to {bounds.max_target_mmhg} mmHg, not {low}"
-            )
-        if severe is not None and not severe >= bounds.min_severe_mmhg:
-            raise MonitorError(
-                f"the severe limit must be at least {bounds.min_severe_mmhg} mmHg, not {severe:g}"
-            )
-        before = OwnLimits() if wanted.reset else at.stay.own_limits
-        own = OwnLimits(
-            low_mmhg=low or before.low_mmhg,
-            severe_mmhg=severe or before.severe_mmhg,
-            non_pulsatile=before.non_pulsatile if non_pulsatile is None else non_pulsatile,
-        )
-        low, severe = own.low_mmhg or usual.low_mmhg, own.severe_mmhg or usual.severe_mmhg
-        if severe > low:
-            raise MonitorError(
-                f"the severe limit ({severe:g}) would be above the target ({low}); lower the severe limit "
-                "first, or set both at once"
-            )
-        return own
 
-    def _set_limits(self, at: Moment, wanted: requests.SetLimits, by: str, wall: datetime) -> None:
-        at.stay.own_limits = self._checked_limits(at, wanted)
-        self._beds.apply_limits(at.stay, at.bed)
-        note_action(at, "limits", by, wall)
-        if at.stay.own_limits.non_pulsatile:
-            alarms.clear(at, "no-pulse", f"Set as non-pulsatile by {by}")
+def stand_by(at: Moment, cause: Cause, settings: Settings) -> None:
+    _take_step(at, "standby")
+    at.stay.slot.stand_by(settings.care.min_standby_s)
+    at.stay.judge_afresh()
+    note(at, "standby", cause)
+    alarms.clear_all(at, f"Put in standby by {cause.by}: not monitored")
+    if at.stay.source.phase == "running":
+        # So that a display that knows no standby stops its numbers.
+        at.announce("ended", by=cause.by, at=cause.wall)
 
-    def _pause(self, at: Moment, minutes: float, by: str, wall: datetime) -> None:
-        stay, longest = at.stay, self._bounds.max_pause_min
-        if not 0 < minutes <= longest:
-            raise MonitorError(f"a pause must be more than 0 and at most {longest} minutes, not {minutes:g}")
-        if stay.care == "standby":
-            raise MonitorError(f"bed {at.bed.name!r} is in standby, and has no alarms to pause")
-        stay.care = "paused"
-        stay.pause = Pause(by, wall, wall + timedelta(minutes=minutes), at.elapsed_s + 60 * minutes)
-        note_action(at, "pause", by, wall)
-        for alarm in list(stay.alarms.values()):
-            if alarm.state == "raised":
-                alarms.record(at, alarm)
-        self._timers.watch(at.bed.name)
 
-    def _stand_by(self, at: Moment, by: str, wall: datetime) -> None:
-        stay = at.stay
-        stay.care, stay.pause, stay.unusable_s, stay.eased_s = "standby", None, 0, None
-        stay.slot.stand_by(self._bounds.min_standby_s)
-        note_action(at, "standby", by, wall)
-        alarms.clear_all(at, f"Put in standby by {by}: not monitored")
-        if stay.source.state == "running":
-            at.announce("ended", by=by, at=wall)  # so that a display that knows no standby stops its numbers
+def resume(at: Moment, cause: Cause) -> None:
+    """End a pause or a standby."""
+    _take_step(at, "resume")
+    note(at, "resume", cause)
+    if at.stay.source.phase == "running" and at.bed.stream and at.bed.stream.state in ("ended", "admitted"):
+        at.announce("resumed", by=cause.by, at=cause.wall)
+    alarms.follow_pause(at)
 
-    def _add_note(self, at: Moment, text: str, by: str, wall: datetime) -> None:
-        text = _one_line(text, "a note")
-        if len(text) > requests.MAX_NOTE:
-            raise MonitorError(f"a note may have {requests.MAX_NOTE} characters, and this has {len(text)}")
-        note_action(at, "note", by, wall, text=text)
+
+def vacate(at: Moment, settings: Settings) -> None:
+    """The bed's monitor is on, but it takes a good signal to show that anyone is there."""
+    _take_step(at, "vacate")
+    at.stay.slot.stand_by(settings.care.signal_back_s)
+
+
+def open_bed(at: Moment) -> None:
+    _take_step(at, "open")
+    at.announce("started")
+
+
+def apply_limits(stay: Stay, bed: str, settings: Settings) -> None:
+    """Put into force the patient's own limits, over the bed's."""
+    own, usual, before = stay.care.own_limits, settings.thresholds_for(bed), stay.care.limits
+    low_mmhg = own.low_mmhg or usual.low_mmhg
+    severe_mmhg = min(own.severe_mmhg or usual.severe_mmhg, float(low_mmhg))
+    stay.care.limits = replace(usual, low_mmhg=low_mmhg, severe_mmhg=severe_mmhg)
+    stay.slot.judge_by(low_mmhg, own.non_pulsatile)
+    pressure.follow_limits(stay, before, settings)
+
+
+def set_limits(at: Moment, own: OwnLimits, cause: Cause, settings: Settings) -> None:
+    at.stay.care.own_limits = own
+    apply_limits(at.stay, at.bed.name, settings)
+    note(at, "limits", cause)
+    if own.non_pulsatile:
+        alarms.enter(at, Finding("no-pulse", holds=False, message=f"Set as non-pulsatile by {cause.by}"))

@@ -12,24 +12,14 @@ from msgspec.structs import asdict
 from kernels import layout
 from kernels.layout import Table
 from monitor.protocol.events import Event
-from monitor.protocol.minutes import CARE_STATES, LEVELS, MINUTE, verdict_codes
+from monitor.protocol.measurements import CARE_STATES, LEVELS, MINUTE, PLAIN, verdict_codes
 from monitor.settings.schema import Settings
-from monitor.ward.beds import Beds
-from monitor.ward.minutes import Judgement, Minutes
-from monitor.ward.policy import RARE_SIGNS, heeds_rare_signs, pass_over
+from monitor.ward.census.beds import Beds
+from monitor.ward.minutes import RULES, Judgement, Minutes, quiet_for, remember
 from monitor.ward.rows import Row, as_bytes, row_at
-from monitor.ward.signs import signs_of
+from monitor.ward.rules.pressure import heeds_rare_signs
+from monitor.ward.signs import RARE_SIGNS, signs_of
 
-_AS_IN_THE_ROW = (
-    "elapsed_s",
-    "map",
-    "systolic",
-    "diastolic",
-    "valid_s",
-    "low_mmhg",
-    "resolution_s",
-    "quality",
-)
 _LEVELS = {name: code for code, name in enumerate(LEVELS)}
 _CARE = {name: code for code, name in enumerate(CARE_STATES)}
 
@@ -50,7 +40,7 @@ class Columns:
 
     def _run_ends(self, rows: Table) -> tuple[Table, Table]:
         """For each row, where the run of rows with the same signs stops: without the rare signs, and with."""
-        limits = self._beds.by_slot[int(rows["slot"][0])].moment([]).stay.limits
+        limits = self._beds.by_slot[int(rows["slot"][0])].moment([]).stay.care.limits
         usual, rare = np.ones((2, len(rows)), bool)
         usual[:-1], rare[:-1] = rows["what"][1:] != rows["what"][:-1], False
         for name, sign in asdict(signs_of(rows.view(np.recarray), limits, self._settings)).items():
@@ -78,19 +68,17 @@ class Columns:
         bed = self._beds.by_slot[row.slot]
         assert bed.stay is not None
         alike = ends[heeds_rare_signs(bed.stay, self._settings)].item(at) - at - 1
-        count: int = alike and min(alike, self._minutes.quiet_for(bed.stay, judged.signs))
+        count: int = alike and min(alike, quiet_for(bed.stay, judged.minute))
         if not count:
             return 0
         after, usable_s = at + count + 1, self._settings.alarms.minute_min_valid_s
-        pass_over(
-            bed.stay,
-            count,
-            0 if judged.signs.usable else 60 * count - int(rows["good_s"][at + 1 : after].sum()),
-        )
+        lost_s = 0 if judged.minute.signs.usable else 60 * count - int(rows["good_s"][at + 1 : after].sum())
+        for rule in RULES:
+            rule.pass_over(bed.stay, count, lost_s)
         # A usable minute that follows replaces all that would be remembered.
         if after == len(rows) or rows["what"][after] != layout.MINUTE or rows["good_s"][after] < usable_s:
             last = row_at(rows, after - 1)
-            self._minutes.remember(bed.moment([], last.elapsed_s), last, judged)
+            remember(bed.moment([], last.elapsed_s), last, judged.minute)
         return count
 
     def _add(self, rows: Table, firsts: Table, counts: Table, judgements: list[Judgement]) -> None:
@@ -99,14 +87,14 @@ class Columns:
             rows = as_bytes(rows)[places].view(rows.dtype)
         assert (rows["what"] == layout.MINUTE).all()
         codes = [
-            (_LEVELS[j.level], _CARE[j.care], j.has_fraction, j.has_forecast, j.in_episode)
+            (_LEVELS[j.level], _CARE[j.care], j.minute.level != "unknown", j.has_forecast, j.in_episode)
             for j in judgements
         ]
         level, care, has_fraction, has_forecast, in_episode = np.repeat(
             np.array(codes, np.int8).T, counts, axis=1
         )
         table = np.zeros(len(rows), MINUTE)
-        for name in _AS_IN_THE_ROW:
+        for name in ("elapsed_s", "quality", *PLAIN):
             table[name] = rows[name]
         table["level"], table["care"] = level, care
         table["low_fraction"] = np.where(has_fraction, rows["low_fraction"], np.nan)

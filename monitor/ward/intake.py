@@ -7,17 +7,19 @@ from monitor.errors import MonitorError
 from monitor.protocol.events import Event
 from monitor.protocol.packets import header_of
 from monitor.settings.schema import Settings
-from monitor.ward import alarms, rivals
+from monitor.ward import care
 from monitor.ward.bed import Bed, Moment, short_hash
-from monitor.ward.beds import Beds
-from monitor.ward.identity import Identities, RunHeld, say_if_in_two_places
-from monitor.ward.stay import Stay
-from monitor.ward.timeline import Case, Span, Timeline, drop_as_old, span_of
+from monitor.ward.census.beds import Beds
+from monitor.ward.census.identity import Identities, RunHeld, say_if_in_two_places
+from monitor.ward.source import feeds, rivals
+from monitor.ward.source.feeds import Feeds
+from monitor.ward.source.timeline import Case, Span, Timeline, drop_as_old, span_of
+from monitor.ward.stay import STANDBY, Patient, Stay
 
 
 def _is_theirs(stay: Stay, packet: Record) -> bool:
-    is_unnamed = stay.source.state == "awaited" and not stay.slot.patient  # and has just been transferred
-    return stay.has_samples and (
+    is_unnamed = stay.source.phase == "awaited" and not stay.slot.patient  # and has just been transferred
+    return stay.source.has_samples and (
         is_unnamed or bool(packet["bedside"]) or int(packet["patient"]) in (0, stay.slot.patient)
     )
 
@@ -29,17 +31,17 @@ def _has_just_left(bed: Bed, patient: int) -> bool:
 
 
 def _is_real_patient(stay: Stay) -> bool:
-    is_real = stay.has_samples and stay.care != "vacant" and not stay.slot.is_demo
-    return is_real and (bool(stay.alarms) or stay.source.state != "ended")
+    is_real = stay.source.has_samples and not stay.is_vacant and not stay.slot.is_demo
+    return is_real and (bool(stay.book.alarms) or stay.source.phase != "ended")
 
 
 class Intake:
-    def __init__(self, settings: Settings, beds: Beds, identities: Identities, run_held: RunHeld) -> None:
-        self._identities = identities
+    def __init__(
+        self, settings: Settings, beds: Beds, feeds: Feeds, identities: Identities, run_held: RunHeld
+    ) -> None:
+        self._settings, self._feeds, self._identities = settings, feeds, identities
         self.timeline = Timeline(settings)
         self._beds, self._run_held = beds, run_held
-        self._signal_back_s = settings.care.signal_back_s
-        self._silent_after_s = settings.alarms.silent_after_s
 
     def vet(self, packet: Record, frame: bytes, now: float, out: list[Event]) -> bool:
         """Prepare the bed for the packet, and say whether the kernels should take it. Raises to refuse it."""
@@ -48,34 +50,37 @@ class Intake:
         taken = (self._sort_bedside if is_bedside else self._sort)(bed.moment(out), packet, frame, now)
         at = bed.moment(out)  # maybe of another stay
         is_watched = is_bedside and (
-            at.stay.source.arriving or self._identities.may_arrive(at, int(packet["patient"]))
+            at.stay.patient.arriving or self._identities.may_arrive(at, int(packet["patient"]))
         )
-        at.stay.slot.let_packets_through(at.stay.source.is_steady and not is_watched)
+        is_steady = at.stay.source.phase == "running" and not at.stay.source.held
+        at.stay.slot.let_packets_through(is_steady and not is_watched)
         return taken
 
     def _sort_bedside(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
         bed, stay, span, patient = at.bed, at.stay, span_of(packet), int(packet["patient"])
-        is_other_sender = stay.has_samples and packet["sender"] != stay.slot.sender
+        is_other_sender = stay.source.has_samples and packet["sender"] != stay.slot.sender
         if packet["demo"] and _is_real_patient(stay):
             raise MonitorError(f"demo data may not replace the patient in bed {bed.name!r}")
-        if packet["no_line"] and (not stay.has_samples or (is_other_sender and self._is_live(stay, now))):
+        if packet["no_line"] and (
+            not stay.source.has_samples or (is_other_sender and self._feeds.is_live(stay, now))
+        ):
             return False  # it is no reason to open a bed, and another device may know nothing of the line
-        if not stay.has_samples and any(
+        if not stay.source.has_samples and any(
             span.end_us - span.slack_us <= one.until_us for one in bed.earlier_stays[-1:]
         ):
             drop_as_old(packet)
             return False
         shared_us = SHARED * (span.end_us - span.begin_us)
-        if stay.has_samples and (
+        if stay.source.has_samples and (
             span.end_us - span.slack_us <= stay.slot.until_us
             or (is_other_sender and stay.slot.until_us - span.begin_us > shared_us)
         ):
             return True  # old data changes nobody's identity; the kernels count it
-        is_in_question = patient != stay.slot.patient or stay.source.state == "awaited"
-        if stay.has_samples and stay.care != "vacant" and is_in_question:
+        is_in_question = patient != stay.slot.patient or stay.source.phase == "awaited"
+        if stay.source.has_samples and not stay.is_vacant and is_in_question:
             self._identities.judge_change(at, packet, span, now)
             at = self._beds.listen_to(bed.name, now).moment(at.out)
-        if packet["no_line"] and at.stay.care == "vacant":
+        if packet["no_line"] and at.stay.is_vacant:
             return False
         waiting = self._identities.watch_arrival(at, packet, frame, now)
         if waiting is None:
@@ -86,27 +91,23 @@ class Intake:
         self, at: Moment, packet: Record, frame: bytes, waiting: list[bytes], now: float
     ) -> bool:
         first, patient = header_of(waiting[0]) if waiting else packet, int(packet["patient"])
-        is_new = not at.stay.has_samples or (at.stay.care == "vacant" and not _has_just_left(at.bed, patient))
+        is_new = not at.stay.source.has_samples or (at.stay.is_vacant and not _has_just_left(at.bed, patient))
         if is_new:
             self._start(at, patient, int(first["start_us"]), span_of(first))
             at = at.bed.moment(at.out)
         stay = at.stay
         if stay.slot.valid_until_us is None:
-            if patient and patient not in stay.known_as:
+            if patient and patient not in stay.patient.known_as:
                 self._beds.forget_identifiers(at.bed)  # nothing was measured under those
             stay.slot.name_patient(patient)
-        if patient == stay.slot.patient and not stay.known_as:
+        if patient == stay.slot.patient and not stay.patient.known_as:
             self._identities.name(at, patient)
-        if stay.source.began_us is None:
-            stay.source.began_us = span_of(first).begin_us
+        feeds.note_bedside(stay, span_of(first).begin_us)
         say_if_in_two_places(at)
         for earlier in waiting:
             self._run_held(stay, earlier, now, at.out)
         taken = is_new or self._continue(at, packet, frame, now)
-        if packet["no_line"]:
-            alarms.begin(at, "no-line", "The monitor is sending, but has no arterial line")
-        else:
-            alarms.clear(at, "no-line", "The monitor has an arterial line again")
+        feeds.follow_line(at, bool(packet["no_line"]))
         return taken
 
     def _sort(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
@@ -134,38 +135,31 @@ class Intake:
         self._start(at, patient, int(packet["start_us"]), span)
         return True
 
-    def _is_live(self, stay: Stay, now: float) -> bool:
-        return stay.source.state == "running" and stay.slot.overdue_s(now) <= self._silent_after_s
-
     def _is_taken(self, stay: Stay, now: float) -> bool:
         """Whether its patient is known to be there: just transferred, in standby, or with a live feed."""
-        if not stay.has_samples or stay.care == "vacant":
+        if not stay.source.has_samples or stay.is_vacant:
             return False
-        return self._is_live(stay, now) or stay.source.state == "awaited" or stay.care == "standby"
+        return self._feeds.is_live(stay, now) or stay.source.phase == "awaited" or stay.care.state is STANDBY
 
     def _start(self, at: Moment, patient: int, origin_us: int, span: Span) -> None:
         stay = at.stay
-        if stay.was_admitted and stay.last_map is None:
+        if stay.patient.was_admitted and stay.measured.last_map is None:
             # Until it has a pressure, the stay waits for its patient: the last one's monitor may still be on.
-            alarms.clear(at, "feed-silent", "The feed has started")
+            self._feeds.hear(at, "The feed has started")
         else:
             stay_id = short_hash(at.bed.name, patient, origin_us, span.begin_us)
-            also_in, stay = (
-                stay.source.also_in,
-                self._beds.replace_stay(at, stay_id, "A new patient is in the bed"),
-            )
-            stay.source.also_in = also_in
+            who = Patient(also_in=stay.patient.also_in)
+            stay = self._beds.replace_stay(at, stay_id, "A new patient is in the bed", who)
             if _has_just_left(at.bed, patient):
-                stay.care = "vacant"
-                stay.slot.stand_by(self._signal_back_s)
+                care.vacate(at.bed.moment(at.out), self._settings)
         self.timeline.start(stay, patient, origin_us, span.begin_us)
-        stay.source.state = "running"
+        feeds.start_running(stay)
         at.bed.moment(at.out).announce("started")
 
     def _continue(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
         span = span_of(packet)
         case = self.timeline.classify(at.stay, span, now)
-        if case in (Case.JUMP, Case.JUMP_BACK) and self._is_live(at.stay, now):
+        if case in (Case.JUMP, Case.JUMP_BACK) and self._feeds.is_live(at.stay, now):
             rivals.listen(at, packet, now)
         self.timeline.follow(at.stay, case, span, frame)
         if case in (Case.NEXT, Case.GAP, Case.RETURN):
@@ -173,8 +167,9 @@ class Intake:
         return case not in (Case.JUMP, Case.JUMP_BACK)  # the kernels count a resend
 
     def _release(self, at: Moment, now: float, before: Span | None = None) -> None:
-        if at.stay.source.state != "running" and at.stay.is_monitored:
+        if at.stay.source.phase != "running" and at.stay.care.is_monitored:
             at.bed.moment(at.out).announce("resumed")
+        feeds.start_running(at.stay)
         self.timeline.release(at.stay, lambda frame: self._run_held(at.stay, frame, now, at.out), before)
 
     def _end(self, at: Moment, span: Span, now: float) -> None:
@@ -182,13 +177,7 @@ class Intake:
             return
         if at.stay.source.held:
             self._release(at, now)
-        at = at.bed.moment(at.out)
-        at.stay.slot.forget_pace()
-        for condition in ("feed-silent", "feed-late"):
-            alarms.clear(at, condition, "The feed ended on purpose")
-        if at.stay.source.state != "ended":
-            at.stay.source.state = "ended"
-            at.announce("ended")
+        self._feeds.end(at.bed.moment(at.out))
 
     def review_resends(self, table: Table, now: float, out: list[Event]) -> None:
         """Look at the packets that have been run since the last look, and were wholly or partly old."""
@@ -203,7 +192,7 @@ class Intake:
             elif bed and overlaps[index]:
                 rivals.listen(bed.moment(out), table[index], now)
             elif bed and bed.stay:
-                bed.stay.source.old_run = None
+                self.timeline.forget_resends(bed.stay)
 
     def _is_backlog(self, stay: Stay, packet: Record, span: Span) -> bool:
         """Whether the bed's own monitor is filling in a gap, which it may do at any pace."""
@@ -216,21 +205,19 @@ class Intake:
             others = [one for one in bed.earlier_stays if one.patient != int(packet["patient"])]
             bed.earlier_stays = [] if packet["bedside"] else others
             if _is_theirs(stay, packet):
-                self.timeline.set_clock(stay, span, now)
+                self.timeline.set_clock(stay, span, now, bool(packet["bedside"]))
                 rivals.settle(bed.moment(at.out))
-                if packet["bedside"]:  # which is late by the true time
-                    stay.source.went_back = True
-                    stay.slot.forget_pace()
-        elif packet["valid_s"] and _is_theirs(stay, packet) and self._is_live(stay, now):
+        elif packet["valid_s"] and _is_theirs(stay, packet) and self._feeds.is_live(stay, now):
             if self._is_backlog(stay, packet, span):
                 return
             is_stranger = (
-                bool(stay.known_as and packet["patient"]) and int(packet["patient"]) not in stay.known_as
+                bool(stay.patient.known_as and packet["patient"])
+                and int(packet["patient"]) not in stay.patient.known_as
             )
             is_other = is_stranger and packet["is_compared"] and packet["sender"] != stay.slot.sender
             rivals.listen(at, packet, now, is_other_patient=bool(packet["bedside"] and is_other))
         run = stay.source.old_run
-        if run and stay.source.state == "ended" and now - run.began > self._silent_after_s:
-            self._beds.silent.add(stay.slot.number)
-            message = "Only samples for times already passed: not monitored"
-            alarms.begin(bed.moment(at.out), "feed-silent", message)
+        if run and stay.source.phase == "ended" and now - run.began > self._settings.alarms.silent_after_s:
+            self._feeds.fall_silent(
+                bed.moment(at.out), "Only samples for times already passed: not monitored"
+            )

@@ -1,150 +1,151 @@
-"""A completed minute to its level, its status and its alarm events."""
+"""A completed minute: its level and its status, and then its way through the rules to the alarm book."""
 
 import math
+from typing import Any
 
 from msgspec import Struct
 
-from monitor.forecast.advisory import Situation, advise
-from monitor.protocol.events import QUALITY_NAMES, Forecast, Status, Verdict
+from monitor.protocol.events import QUALITY_NAMES, Status, Verdict
+from monitor.protocol.measurements import PLAIN
 from monitor.settings.schema import Settings
 from monitor.ward.bed import Moment
-from monitor.ward.policy import Policy, follow_forecast, forecast_would_change, is_doubtful
-from monitor.ward.rows import Row, mmhg
-from monitor.ward.signs import Signs, level_of, signs_of
-from monitor.ward.stay import Stay
+from monitor.ward.book import alarms, recalls, story
+from monitor.ward.rows import Row, or_none
+from monitor.ward.rules import forecast, line, pressure
+from monitor.ward.rules.findings import Minute
+from monitor.ward.signs import level_of, signs_of
+from monitor.ward.stay import MONITORING, Stay
 
+RULES = (*line.RULES, *pressure.RULES, *forecast.RULES)
+"""A minute's alarm events come in this order."""
 LOOK_BACK_S = 36_000
+MAX_DOUBTED_MIN = 62  # bits
 
 
 class Judgement(Struct, frozen=True, gc=False):
     """What a minute's status says beyond the kernels' row."""
 
-    signs: Signs
+    minute: Minute
     level: str
     care: str
-    has_fraction: bool
     has_forecast: bool
     in_episode: bool
     verdicts: dict[str, Verdict]
 
 
-class Minutes:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._policy = settings, Policy(settings)
-        self.makes_statuses = True
-        self.latest: Judgement | None = None
+def _is_doubtful(stay: Stay, row: Row) -> bool:
+    source = stay.source
+    may_be_backfill = source.went_back and source.is_late
+    return row.frozen_s > 0 or source.is_contested or may_be_backfill
 
-    def _histogram_verdict(self, stay: Stay, row: Row, has_fraction: bool) -> Verdict:
-        """The paper's answer to the challenge: was any window of the last ten hours at `risk`?"""
-        reach_s = LOOK_BACK_S - self._settings.window.length_s
-        positive = stay.risk_s is not None and row.elapsed_s - stay.risk_s <= reach_s
-        if not positive and not has_fraction:
-            return Verdict(None, None, "a window with enough valid seconds")
-        return Verdict(positive, None)
 
-    def _can_be_clear(self, stay: Stay, row: Row, doubtful: bool) -> bool:
-        """`clear` needs a patient who is being watched, and enough of a window that can be trusted."""
-        if not (doubtful or stay.doubted_minutes):
-            return stay.care == "monitoring"
-        window = self._settings.window
-        if row.frozen_s or "feed-conflict" in stay.alarms:
-            # A value that has stood still was doubtful all along, though that shows only now.
-            stay.doubted_minutes = -1 if row.frozen_s and row.held_s else stay.doubted_minutes << 1 | 1
-        else:
-            stay.doubted_minutes <<= 1
-        stay.doubted_minutes &= (1 << min(window.length_s // 60, 62)) - 1
-        is_trusted = row.valid_s - 60 * stay.doubted_minutes.bit_count() >= window.min_valid_s
-        return stay.care == "monitoring" and not doubtful and (is_trusted or not stay.doubted_minutes)
+def _count_doubt(stay: Stay, minute: Minute) -> int:
+    """How many of the window's minutes may not be the patient's own."""
+    measured, row = stay.measured, minute.row
+    whole_window = (1 << min(minute.settings.window.length_s // 60, MAX_DOUBTED_MIN)) - 1
+    if row.frozen_s and row.held_s:  # a value that has stood still was doubtful all along
+        measured.doubted_minutes = whole_window
+    else:
+        is_doubted = row.frozen_s > 0 or stay.source.is_contested
+        measured.doubted_minutes = (measured.doubted_minutes << 1 | is_doubted) & whole_window
+    return measured.doubted_minutes.bit_count()
 
-    def _forecast(self, stay: Stay, row: Row, judged: Judgement, doubtful: bool) -> Forecast:
-        situation = Situation(
-            probability=row.probability,
-            warning=row.warning,
-            held=row.warning_held,
-            episode_age_min=row.episode_age_min,
-            map=row.map,
-            previous=row.previous,
-            earlier=row.earlier,
-            usual=row.usual,
-            low_mmhg=stay.limits.low_mmhg,
-            low_fraction=row.low_fraction if judged.has_fraction else None,
-            measured_min=round(row.valid_s / 60),
-            episode_holds=judged.signs.episode,
-            in_episode=judged.in_episode,
-            is_doubtful=doubtful,
-        )
-        return advise(situation)
 
-    def _status(self, at: Moment, row: Row, judged: Judgement, forecast: Forecast | None) -> Status:
-        stay = at.stay
-        return Status(
-            **at.stamp("status"),
-            map=mmhg(row.map),
-            systolic=mmhg(row.systolic),
-            diastolic=mmhg(row.diastolic),
-            low_fraction=row.low_fraction if judged.has_fraction else None,
-            valid_s=row.valid_s,
-            level=judged.level,
-            quality={"good": 60} if row.good_s == 60 else _named(row.quality),
-            demo=row.demo,
-            forecast=forecast,
-            methods=judged.verdicts,
-            care=stay.care,
-            resolution_s=row.resolution_s,
-            low_mmhg=stay.limits.low_mmhg,
-            zoned=not row.zoneless,
-        )
+def _level(stay: Stay, minute: Minute) -> str:
+    """`clear` needs a patient who is being watched, and enough of a window that can be trusted."""
+    doubted_min = _count_doubt(stay, minute)
+    is_trusted = (
+        not doubted_min or minute.row.valid_s - 60 * doubted_min >= minute.settings.window.min_valid_s
+    )
+    can_be_clear = stay.care.state is MONITORING and is_trusted and not minute.is_doubtful
+    return "unknown" if minute.level == "clear" and not can_be_clear else minute.level
 
-    def remember(self, at: Moment, row: Row, judged: Judgement) -> None:
-        """Keep what later events will say of this minute."""
-        stay, signs = at.stay, judged.signs
-        stay.last_minute = (mmhg(row.map), row.low_fraction if judged.has_fraction else None)
-        if judged.level == "risk":
-            stay.risk_s = row.elapsed_s
-        if signs.usable or (stay.last_map is None and not math.isnan(row.map)):
-            stay.last_map, stay.last_map_at = row.map, at.time
 
-    def close(self, at: Moment, row: Row, verdicts: dict[str, Verdict]) -> None:
-        """Make the minute's status, and then the alarm events that it causes."""
-        stay, is_monitored = at.stay, at.stay.is_monitored
-        signs, doubtful = signs_of(row, stay.limits, self._settings), is_doubtful(stay, row)
-        level = level_of(signs) if is_monitored else "unknown"
-        findings = self._policy.find(stay, row, signs, level)
-        can_be_clear = self._can_be_clear(stay, row, doubtful)
-        in_episode = signs.episode or ("episode" in stay.alarms and "episode" not in findings.over)
-        # Doubtful data may warn, but not reassure.
-        has_forecast = (
-            signs.has_forecast
-            and signs.usable
-            and is_monitored
-            and (not doubtful or signs.warning or in_episode)
-        )
-        said = "unknown" if level == "clear" and not can_be_clear else level
-        self.latest = judged = Judgement(
-            signs, said, stay.care, level != "unknown", has_forecast, in_episode, verdicts
-        )
-        self.remember(at, row, judged)
-        if "histogram" in self._settings.forecast.methods:
-            verdicts["histogram"] = self._histogram_verdict(stay, row, judged.has_fraction)
-        moves_forecast = has_forecast and forecast_would_change(stay, signs.warning, in_episode)
-        is_needed = has_forecast and (self.makes_statuses or moves_forecast)
-        forecast = self._forecast(stay, row, judged, doubtful) if is_needed else None
-        was_said, stay.said_s = stay.said_s == at.elapsed_s and said == "clear", None
-        if self.makes_statuses and not was_said:
-            stay.status = self._status(at, row, judged, forecast)
-            at.out.append(stay.status)
-        if is_monitored:
-            self._policy.apply(at, row, signs, findings)
-        if forecast and moves_forecast:
-            follow_forecast(at, forecast)
+def _histogram_verdict(stay: Stay, minute: Minute) -> Verdict:
+    """The paper's answer to the challenge: was any window of the last ten hours at `risk`?"""
+    risk_s, reach_s = stay.measured.risk_s, LOOK_BACK_S - minute.settings.window.length_s
+    positive = risk_s is not None and minute.row.elapsed_s - risk_s <= reach_s
+    if not positive and minute.level == "unknown":
+        return Verdict(None, None, "a window with enough valid seconds")
+    return Verdict(positive, None)
 
-    def quiet_for(self, stay: Stay, signs: Signs) -> int:
-        return (
-            0
-            if stay.doubted_minutes or self._settings.forecast.methods
-            else self._policy.quiet_for(stay, signs)
-        )
+
+def remember(at: Moment, row: Row, minute: Minute) -> None:
+    """Keep what later events will say of this row, which is the minute's own or has the same signs."""
+    measured = at.stay.measured
+    measured.last_minute = (or_none(row.map), None if minute.level == "unknown" else row.low_fraction)
+    if minute.level == "risk":
+        measured.risk_s = row.elapsed_s
+    if minute.signs.usable or (measured.last_map is None and not math.isnan(row.map)):
+        measured.last_map, measured.last_map_at = row.map, at.time
+
+
+def _say_status(at: Moment, judged: Judgement) -> None:
+    measured, minute, row = at.stay.measured, judged.minute, judged.minute.row
+    if measured.status and measured.status.elapsed_s == at.elapsed_s and judged.level == "clear":
+        return  # release 1.1.0 could store such a status ahead of its samples
+    plain: dict[str, Any] = {name: or_none(getattr(row, name)) for name in PLAIN}
+    measured.status = Status(
+        **at.stamp("status"),
+        **plain,
+        low_fraction=None if minute.level == "unknown" else row.low_fraction,
+        level=judged.level,
+        quality={"good": 60} if row.good_s == 60 else _named(row.quality),
+        demo=row.demo,
+        forecast=forecast.advise(at.stay, minute) if judged.has_forecast else None,
+        methods=judged.verdicts,
+        care=judged.care,
+        zoned=not row.zoneless,
+    )
+    at.out.append(measured.status)
 
 
 def _named(quality: list[int]) -> dict[str, int]:
     return {name: int(count) for name, count in zip(QUALITY_NAMES, quality, strict=True) if count}
+
+
+class Minutes:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.makes_statuses = True
+        self.latest: Judgement | None = None
+
+    def close(self, at: Moment, row: Row, verdicts: dict[str, Verdict]) -> None:
+        """Make the minute's status, and then the alarm events that it causes."""
+        stay, settings, is_monitored = at.stay, self._settings, at.stay.care.is_monitored
+        signs = signs_of(row, stay.care.limits, settings)
+        level = level_of(signs) if is_monitored else "unknown"
+        minute = Minute(row, signs, settings, level, _is_doubtful(stay, row), stay.counters.unusable_s)
+        remember(at, row, minute)
+        findings = [rule.judge(stay, minute) for rule in RULES] if is_monitored else []
+        if "histogram" in settings.forecast.methods:
+            verdicts["histogram"] = _histogram_verdict(stay, minute)
+        self.latest = Judgement(
+            minute,
+            level=_level(stay, minute),
+            care=str(stay.care.state),
+            has_forecast=forecast.has_forecast(stay, minute),
+            in_episode=forecast.in_episode(stay),
+            verdicts=verdicts,
+        )
+        if self.makes_statuses:
+            _say_status(at, self.latest)
+        for found in findings:
+            if isinstance(found, dict):
+                story.enter(at, minute, found)
+                recalls.call_again(at, minute)
+            elif found and found.condition == "signal-unusable":
+                story.enter_signal(at, minute, found)
+            elif found:
+                alarms.enter(at, found)
+
+
+def quiet_for(stay: Stay, minute: Minute) -> int:
+    """After a minute that caused nothing: how many more with the same signs are sure to cause nothing."""
+    source = stay.source
+    is_troubled = source.is_silent or source.is_late or source.is_contested or source.lacks_line
+    if is_troubled or stay.care.state is not MONITORING or stay.measured.doubted_minutes:
+        return 0
+    if minute.settings.forecast.methods or recalls.may_call_again(stay, minute):
+        return 0
+    return min([rule.quiet_for(stay, minute) for rule in RULES])

@@ -58,5 +58,5 @@ def as_bytes(table: Table) -> Table:
     return table.view(f"V{table.itemsize}")
 
 
-def mmhg(value: float) -> float | None:
+def or_none(value: float) -> float | None:
     return None if math.isnan(value) else value

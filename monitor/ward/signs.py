@@ -6,12 +6,14 @@ from msgspec import Struct
 
 from monitor.settings.schema import Settings, Thresholds
 
+RARE_SIGNS = ("has_pulse", "low", "above_fall")
+"""These change often and seldom matter, so offline a run of like minutes goes on across them where it may."""
+
 
 class Signs(Struct, frozen=True, gc=False):
     """Each is a bool for a row, and an array for columns. A comparison with no value is false."""
 
     usable: Any
-    measured: Any
     has_pulse: Any
     frozen: Any
     judged: Any
@@ -36,21 +38,20 @@ def signs_of(row: Any, limits: Thresholds, settings: Settings) -> Signs:
     else:
         judged = (row.valid_s >= window.min_valid_s) | (row.low_s > limits.risk_fraction * window.length_s)
     return Signs(
-        row.good_s >= settings.alarms.minute_min_valid_s,
-        row.map > 0,
-        row.systolic > 0,
-        row.frozen_s > 0,
-        judged,
-        row.low_fraction > limits.risk_fraction,
-        row.low_fraction < limits.clear_fraction,
-        row.map <= limits.low_mmhg,
-        row.highest_lately <= fall_mmhg,
-        row.map > fall_mmhg,
-        row.low_minutes >= episode.low_min,
-        row.high_minutes > episode.window_min - episode.low_min,
-        row.map < limits.severe_mmhg,
-        row.probability >= 0,
-        row.warning,
+        usable=row.good_s >= settings.alarms.minute_min_valid_s,
+        has_pulse=row.systolic > 0,
+        frozen=row.frozen_s > 0,
+        judged=judged,
+        over_risk=row.low_fraction > limits.risk_fraction,
+        under_clear=row.low_fraction < limits.clear_fraction,
+        low=row.map <= limits.low_mmhg,
+        fallen=row.highest_lately <= fall_mmhg,
+        above_fall=row.map > fall_mmhg,
+        episode=row.low_minutes >= episode.low_min,
+        episode_gone=row.high_minutes > episode.window_min - episode.low_min,
+        under_severe=row.map < limits.severe_mmhg,
+        has_forecast=row.probability >= 0,
+        warning=row.warning,
     )
 
 

@@ -11,7 +11,6 @@ from kernels.layout import CENTS, NO_VALUE, PENDING, PROBATION_PACKETS, Bank, fi
 from monitor.forecast.forecaster import Forecaster
 from monitor.protocol.clock import Clock
 from monitor.protocol.packets import from_us
-from monitor.ward.layouts import Layout, convert
 from monitor.ward.waves import Waves
 
 FIRST_PACKET_S = 60  # how long a stay waits for a feed that it has not had yet
@@ -28,7 +27,7 @@ class SavedSlot(NamedTuple):
 class Slot:
     """`now` is always a steady clock's reading. Times that end in `_us` are sample times."""
 
-    __slots__ = ("_bank", "_forecaster", "_live", "_state", "_waves", "_zone", "number", "saved_s")
+    __slots__ = ("_bank", "_forecaster", "_live", "_state", "_waves", "_zone", "number")
 
     def __init__(
         self, bank: Bank, forecaster: Forecaster, waves: Waves | None, zone: tzinfo, number: int
@@ -36,8 +35,6 @@ class Slot:
         self.number, self._zone = number, zone
         self._bank, self._forecaster, self._waves = bank, forecaster, waves
         self._state, self._live = bank.stays[number], bank.slots[number]  # views, not copies
-        self.saved_s = -math.inf
-        """Its `elapsed_s` when it was last saved."""
 
     @property
     def patient(self) -> int:
@@ -217,7 +214,7 @@ class Slot:
 
     def save(self) -> SavedSlot:
         bank, number, first = self._bank, self.number, self.number * PENDING
-        self._live["dirty"], self.saved_s = False, self.elapsed_s
+        self._live["dirty"] = False
         return SavedSlot(
             state=self._state.tobytes(),
             window=bank.rings[number].tobytes(),
@@ -225,15 +222,13 @@ class Slot:
             forecast=self._forecaster.save(number),
         )
 
-    def restore(self, saved: SavedSlot, layout: Layout) -> None:
+    def restore(self, saved: SavedSlot) -> None:
         """The window's length may have changed since it was saved."""
         bank, number, first = self._bank, self.number, self.number * PENDING
-        bank.stays[number] = convert(saved.state, layout.state, bank.stays.dtype)
+        bank.stays[number] = np.frombuffer(saved.state, bank.stays.dtype)[0]
         self.forget_pace()
-        self.saved_s = self.elapsed_s
         head = self._state["head"]
         fill_window(bank, number, np.frombuffer(saved.window[head:] + saved.window[:head], np.uint8))
         pending = np.frombuffer(saved.pending, "<f4")
         bank.pending[first : first + len(pending)] = pending
-        trend = convert(saved.forecast, layout.trend, Layout.current().trend)
-        self._forecaster.restore(number, trend, saved.forecast[layout.trend.itemsize :])
+        self._forecaster.restore(number, saved.forecast)

@@ -1,13 +1,16 @@
-"""One patient's monitoring, in whichever bed, and who is sending for it.
+"""One patient's monitoring, in whichever bed: an id, and parts that each have one owner.
 
-The journal stores these as JSON: add fields with defaults, and never rename one.
+Anyone may read a part, but only its owner writes it. The journal stores these as JSON: add fields with
+defaults, and rename one only with a migration.
 """
 
 from datetime import datetime
+from enum import StrEnum
 from typing import Literal
 
 from msgspec import Struct, field, json
 
+from monitor.protocol.conditions import CONDITIONS, STORY
 from monitor.protocol.events import Alarm, Care, Status
 from monitor.settings.schema import Thresholds
 from monitor.ward.slot import Slot
@@ -37,19 +40,21 @@ class Unused(Struct):
 
 
 class Source(Struct, omit_defaults=True):
-    """Who is sending for a stay."""
+    """Who is sending for the stay. Its owner is `source/`."""
 
-    state: Literal["awaited", "running", "ended"] = "awaited"
+    phase: Literal["awaited", "running", "ended"] = "awaited"
+    has_samples: bool = False
+    """Whether this source or an earlier one has sent any."""
+    is_silent: bool = False
+    is_late: bool = False
+    is_contested: bool = False
+    lacks_line: bool = False
     held: list[bytes] = field(default_factory=list)
     """Packets whose jump in time the next packet has yet to confirm."""
     skipped_us: tuple[int | None, int] | None = None
     """The time that its clock last leapt over."""
-    arriving: list[bytes] = field(default_factory=list)
-    """Packets that wait to show whether their patient has come from another bed."""
     began_us: int | None = None
     """The time of a bedside monitor's first sample."""
-    also_in: str | None = None
-    """Another bed with this source's patient identifier, until that has been said."""
     went_back: bool = False
     """Whether a bedside monitor's clock was set back. It may be a slow backfill instead."""
     old_run: OldRun | None = None
@@ -58,9 +63,36 @@ class Source(Struct, omit_defaults=True):
     rival_mmhg: float | None = None
     """What a second sender last said, while it disagrees."""
 
-    @property
-    def is_steady(self) -> bool:
-        return self.state == "running" and not self.held
+
+class Discharge(Struct):
+    """One that ADT has reported, and that waits for the signal to end."""
+
+    at_us: int
+    reported_s: int
+
+
+class Patient(Struct, omit_defaults=True):
+    """Who it is. Its owner is `census/`."""
+
+    known_as: list[int] = field(default_factory=list)
+    """The identifiers, from bedside monitors and ADT, the newest first."""
+    was_admitted: bool = False
+    discharge: Discharge | None = None
+    arriving: list[bytes] = field(default_factory=list)
+    """Packets that wait to show whether their patient has come from another bed."""
+    also_in: str | None = None
+    """Another bed with this identifier, until that has been said."""
+
+
+class CareState(StrEnum):
+    MONITORING = "monitoring"
+    PAUSED = "paused"
+    STANDBY = "standby"
+    VACANT = "vacant"
+    """No patient's stay: it listens to an empty bed, and makes no event."""
+
+
+MONITORING, PAUSED, STANDBY, VACANT = CareState
 
 
 class OwnLimits(Struct, omit_defaults=True, frozen=True):
@@ -80,50 +112,56 @@ class Pause(Struct):
     until_s: float
 
 
-class Discharge(Struct):
-    """One that ADT has reported, and that waits for the signal to end."""
+class CarePlan(Struct, omit_defaults=True):
+    """What people have set. Its owner is `care.py`."""
 
-    at_us: int
-    reported_s: int
-
-
-class Stay(Struct, omit_defaults=True, eq=False):
-    id: str
-    slot: Slot
-    """Its window, clock and forecast."""
-    source: Source = field(default_factory=Source)
-    has_samples: bool = False
-    was_admitted: bool = False
-    known_as: list[int] = field(default_factory=list)
-    """The patient's identifiers, from bedside monitors and ADT, the newest first."""
-    discharge: Discharge | None = None
-
-    care: Literal["monitoring", "paused", "standby", "vacant"] = "monitoring"
-    """`vacant` is no patient's stay: it listens to an empty bed, and makes no event."""
+    state: CareState = MONITORING
     pause: Pause | None = None
     own_limits: OwnLimits = OwnLimits()
     limits: Thresholds = Thresholds()
     """Those in force: its own, over its bed's."""
     actions: list[Care] = field(default_factory=list)
 
+    @property
+    def is_monitored(self) -> bool:
+        return self.state in (MONITORING, PAUSED)
+
+
+class Measured(Struct, omit_defaults=True):
+    """What later events say of earlier minutes. Its owner is `minutes.py`."""
+
     status: Status | None = None
-    said_s: int | None = None
-    """The end of a minute that was `clear` before a crash, and that it has yet to close again."""
     last_minute: tuple[float | None, float | None] | None = None
     """Its MAP and low fraction, which a patient's alarm events carry."""
     last_map: float | None = None
     last_map_at: datetime | None = None
     risk_s: int | None = None
     """When the level was last `risk`."""
+    doubted_minutes: int = 0
+    """One bit for each minute of the window that may not be the patient's own, the newest lowest."""
+
+    def leave_bed(self) -> None:
+        self.status = self.last_minute = None
+
+    def start_window(self) -> None:
+        self.risk_s = None
+
+
+class Counters(Struct, omit_defaults=True):
+    """What the rules remember. Their owner is `rules/`."""
+
+    gone_min: dict[str, int] = field(default_factory=dict)
+    """For each condition of the pressure that is not over: for how long it has been gone."""
+    unusable_s: int = 0
+
+
+class Book(Struct, omit_defaults=True):
+    """Its alarms. Their owner is `book/`."""
 
     alarms: dict[str, Alarm] = field(default_factory=dict)
     """The latest event of each open alarm, by condition."""
     called_at: dict[str, datetime] = field(default_factory=dict)
     """Since when each has been calling, by the wall clock."""
-    gone_min: dict[str, int] = field(default_factory=dict)
-    unusable_s: int = 0
-    doubted_minutes: int = 0
-    """One bit for each minute of the window that may not be the patient's own, the newest lowest."""
     acknowledged_s: int = 0
     """When its physiological alarm was last acknowledged, and at what MAP."""
     acknowledged_mmhg: float = 0.0
@@ -132,14 +170,36 @@ class Stay(Struct, omit_defaults=True, eq=False):
     eased_s: int | None = None
     """When an acknowledged alarm gave way to `maybe`, while that lasts."""
 
+    def shown_story(self) -> Alarm | None:
+        """The worst of the physiological alarms."""
+        for condition in reversed(STORY) if self.alarms else ():
+            if condition in self.alarms:
+                return self.alarms[condition]
+        return None
+
+
+class Stay(Struct, omit_defaults=True, eq=False):
+    id: str
+    slot: Slot
+    """Its window, clock and forecast, in the kernels' arrays."""
+    source: Source = field(default_factory=Source)
+    patient: Patient = field(default_factory=Patient)
+    care: CarePlan = field(default_factory=CarePlan)
+    measured: Measured = field(default_factory=Measured)
+    counters: Counters = field(default_factory=Counters)
+    book: Book = field(default_factory=Book)
+
     @property
-    def is_monitored(self) -> bool:
-        return self.care in ("monitoring", "paused")
+    def is_vacant(self) -> bool:
+        return self.care.state is VACANT
 
     @property
     def has_signal(self) -> bool:
-        lost = "signal-unusable" in self.alarms or "feed-silent" in self.alarms or "no-line" in self.alarms
-        return not lost and self.source.state == "running"
+        is_hidden = any(CONDITIONS[condition].hides_signal for condition in self.book.alarms)
+        return self.source.phase == "running" and not is_hidden
+
+    def judge_afresh(self) -> None:
+        self.counters = Counters()
 
 
 # In JSON, a slot is only whether it is a patient's. Its contents are stored beside that.

@@ -8,28 +8,30 @@ from monitor.protocol.control import BedState, Strip, Window
 from monitor.protocol.events import PRIORITIES, Alarm, Status
 from monitor.protocol.names import DAEMON
 from monitor.protocol.waves import KeptStrip, unpack_strip
-from monitor.ward.alarms import as_it_stands
 from monitor.ward.bed import Bed
-from monitor.ward.stay import Stay
+from monitor.ward.book.alarms import as_it_stands
+from monitor.ward.stay import MONITORING, Stay
 from monitor.ward.ward import Ward
 
 
 def _status(stay: Stay) -> Status | None:
     """The last minute's. If it is late, or the stay has since been paused or stood by, it is not `clear`."""
-    status = stay.status
-    if status is None or (stay.care == "monitoring" and "feed-late" not in stay.alarms):
+    status = stay.measured.status
+    if status is None or (stay.care.state is MONITORING and not stay.source.is_late):
         return status
-    keeps_level = stay.is_monitored and status.level != "clear"
-    return replace(status, care=stay.care, level=status.level if keeps_level else "unknown")
+    keeps_level = stay.care.is_monitored and status.level != "clear"
+    return replace(status, care=str(stay.care.state), level=status.level if keeps_level else "unknown")
 
 
 def _state(bed: Bed) -> BedState:
     if bed.stay is None:
         return BedState(bed.name, bed.seqs, bed.stream, None, [], [], bed.came_from)
     stay = bed.stay
-    open_alarms = [as_it_stands(stay, alarm) for alarm in stay.alarms.values()]
+    open_alarms = [as_it_stands(stay, alarm) for alarm in stay.book.alarms.values()]
     open_alarms.sort(key=lambda alarm: (not alarm.shown, -PRIORITIES.index(alarm.priority)))
-    return BedState(bed.name, bed.seqs, bed.stream, _status(stay), open_alarms, stay.actions, bed.came_from)
+    return BedState(
+        bed.name, bed.seqs, bed.stream, _status(stay), open_alarms, stay.care.actions, bed.came_from
+    )
 
 
 def states(ward: Ward, names: tuple[str, ...]) -> list[BedState]:
@@ -39,7 +41,7 @@ def states(ward: Ward, names: tuple[str, ...]) -> list[BedState]:
 
 def window(ward: Ward, name: str) -> Window:
     at = ward.beds.occupied(name, [])
-    limits = at.stay.limits
+    limits = at.stay.care.limits
     return Window(
         bed=name,
         elapsed_s=at.elapsed_s,
@@ -49,7 +51,7 @@ def window(ward: Ward, name: str) -> Window:
         severe_mmhg=limits.severe_mmhg,
         clear_fraction=limits.clear_fraction,
         risk_fraction=limits.risk_fraction,
-        non_pulsatile=at.stay.own_limits.non_pulsatile,
+        non_pulsatile=at.stay.care.own_limits.non_pulsatile,
     )
 
 
@@ -59,7 +61,7 @@ def wave(ward: Ward, name: str) -> Strip:
 
 
 def _current_status(stay: Stay) -> Status | None:
-    is_live = stay.source.state == "running" and "feed-silent" not in stay.alarms
+    is_live = stay.source.phase == "running" and not stay.source.is_silent
     return _status(stay) if is_live else None
 
 
@@ -77,12 +79,12 @@ class Reading(NamedTuple):
 
 def _reading(bed: Bed) -> Reading:
     stay = bed.stay
-    if stay is None or stay.care == "vacant":
+    if stay is None or stay.is_vacant:
         return Reading(bed.name, "empty")
-    status = _current_status(stay) if stay.is_monitored else None
-    shown = tuple(alarm for alarm in stay.alarms.values() if alarm.shown)
-    time_s = stay.slot.until_us / 1e6 if stay.has_samples else 0.0
-    return Reading(bed.name, stay.care, time_s, stay.limits.low_mmhg, status, shown)
+    status = _current_status(stay) if stay.care.is_monitored else None
+    shown = tuple(alarm for alarm in stay.book.alarms.values() if alarm.shown)
+    time_s = stay.slot.until_us / 1e6 if stay.source.has_samples else 0.0
+    return Reading(bed.name, str(stay.care.state), time_s, stay.care.limits.low_mmhg, status, shown)
 
 
 def readings(ward: Ward) -> list[Reading]:

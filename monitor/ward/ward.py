@@ -26,39 +26,38 @@ from monitor.protocol.notices import read_notice
 from monitor.protocol.packets import Batch, decode, from_us, trusted
 from monitor.protocol.waves import KeptStrip, samples_of
 from monitor.settings.schema import Settings
-from monitor.ward import alarms, care_events, rivals
-from monitor.ward.adt import Adt
+from monitor.ward import care
+from monitor.ward.actions import CareActions
 from monitor.ward.bed import Bed, Moment
-from monitor.ward.beds import Beds
-from monitor.ward.care import CareActions
+from monitor.ward.book import alarms
+from monitor.ward.census.adt import Adt
+from monitor.ward.census.beds import Beds
+from monitor.ward.census.identity import Identities, say_if_in_two_places
+from monitor.ward.census.moves import Moves
 from monitor.ward.columns import Columns
 from monitor.ward.engine import Engine, packet_table
-from monitor.ward.identity import Identities, say_if_in_two_places
 from monitor.ward.intake import Intake
 from monitor.ward.minutes import Minutes
-from monitor.ward.moves import Moves
-from monitor.ward.rows import Row, as_bytes, mmhg, rows_of
+from monitor.ward.rows import Row, as_bytes, or_none, rows_of
+from monitor.ward.rules import pulse
+from monitor.ward.source import rivals
+from monitor.ward.source.feeds import Feeds
 from monitor.ward.stay import Stay
 from monitor.ward.timers import Timers
 
 
 def _second(at: Moment, row: Row) -> Second:
-    return Second(**at.live_stamp(), map=mmhg(row.map), quality=QUALITY_NAMES[row.quality[0]])
+    return Second(**at.live_stamp(), map=or_none(row.map), quality=QUALITY_NAMES[row.quality[0]])
 
 
 def _follow_timer(at: Moment, row: Row) -> None:
-    if row.what == PULSE_LOST and (shut := at.stay.alarms.get("no-pulse")):
-        alarms.raise_again(at, shut, "No pulse, and the pressure is now low or sinking: check the patient")
-    elif row.what == PULSE_LOST:
-        alarms.begin(at, "no-pulse", "No pulse: check the patient, then the line")
-    elif row.what == PULSE_BACK:
-        alarms.clear(at, "no-pulse", "The pulse is back")
-    elif at.stay.care == "vacant":
-        at.stay.care = "monitoring"
-        at.announce("started")
+    if row.what in (PULSE_LOST, PULSE_BACK):
+        alarms.enter(at, pulse.LOST if row.what == PULSE_LOST else pulse.BACK)
+    elif at.stay.is_vacant:
+        care.open_bed(at)
         say_if_in_two_places(at)
     else:
-        care_events.resume(at, None, None, "A good signal is back")
+        care.resume(at, care.Cause(why="A good signal is back"))
 
 
 class Ward:
@@ -66,14 +65,15 @@ class Ward:
         self.settings = settings
         self.engine = Engine(settings, capacity, keep_wave)
         self.beds = Beds(settings, self.engine)
-        self.timers = Timers(settings, self.beds, self.engine)
-        moves = Moves(self.beds, self.timers)
+        self.feeds = Feeds(settings, self.beds.by_slot, self.engine)
+        self.timers = Timers(settings, self.beds)
+        moves = Moves(self.beds)
         # With no cycle, a ward's arrays are freed as soon as its record is done, and not thousands later.
         run_held = partial(Ward._run_held, weakref.proxy(self))
-        identities = Identities(self.beds, moves, run_held)
-        self.care = CareActions(settings, self.beds, self.timers, moves)
+        identities = Identities(settings, self.beds, moves, run_held)
+        self.care = CareActions(settings, self.beds, moves)
         self.adt = Adt(settings, self.beds, moves, identities)
-        self._intake = Intake(settings, self.beds, identities, run_held)
+        self._intake = Intake(settings, self.beds, self.feeds, identities, run_held)
         self._minutes = Minutes(settings)
         self.strips: list[KeptStrip] = []
         """The wave that led to the latest alarms, until someone takes it to be stored."""
@@ -117,7 +117,7 @@ class Ward:
                 self._refer(batch, table, at, now, wall_s, events)
                 if may_move and moves != self.beds.moves:
                     self._find_slots(batch, table, opened, now)
-            if self.beds.silent:
+            if self.feeds.silent:
                 self._clear_silence(table, now, events)
             if done := (verdicts == DONE).all():
                 self._intake.review_resends(table, now, events)
@@ -127,7 +127,7 @@ class Ward:
                 break
         batch.duplicates = table["duplicates"]
         for bed in opened:
-            if bed.stay and not (bed.seqs or bed.stay.source.arriving):  # an end is no reason to open a bed
+            if bed.stay and not (bed.seqs or bed.stay.patient.arriving):  # an end is no reason to open a bed
                 self.beds.empty(bed)
 
     def _refer(
@@ -188,19 +188,15 @@ class Ward:
     def _show_waves(self, seconds: Table, out: list[Event]) -> None:
         for second in seconds:
             at = self.beds.by_slot[int(second["slot"])].moment(out, int(second["elapsed_s"]))
-            if at.stay.care != "vacant":
+            if not at.stay.is_vacant:
                 quality, samples = QUALITY_NAMES[second["quality"]], samples_of(second["tenths"])
                 out.append(Wave(**at.live_stamp(), quality=quality, samples=samples))
 
     def _clear_silence(self, table: Table, now: float, out: list[Event]) -> None:
-        for number in sorted(self.beds.silent.intersection(table["slot"].tolist())):
+        for number in sorted(self.feeds.silent.intersection(table["slot"].tolist())):
             bed = self.beds.by_slot.get(number)
             if bed and bed.stay and bed.stay.slot.heard == now:
-                self._hear(bed.moment(out))
-
-    def _hear(self, at: Moment) -> None:
-        self.beds.silent.remove(at.stay.slot.number)
-        alarms.clear(at, "feed-silent", "Samples are arriving again")
+                self.feeds.hear(bed.moment(out))
 
     def _forecast(self, rows: Table) -> list[dict[str, Verdict]] | None:
         is_minute = rows["what"] == MINUTE
@@ -220,19 +216,18 @@ class Ward:
         for row in self.columns.walk(rows, out) if self.columns else rows_of(rows):
             at = self.beds.by_slot[row.slot].moment(out, row.elapsed_s)
             of_minute = next(verdicts, {}) if row.what == MINUTE else None
-            if row.slot in self.beds.silent:
-                self._hear(at)  # first, or the row's own alarms would say that there is no signal
-            if at.stay.care == "vacant" and row.what != SIGNAL_BACK:
+            if at.stay.source.is_silent:
+                self.feeds.hear(at)  # first, or the row's own alarms would say that there is no signal
+            if at.stay.is_vacant and row.what != SIGNAL_BACK:
                 continue
             if row.what == SECOND:
                 out.append(_second(at, row))
                 continue
-            if at.stay.pause and at.elapsed_s >= at.stay.pause.until_s:
-                care_events.resume(at, None, None, care_events.PAUSE_OVER)
+            care.end_pause_if_due(at)
             if of_minute is not None:
                 self._minutes.close(at, row, of_minute)
                 rivals.close_minute(at)
             else:
                 _follow_timer(at, row)
-            if self.attend and at.stay.alarms:
+            if self.attend and at.stay.book.alarms:
                 self.attend(at)

@@ -76,7 +76,7 @@ def test_the_table_shows_no_number_that_is_not_current():
     board.apply(Link(state="lost", message="gone"))
     assert "NOT MONITORING" in rendered()
     assert not any(text in rendered() for text in ("77", "clear"))
-    for message in (Link(state="connected", message=""), *rig.timers.notice_silence(1e6, NOON)):
+    for message in (Link(state="connected", message=""), *rig.ward.feeds.notice_silence(1e6, NOON)):
         board.apply(message)
     assert "feed silent" in rendered()
     assert "clear" not in rendered()

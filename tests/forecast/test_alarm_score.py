@@ -7,7 +7,7 @@ import pytest
 
 from monitor import Alarm, Status
 from monitor.evaluation.alarm_score import course_of, find_deep_falls, score_alarms
-from monitor.protocol.minutes import minutes_of
+from monitor.protocol.measurements import minutes_of
 from tests.harness import ROOT, run
 from tests.sources.test_wfdb import write
 from tests.wards import Rig, minutes, only

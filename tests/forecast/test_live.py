@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from monitor import Alarm, MonitorError, Status
 from monitor.evaluation.curves import outlooks
 from monitor.forecast.model import SHIPPED, load_model
-from monitor.protocol.minutes import METHODS
-from monitor.ward.saving import restore_beds, save_beds
+from monitor.protocol.measurements import METHODS
+from monitor.ward.saving.beds import restore_beds, save_beds
 from tests.harness import analyze, having, json_lines, listen
 from tests.sources.test_real_records import events_of
 from tests.wards import Rig, minutes, only, story, wave

@@ -78,7 +78,7 @@ class Bench(_Reading, Rig):
 
     def restart_daemon(self):
         self.restart()
-        self.timers.resume(dict.fromkeys(self.ward.beds.by_name, self.now), self.now, self.wall)
+        self.ward.feeds.resume(dict.fromkeys(self.ward.beds.by_name, self.now), self.now, self.wall)
 
     @property
     def wall(self):
@@ -87,8 +87,8 @@ class Bench(_Reading, Rig):
     def wait_until(self, now):
         self.now = max(self.now, now)
         self.events += self.ward.adt.follow_up(self.now, self.wall)
-        self.events += self.timers.notice_silence(self.now, self.wall)
-        self.events += self.timers.notice_lateness(self.now, self.wall)
+        self.events += self.ward.feeds.notice_silence(self.now, self.wall)
+        self.events += self.ward.feeds.notice_lateness(self.now, self.wall)
 
     def send(self, bodies, source=1, now=0):
         self.now, codes, packets = max(self.now, now), set(), []

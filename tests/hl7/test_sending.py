@@ -74,7 +74,7 @@ def test_every_kind_of_alarm_passes_the_strict_check_and_text_stays_text():
     rig.send(minutes((30, 75), (20, 62), (2, 40), (6, np.nan)), bed=bed)
     events = (
         rig.events
-        + rig.timers.notice_silence(1e6, NOON)
+        + rig.ward.feeds.notice_silence(1e6, NOON)
         + rig.timers.report("overload", "a|b\rPID|" * 50, NOON)
     )
     changes = Alerts("x").follow(only(Alarm, events), "low")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from monitor import Second, Status
 from monitor.offline.running import course_of, feed_ward, offline_ward
-from monitor.protocol.minutes import minutes_of
+from monitor.protocol.measurements import minutes_of
 from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices, Recording
 from monitor.ward.minutes import Minutes

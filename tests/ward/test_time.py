@@ -7,7 +7,7 @@ import pytest
 
 from monitor import Stream
 from monitor.protocol.packets import StreamHeader, to_us
-from monitor.ward.saving import restore_beds, save_beds
+from monitor.ward.saving.beds import restore_beds, save_beds
 from tests.wards import NOON, Rig, minutes, only, story, wave
 
 YEAR_S = 365 * 86_400

@@ -3,16 +3,15 @@
 from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
 
-from msgspec.structs import replace
-
 from monitor.errors import MonitorError
 from monitor.protocol.events import Event
 from monitor.protocol.names import DAEMON, check_bed
 from monitor.settings.schema import Settings
-from monitor.ward import alarms
+from monitor.ward import care
 from monitor.ward.bed import Bed, EarlierStay, Moment
+from monitor.ward.book import alarms
 from monitor.ward.engine import Engine
-from monitor.ward.stay import Stay
+from monitor.ward.stay import VACANT, CarePlan, Patient, Stay
 
 REMEMBERED_STAYS = 8
 
@@ -28,8 +27,8 @@ class Beds:
         self.changed: set[str] = set()
         """Beds to be saved with the next events, although they have made none."""
         self._by_patient: dict[int, set[str]] = {}
-        self.silent: set[int] = set()
-        """Slots with a `feed-silent` alarm, which their next new sample clears."""
+        self.quiet: set[str] = {DAEMON}
+        """Beds that may have a pause or an acknowledgement whose time will be up."""
         self.turned_away = False
         """Whether a bed has been refused for lack of room, and there still is none."""
         self._settings, self._engine = settings, engine
@@ -37,31 +36,33 @@ class Beds:
 
     def stays(self) -> Iterator[tuple[Bed, Stay]]:
         """Each patient, with the bed that they are in."""
-        return ((bed, bed.stay) for bed in self.by_slot.values() if bed.stay and bed.stay.care != "vacant")
+        return ((bed, bed.stay) for bed in self.by_slot.values() if bed.stay and not bed.stay.is_vacant)
 
     def occupied(self, name: str, out: list[Event]) -> Moment:
         """The present moment of the patient in that bed."""
         bed = self.by_name.get(name)
         if bed is None or name == DAEMON:
             raise MonitorError(f"there is no bed named {name!r}")
-        if bed.stay is None or bed.stay.care == "vacant":
+        if bed.stay is None or bed.stay.is_vacant:
             raise MonitorError(f"there is no bed named {name!r} with a patient in it")
         return bed.moment(out)
 
     def known_as(self, patient: int) -> list[Bed]:
         beds = filter(None, map(self.by_name.get, sorted(self._by_patient.get(patient, ()))))
         return [
-            bed for bed in beds if bed.stay and bed.stay.care != "vacant" and patient in bed.stay.known_as
+            bed
+            for bed in beds
+            if bed.stay and not bed.stay.is_vacant and patient in bed.stay.patient.known_as
         ]
 
     def index(self, bed: Bed) -> None:
         """Its stay has a new identifier."""
         self.changed.add(bed.name)
-        for patient in bed.stay.known_as if bed.stay else ():
+        for patient in bed.stay.patient.known_as if bed.stay else ():
             self._by_patient.setdefault(patient, set()).add(bed.name)
 
     def _unindex(self, stay: Stay, bed: Bed) -> None:
-        for patient in stay.known_as:
+        for patient in stay.patient.known_as:
             self._by_patient.get(patient, set()).discard(bed.name)
             if not self._by_patient.get(patient):
                 self._by_patient.pop(patient, None)
@@ -69,7 +70,7 @@ class Beds:
     def forget_identifiers(self, bed: Bed) -> None:
         if bed.stay:
             self._unindex(bed.stay, bed)
-            bed.stay.known_as = []
+            bed.stay.patient.known_as = []
 
     def daemon(self, wall: datetime, out: list[Event]) -> Moment:
         """The daemon's own alarms are those of a bed with no samples, so their time is the clock's."""
@@ -93,7 +94,7 @@ class Beds:
         if bed.stay is None:
             if self._engine.is_full:
                 self._make_room(bed, now, in_use)
-            stay = Stay("", self._engine.take_slot(), care="vacant")
+            stay = Stay("", self._engine.take_slot(), care=CarePlan(VACANT))
             stay.slot.wipe()
             stay.slot.await_feed(now)
             self.put(stay, bed)
@@ -101,9 +102,9 @@ class Beds:
 
     def _make_room(self, wanting: Bed, now: float, in_use: Collection[int]) -> None:
         for number, bed in self.by_slot.items():
-            if bed.stay and bed.stay.care == "vacant" and number not in in_use:
+            if bed.stay and bed.stay.is_vacant and number not in in_use:
                 # Two empty beds that took a slot from each other in turn would never hear a patient.
-                heard_lately = bed.stay.has_samples and bed.stay.slot.overdue_s(now) <= 0
+                heard_lately = bed.stay.source.has_samples and bed.stay.slot.overdue_s(now) <= 0
                 if not (heard_lately and wanting.earlier_stays):
                     self.empty(bed)
                     return
@@ -117,26 +118,11 @@ class Beds:
         self.by_name[bed.name] = self.by_slot[number] = bed
         self.slots_by_wire_name[bed.name.encode()] = number
         self.moves += 1
-        if stay.known_as:
+        if stay.patient.known_as:
             self.index(bed)
-        self.apply_limits(stay, bed)
+        self.quiet.add(bed.name)
+        care.apply_limits(stay, bed.name, self._settings)
         self._apply_wants(stay, bed.name)
-
-    def apply_limits(self, stay: Stay, bed: Bed) -> None:
-        """Put into force the patient's own limits, over the bed's."""
-        own, usual, before = stay.own_limits, self._settings.thresholds_for(bed.name), stay.limits
-        low_mmhg = own.low_mmhg or usual.low_mmhg
-        severe_mmhg = min(own.severe_mmhg or usual.severe_mmhg, float(low_mmhg))
-        stay.limits = limits = replace(usual, low_mmhg=low_mmhg, severe_mmhg=severe_mmhg)
-        stay.slot.judge_by(low_mmhg, own.non_pulsatile)
-        # An alarm that a wider limit would not have raised needs one minute of evidence, not the usual run.
-        widened = dict.fromkeys(alarms.STORY, limits.low_mmhg < before.low_mmhg)
-        widened["maybe"] |= limits.clear_fraction > before.clear_fraction
-        widened["risk"] |= limits.risk_fraction > before.risk_fraction
-        widened["severe"] = limits.severe_mmhg < before.severe_mmhg
-        for condition in stay.alarms:
-            if widened.get(condition):
-                stay.gone_min[condition] = self._settings.alarms.clear_after_min - 1
 
     def take_out(self, bed: Bed) -> Stay:
         stay, bed.stay = bed.stay, None
@@ -144,9 +130,9 @@ class Beds:
         del self.by_slot[stay.slot.number], self.slots_by_wire_name[bed.name.encode()]
         self.moves += 1
         self._unindex(stay, bed)
-        if stay.has_samples and stay.care != "vacant":
+        if stay.source.has_samples and not stay.is_vacant:
             earlier = EarlierStay(
-                stay.slot.patient, stay.slot.first_us, stay.slot.until_us, *stay.known_as[:1]
+                stay.slot.patient, stay.slot.first_us, stay.slot.until_us, *stay.patient.known_as[:1]
             )
             bed.earlier_stays = [*bed.earlier_stays, earlier][-REMEMBERED_STAYS:]
         return stay
@@ -157,10 +143,10 @@ class Beds:
         if not bed.seqs:
             del self.by_name[bed.name]
 
-    def replace_stay(self, at: Moment, stay_id: str, why: str, origin_us: int = 0) -> Stay:
+    def replace_stay(self, at: Moment, stay_id: str, why: str, patient: Patient, origin_us: int = 0) -> Stay:
         """End the bed's stay, and begin another in the same slot, where a batch's packets expect it."""
         alarms.clear_all(at, why)
-        stay = Stay(stay_id, self.take_out(at.bed).slot)
+        stay = Stay(stay_id, self.take_out(at.bed).slot, patient=patient)
         stay.slot.wipe(origin_us)
         self.put(stay, at.bed)
         return stay

@@ -1,4 +1,4 @@
-"""Where a source's packet lies in time, and what follows from that. docs/method.md has the table."""
+"""Where a source's packet lies in time, and what follows. docs/researchers/method.md has the table."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from kernels.layout import Record
 from monitor.protocol.packets import header_of
 from monitor.settings.schema import Settings
-from monitor.ward.stay import OldRun, Source, Stay
+from monitor.ward.stay import OldRun, Stay
 
 MAX_HELD = 4
 JITTER_US = 500_000
@@ -91,8 +91,11 @@ class Timeline:
     def start(self, stay: Stay, patient: int, origin_us: int, first_us: int) -> None:
         """Begin an empty window at a first packet."""
         stay.slot.start_window(patient, origin_us, first_us)
-        stay.source = Source(stay.source.state, also_in=stay.source.also_in, skipped_us=(None, first_us))
-        stay.has_samples, stay.risk_s = True, None
+        stay.measured.start_window()
+        source = stay.source
+        source.has_samples, source.skipped_us, source.went_back = True, (None, first_us), False
+        source.held, source.contested_until_s = [], 0
+        source.began_us = source.old_run = source.unused = source.rival_mmhg = None
 
     def follow(self, stay: Stay, case: Case, span: Span, frame: bytes) -> None:
         """Hold the packet if it has to wait, and drop the held ones that it shows to be strays."""
@@ -110,7 +113,7 @@ class Timeline:
 
     def release(self, stay: Stay, run: Run, before: Span | None = None) -> None:
         """Run the held packets, which have been confirmed, ahead of the one that confirmed them."""
-        held, stay.source.held, stay.source.state = stay.source.held, [], "running"
+        held, stay.source.held = stay.source.held, []
         for frame in held:
             self._note_leap(stay, _held_span(frame))
             run(frame)
@@ -121,7 +124,7 @@ class Timeline:
         """Whether this end packet is news. It confirms a jump as any other packet does."""
         if self._confirms_jump_back(stay, span):
             self._start_over(stay)
-        if span.end_us + span.slack_us < stay.slot.until_us and stay.source.state != "ended":
+        if span.end_us + span.slack_us < stay.slot.until_us and stay.source.phase != "ended":
             return False  # an old end, sent again
         self._keep(stay, _on_the_way(stay, span.end_us))
         return True
@@ -129,7 +132,11 @@ class Timeline:
     def time_resends(self, stay: Stay, span: Span, now: float) -> Case:
         """After a packet that brought nothing new: is this a long resend, or a clock that was set back?"""
         run = stay.source.old_run
-        if run is None or now - run.latest > FORGET_S or (stay.has_samples and stay.slot.heard >= run.began):
+        if (
+            run is None
+            or now - run.latest > FORGET_S
+            or (stay.source.has_samples and stay.slot.heard >= run.began)
+        ):
             stay.source.old_run = OldRun(now, now, now, span.end_us)
             return Case.RESEND
         run.latest, waited_s = now, now - run.paced_since
@@ -141,10 +148,16 @@ class Timeline:
         # A resend comes in a rush. Only a live feed keeps the pace of real time.
         return Case.CLOCK_SET if 0.5 <= pace <= 2 else Case.RESEND
 
-    def set_clock(self, stay: Stay, span: Span, now: float) -> None:
+    def set_clock(self, stay: Stay, span: Span, now: float, is_bedside: bool) -> None:
         """Let the source's next packet in, after a gap as long as the stay has waited."""
         stay.slot.set_clock(span.end_us - round(now - stay.slot.heard) * 1_000_000)
         stay.source.held, stay.source.skipped_us = [], None
+        if is_bedside:  # which is late by the true time
+            stay.source.went_back = True
+            stay.slot.forget_pace()
+
+    def forget_resends(self, stay: Stay) -> None:
+        stay.source.old_run = None
 
     def is_in_a_gap(self, stay: Stay, span: Span) -> bool:
         """For old samples that the window has no values for: whether the stay went without them."""
@@ -170,7 +183,8 @@ class Timeline:
     def _start_over(self, stay: Stay) -> None:
         held = stay.source.held
         self.wild_packets += stay.slot.packets
-        self.start(stay, stay.slot.patient, int(header_of(held[0])["start_us"]), _held_span(held[0]).begin_us)
+        origin_us, first_us = int(header_of(held[0])["start_us"]), _held_span(held[0]).begin_us
+        self.start(stay, stay.slot.patient, origin_us, first_us)
         stay.source.held = held
 
     def _note_leap(self, stay: Stay, span: Span) -> None:

@@ -7,12 +7,13 @@ from monitor.protocol.names import DAEMON
 from monitor.protocol.notices import Notice, Placement
 from monitor.protocol.packets import to_us
 from monitor.settings.schema import Settings
+from monitor.ward import care
 from monitor.ward.bed import Moment
-from monitor.ward.beds import Beds
-from monitor.ward.care_events import note_action
-from monitor.ward.identity import IN_DOUBT_US, Identities
-from monitor.ward.moves import Cause, Moves
-from monitor.ward.stay import Discharge, Stay
+from monitor.ward.care import Cause
+from monitor.ward.census.beds import Beds
+from monitor.ward.census.identity import IN_DOUBT_US, Identities
+from monitor.ward.census.moves import Moves
+from monitor.ward.stay import STANDBY, Discharge, Stay
 
 BY = "ADT"
 REMEMBERED_NOTICES = 2000
@@ -22,8 +23,8 @@ WAITS_S = 3600  # a discharge that the signal has outlasted for this long was a 
 
 
 def _is_unwell(stay: Stay) -> bool:
-    is_low = stay.slot.last_valid_mmhg <= stay.limits.low_mmhg
-    calling = (alarm for alarm in stay.alarms.values() if PRIORITIES.index(alarm.priority))
+    is_low = stay.slot.last_valid_mmhg <= stay.care.limits.low_mmhg
+    calling = (alarm for alarm in stay.book.alarms.values() if PRIORITIES.index(alarm.priority))
     return is_low or any(alarm.kind == "physiological" or alarm.condition == "no-pulse" for alarm in calling)
 
 
@@ -41,17 +42,17 @@ def _is_unanswered(alarm: Alarm | None) -> bool:
 
 def _must_stay(stay: Stay, notice: Notice) -> bool:
     """An arrest is where its monitor is, whatever has been reported."""
-    return _was_seen_since(stay, notice.at_us) or _is_unanswered(stay.alarms.get("no-pulse"))
+    return _was_seen_since(stay, notice.at_us) or _is_unanswered(stay.book.alarms.get("no-pulse"))
 
 
 def _may_leave(stay: Stay, at_us: int, is_gone: bool) -> bool:
     """Whether to believe a discharge. Where the signal has belied it, a sick patient's needs a witness."""
-    if _is_unanswered(stay.alarms.get("no-pulse")):
+    if _is_unanswered(stay.book.alarms.get("no-pulse")):
         return False
     if not _is_unwell(stay):
         return is_gone or not _was_seen_since(stay, at_us)
-    is_witnessed = not stay.has_signal and not any(map(_is_unanswered, stay.alarms.values()))
-    return is_gone and (is_witnessed or stay.care == "standby" or not _was_seen_since(stay, at_us))
+    is_witnessed = not stay.has_signal and not any(map(_is_unanswered, stay.book.alarms.values()))
+    return is_gone and (is_witnessed or stay.care.state is STANDBY or not _was_seen_since(stay, at_us))
 
 
 class Adt:
@@ -74,7 +75,7 @@ class Adt:
                 retired = (self._identities.find(one.patient, out) for one in notice.patients[1:])
                 for at in filter(None, retired):
                     self._identities.name(at, first.patient)
-                    note_action(at, "identify", BY, wall, text="The patient's records were merged")
+                    care.note(at, "identify", Cause(BY, wall, "The patient's records were merged"))
             case "discharge":
                 if found := self._find(first, first.bed, notice, out):
                     self._discharge(found, notice, now, wall)
@@ -83,13 +84,17 @@ class Adt:
 
     def _in_bed(self, name: str, out: list[Event]) -> Moment | None:
         bed = self._beds.by_name.get(name)
-        return bed.moment(out) if bed and name != DAEMON and bed.stay and bed.stay.care != "vacant" else None
+        return bed.moment(out) if bed and name != DAEMON and bed.stay and not bed.stay.is_vacant else None
 
     def _find(self, who: Placement, bed: str, notice: Notice, out: list[Event]) -> Moment | None:
         """By identifier; or where the monitor names nobody, whoever was in the bed by then."""
         at = self._identities.find(who.patient, out)
         if at is None and (at := self._in_bed(bed, out)):
-            if at.stay.known_as or not at.stay.has_samples or at.stay.slot.first_us > notice.at_us:
+            if (
+                at.stay.patient.known_as
+                or not at.stay.source.has_samples
+                or at.stay.slot.first_us > notice.at_us
+            ):
                 return None
             self._identities.name(at, who.patient)
         return at
@@ -97,7 +102,7 @@ class Adt:
     def _is_live(self, stay: Stay, notice: Notice, now: float, wall: datetime) -> bool:
         """Whether a pressure is coming. Either clock may say so: the two systems' need not agree."""
         slot = stay.slot
-        if stay.source.state != "running" or slot.overdue_s(now) > self._silent_after_s:
+        if stay.source.phase != "running" or slot.overdue_s(now) > self._silent_after_s:
             return False
         if slot.valid_until_us is None or slot.until_us - slot.valid_until_us > GONE_S * 1_000_000:
             return False
@@ -105,21 +110,21 @@ class Adt:
 
     def _discharge(self, at: Moment, notice: Notice, now: float, wall: datetime) -> None:
         stay = at.stay
-        if stay.has_samples and stay.slot.first_us - notice.at_us > SEEN_SINCE_US:
+        if stay.source.has_samples and stay.slot.first_us - notice.at_us > SEEN_SINCE_US:
             return  # of an earlier visit
         if _may_leave(stay, notice.at_us, is_gone=not self._is_live(stay, notice, now, wall)):
             self._carry_out_discharge(at, wall)
         else:
-            stay.discharge = Discharge(notice.at_us, at.elapsed_s)
+            stay.patient.discharge = Discharge(notice.at_us, at.elapsed_s)
             self._beds_waiting().add(at.bed.name)
-            note_action(at, "note", BY, wall, text="Reported as discharged. Monitored until the signal ends")
+            care.note(at, "note", Cause(BY, wall, "Reported as discharged. Monitored until the signal ends"))
 
     def _carry_out_discharge(self, at: Moment, wall: datetime) -> None:
         self._moves.end_but_keep(at, Cause(BY, wall, "The patient was discharged"), was_discharged=True)
 
     def _beds_waiting(self) -> set[str]:
         if self._waiting is None:
-            self._waiting = {bed.name for bed, stay in self._beds.stays() if stay.discharge}
+            self._waiting = {bed.name for bed, stay in self._beds.stays() if stay.patient.discharge}
         return self._waiting
 
     def follow_up(self, now: float, wall: datetime) -> list[Event]:
@@ -127,18 +132,20 @@ class Adt:
         out: list[Event] = []
         for name in sorted(self._beds_waiting()):
             at = self._in_bed(name, out)
-            if at is None or (discharge := at.stay.discharge) is None:
+            if at is None or (discharge := at.stay.patient.discharge) is None:
                 self._beds_waiting().remove(name)
                 continue
             stay = at.stay
-            is_off = stay.unusable_s >= GONE_S or "no-line" in stay.alarms or stay.care == "standby"
+            is_off = (
+                stay.counters.unusable_s >= GONE_S or stay.source.lacks_line or stay.care.state is STANDBY
+            )
             is_gone = is_off or stay.slot.overdue_s(now) > self._silent_after_s
             if is_gone and _may_leave(stay, discharge.at_us, is_gone):
                 self._carry_out_discharge(at, wall)
             elif not is_gone and at.elapsed_s - discharge.reported_s > WAITS_S:
-                stay.discharge = None
-                note_action(
-                    at, "note", BY, wall, text="The reported discharge has lapsed: the signal goes on"
+                stay.patient.discharge = None
+                care.note(
+                    at, "note", Cause(BY, wall, "The reported discharge has lapsed: the signal goes on")
                 )
         return out
 
@@ -146,9 +153,9 @@ class Adt:
         """An admission, a transfer, or the cancellation of a transfer or a discharge."""
         at, there = self._find(who, who.from_bed, notice, out), self._in_bed(who.bed, out)
         if at and at.bed.name == who.bed:
-            if notice.event == "return" and at.stay.discharge:
-                at.stay.discharge = None
-                note_action(at, "note", BY, wall, text="The reported discharge was cancelled")
+            if notice.event == "return" and at.stay.patient.discharge:
+                at.stay.patient.discharge = None
+                care.note(at, "note", Cause(BY, wall, "The reported discharge was cancelled"))
             return
         if at and _must_stay(at.stay, notice):
             return
@@ -160,7 +167,7 @@ class Adt:
             return
         if there:
             self._moves.end_but_keep(there, Cause(BY, wall, "Another patient is in the bed"))
-        if at and "no-line" in at.stay.alarms:  # so no feed is to be expected there
+        if at and at.stay.source.lacks_line and at.stay.care.is_monitored:  # so no feed is to be expected
             self._moves.end_but_keep(at, Cause(BY, wall, f"Moved to bed {who.bed}, with no arterial line"))
         elif at:
             self._moves.transfer(at, who.bed, Cause(BY, wall), now)
@@ -168,7 +175,7 @@ class Adt:
             self._moves.bring_back(kept, who.bed, Cause(BY, wall), now, out)
 
     def _is_occupied(self, stay: Stay, notice: Notice, now: float, wall: datetime) -> bool:
-        has_just_stopped = stay.source.state == "running" and stay.slot.overdue_s(now) < GONE_S
+        has_just_stopped = stay.source.phase == "running" and stay.slot.overdue_s(now) < GONE_S
         if has_just_stopped and _is_unwell(stay) and not _has_ended_by(stay, notice.at_us):
             return True
         return self._is_live(stay, notice, now, wall) or _must_stay(stay, notice)
@@ -176,16 +183,18 @@ class Adt:
     def _report_in(self, there: Moment, patient: int, notice: Notice, now: float, wall: datetime) -> None:
         """The patient is said to be in a bed where someone is being measured."""
         stay = there.stay
-        if not stay.known_as and not _has_ended_by(stay, notice.at_us):
+        if not stay.patient.known_as and not _has_ended_by(stay, notice.at_us):
             self._identities.identify(there, patient, now, Cause(BY, wall))
-        elif stay.discharge and _was_seen_since(stay, max(notice.at_us, stay.discharge.at_us)):
-            theirs_s = (stay.slot.until_us - max(notice.at_us, stay.discharge.at_us)) // 1_000_000
-            stay.discharge = None
+        elif stay.patient.discharge and _was_seen_since(
+            stay, max(notice.at_us, stay.patient.discharge.at_us)
+        ):
+            theirs_s = (stay.slot.until_us - max(notice.at_us, stay.patient.discharge.at_us)) // 1_000_000
+            stay.patient.discharge = None
             self._identities.keep_in_doubt(
                 there, patient, "ADT reports a change of patient", max(theirs_s, 0)
             )
         else:
-            note_action(there, "note", BY, wall, text="Another patient is reported in this bed")
+            care.note(there, "note", Cause(BY, wall, "Another patient is reported in this bed"))
 
     def _swap(self, notice: Notice, now: float, wall: datetime, out: list[Event]) -> None:
         one, other = notice.patients[0], notice.patients[-1]

@@ -4,8 +4,9 @@ Resends and twin gateways agree with the window. Backlogs and strays do not keep
 """
 
 from kernels.layout import MEAN, Record
-from monitor.ward import alarms
 from monitor.ward.bed import Moment
+from monitor.ward.book import alarms
+from monitor.ward.rules import feed
 from monitor.ward.stay import Unused
 
 BLOCK_S, BLOCK_SAMPLES = 20.0, 3  # long enough to average out beats, and stamps that differ a little
@@ -22,19 +23,20 @@ def _apart_mmhg(mmhg: float) -> float:
 def contest(at: Moment, message: str, for_s: float = 60) -> None:
     source = at.stay.source
     source.contested_until_s = max(source.contested_until_s, at.elapsed_s + round(for_s))
-    alarms.begin(at, "feed-conflict", message)
+    source.is_contested = True
+    alarms.enter(at, feed.conflict(at.stay, message))
 
 
 def close_minute(at: Moment) -> None:
     source = at.stay.source
-    if at.elapsed_s >= source.contested_until_s and "feed-conflict" in at.stay.alarms:
+    if source.is_contested and at.elapsed_s >= source.contested_until_s:
         settle(at)
 
 
 def settle(at: Moment) -> None:
     source = at.stay.source
-    source.unused, source.rival_mmhg, source.contested_until_s = None, None, 0
-    alarms.clear(at, "feed-conflict", "One feed is left")
+    source.unused, source.rival_mmhg, source.contested_until_s, source.is_contested = None, None, 0, False
+    alarms.enter(at, feed.conflict(at.stay, "One feed is left"))
 
 
 def listen(at: Moment, packet: Record, now: float, is_other_patient: bool = False) -> None:
@@ -44,7 +46,9 @@ def listen(at: Moment, packet: Record, now: float, is_other_patient: bool = Fals
     own = float(packet["own_mmhg"])
     held = float(packet["held_mmhg"]) if packet["is_compared"] else at.stay.slot.recent_mmhg(valid_s)
     # A second monitor with a pulse, where the one in use has long had none, is no twin of it.
-    is_unheard = packet["sender"] != at.stay.slot.sender and packet["has_pulse"] and at.stay.unusable_s >= 60
+    is_unheard = (
+        packet["sender"] != at.stay.slot.sender and packet["has_pulse"] and at.stay.counters.unusable_s >= 60
+    )
     is_other_patient |= bool(is_unheard and held is None)
     if not valid_s or (held is None and not is_other_patient):
         return

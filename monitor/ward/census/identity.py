@@ -1,7 +1,8 @@
 """Who is in the bed, where the feed is a bedside monitor's.
 
 There an identifier is typed in by a person: late, wrongly, or not at all. So the signal decides. While it
-runs on, the patient is the same, and a patient is where their signal is. docs/identity.md gives the rules.
+runs on, the patient is the same, and a patient is where their signal is.
+docs/operators/identity.md gives the rules.
 """
 
 from collections.abc import Callable
@@ -11,14 +12,17 @@ import numpy as np
 from kernels.layout import Record
 from monitor.protocol.events import Event
 from monitor.protocol.packets import StreamHeader, header_of
-from monitor.ward import alarms
+from monitor.settings.schema import Settings
+from monitor.ward import care
 from monitor.ward.bed import Departed, Moment
-from monitor.ward.beds import Beds
-from monitor.ward.care_events import note_action
-from monitor.ward.moves import AWAY_US, Cause, Moves
-from monitor.ward.policy import shown_story
+from monitor.ward.book import alarms
+from monitor.ward.care import Cause
+from monitor.ward.census.beds import Beds
+from monitor.ward.census.moves import AWAY_US, Moves
+from monitor.ward.rules.findings import Finding
+from monitor.ward.source import feeds
+from monitor.ward.source.timeline import Span, drop_as_old, span_of
 from monitor.ward.stay import OwnLimits, Stay
-from monitor.ward.timeline import Span, drop_as_old, span_of
 
 SECOND_US = 1_000_000
 RUNS_ON_US = 75 * SECOND_US  # a zeroing, or one lost numeric
@@ -55,8 +59,8 @@ def _last_here(at: Moment, span: Span) -> int:
 
 
 class Identities:
-    def __init__(self, beds: Beds, moves: Moves, run_held: RunHeld) -> None:
-        self._beds, self._moves, self._run_held = beds, moves, run_held
+    def __init__(self, settings: Settings, beds: Beds, moves: Moves, run_held: RunHeld) -> None:
+        self._settings, self._beds, self._moves, self._run_held = settings, beds, moves, run_held
 
     def find(self, patient: int, out: list[Event], apart_from: Stay | None = None) -> Moment | None:
         """The stay that is known by this identifier, or of several the one measured last."""
@@ -71,11 +75,9 @@ class Identities:
 
     def name(self, at: Moment, patient: int) -> None:
         """Know the stay by this identifier first."""
-        stay = at.stay
         if patient:
-            stay.known_as = [patient, *(known for known in stay.known_as if known != patient)][
-                :KEPT_IDENTIFIERS
-            ]
+            others = [known for known in at.stay.patient.known_as if known != patient]
+            at.stay.patient.known_as = [patient, *others][:KEPT_IDENTIFIERS]
             self._beds.index(at.bed)
 
     def judge_change(self, at: Moment, packet: Record, span: Span, now: float) -> None:
@@ -85,15 +87,17 @@ class Identities:
             return  # nothing has been measured, so there is nothing to inherit
         break_us, has_value = span.begin_us - valid_until_us, packet["mmhg"] >= 10
         has_left = any(patient in (earlier.patient, earlier.known_as) for earlier in at.bed.earlier_stays)
-        if has_value and stay.source.state == "awaited" and (other := self._never_left(at, packet, span)):
+        if has_value and stay.source.phase == "awaited" and (other := self._never_left(at, packet, span)):
             self._moves.swap(at, other, STILL_HERE, now)
         elif patient == stay.slot.patient:
             return
-        elif patient in stay.known_as[:1] or (patient in stay.known_as and break_us <= IN_DOUBT_US):
+        elif patient in stay.patient.known_as[:1] or (
+            patient in stay.patient.known_as and break_us <= IN_DOUBT_US
+        ):
             stay.slot.name_patient(patient)
         elif not has_value and (break_us <= IN_DOUBT_US or not patient or has_left):
             return  # wait for a pressure
-        elif stay.source.state == "awaited":
+        elif stay.source.phase == "awaited":
             self._judge_first_after_a_move(at, patient)
         elif self._has_come_from_elsewhere(at, packet, span):
             self._moves.end_but_keep(at, Cause(why="Another patient is in the bed"))
@@ -108,10 +112,10 @@ class Identities:
     def _never_left(self, at: Moment, packet: Record, span: Span) -> Moment | None:
         """The bed's last patient, if this signal is still theirs."""
         other = self.find(_last_here(at, span), at.out, apart_from=at.stay)
-        if other is None or other.stay.source.state != "awaited":
+        if other is None or other.stay.source.phase != "awaited":
             return None
         if patient := int(packet["patient"]):
-            return other if patient in other.stay.known_as else None
+            return other if patient in other.stay.patient.known_as else None
         return other if _is_more_like(float(packet["mmhg"]), other, at.stay) else None
 
     def _has_come_from_elsewhere(self, at: Moment, packet: Record, span: Span) -> bool:
@@ -125,7 +129,7 @@ class Identities:
         return span.begin_us - ended_us > RUNS_ON_US or _is_more_like(float(packet["mmhg"]), other, at.stay)
 
     def _judge_first_after_a_move(self, at: Moment, patient: int) -> None:
-        if patient and (at.stay.known_as or self._elsewhere(at, patient)):
+        if patient and (at.stay.patient.known_as or self._elsewhere(at, patient)):
             self._moves.end_but_keep(at, Cause(why="Another patient is in the bed"))
         else:
             at.stay.slot.name_patient(patient)
@@ -133,11 +137,11 @@ class Identities:
 
     def _is_in_doubt(self, at: Moment, break_us: int) -> bool:
         """Whether this may be the same patient, with something that a new stay would lose."""
-        no_pulse = at.stay.alarms.get("no-pulse")
-        if no_pulse and break_us <= ARREST_US and "no-line" not in at.stay.alarms:
+        no_pulse = at.stay.book.alarms.get("no-pulse")
+        if no_pulse and break_us <= ARREST_US and not at.stay.source.lacks_line:
             return True
         return break_us <= IN_DOUBT_US and bool(
-            shown_story(at.stay) or no_pulse or at.stay.own_limits != OwnLimits()
+            at.stay.book.shown_story() or no_pulse or at.stay.care.own_limits != OwnLimits()
         )
 
     def keep_in_doubt(self, at: Moment, patient: int, why: str, theirs_s: int = 0) -> None:
@@ -145,11 +149,11 @@ class Identities:
         at.stay.slot.empty_window(theirs_s)
         self.name(at, patient)
         message = f"{why}. If this is a new patient, admit them: alarms and limits were kept"
-        alarms.begin(at, "patient-doubt", message)
+        alarms.enter(at, Finding("patient-doubt", True, message))
 
     def identify(self, at: Moment, patient: int, now: float, cause: Cause | None = None) -> None:
         """An identifier appears or is corrected while the signal runs on."""
-        stay, was_known = at.stay, bool(at.stay.known_as)
+        stay, was_known = at.stay, bool(at.stay.patient.known_as)
         if cause is None:
             stay.slot.name_patient(patient)
         if not patient:
@@ -163,25 +167,22 @@ class Identities:
             self._absorb(at, other, cause or FOLLOWED, now)
             return
         self.name(at, patient)
-        cause = cause or Cause()
         text = "The patient's identifier was changed" if was_known else "The patient was identified"
-        note_action(at, "identify", cause.by, cause.wall, text=text)
+        care.note(at, "identify", (cause or Cause())._replace(why=text))
         if isinstance(other, Moment):
-            _doubt_two_places(at, other)
+            stay.patient.also_in = other.bed.name
+            say_if_in_two_places(at)
 
     def _absorb(self, at: Moment, earlier: Moment | Departed, cause: Cause, now: float) -> None:
         """The patient came from another bed, unnamed at first. That stay goes on, with these seconds."""
-        slot, own_limits, patient = at.stay.slot, at.stay.own_limits, at.stay.slot.patient
+        slot, own_limits, patient = at.stay.slot, at.stay.care.own_limits, at.stay.slot.patient
         seconds = slot.window_mmhg()[-max((slot.until_us - slot.first_valid_us) // SECOND_US, 1) :]
         header = StreamHeader(at.bed.name, "mean", 1, slot.until_us - len(seconds) * SECOND_US, patient)
         self._moves.end_but_keep(at, Cause(cause.by, cause.wall, "This is a patient from another bed"))
         at = self._move_here(at, earlier, cause, now)
         if own_limits != OwnLimits():
-            at.stay.own_limits = own_limits
-            self._beds.apply_limits(at.stay, at.bed)
-            note_action(
-                at, "limits", cause.by, cause.wall, text="Kept from before the patient was identified"
-            )
+            kept = cause._replace(why="Kept from before the patient was identified")
+            care.set_limits(at, own_limits, kept, self._settings)
         self._resume(at, patient, list(header.packets(0, seconds.astype(np.float32))), now)
 
     def _move_here(self, at: Moment, earlier: Moment | Departed, cause: Cause, now: float) -> Moment:
@@ -191,9 +192,10 @@ class Identities:
 
     def _resume(self, at: Moment, patient: int, frames: list[bytes], now: float) -> None:
         at.stay.slot.name_patient(patient)
-        at.stay.source.state = "running"
-        at.stay.source.began_us = span_of(header_of(frames[0])).begin_us if frames else None
+        feeds.start_running(at.stay)
         at.announce("resumed")
+        if frames:
+            feeds.note_bedside(at.stay, span_of(header_of(frames[0])).begin_us)
         for frame in frames:
             self._run_held(at.stay, frame, now, at.out)
 
@@ -206,9 +208,9 @@ class Identities:
 
         Returns None if the packet waits or is dropped, and otherwise the waiting ones still to be run.
         """
-        source, span = at.stay.source, span_of(packet)
+        here, span = at.stay.patient, span_of(packet)
         last_here = _last_here(at, span)
-        patient, waiting, source.arriving = int(packet["patient"]) or last_here, source.arriving, []
+        patient, waiting, here.arriving = int(packet["patient"]) or last_here, here.arriving, []
         other = self._elsewhere(at, patient) if at.stay.slot.valid_until_us is None else None
         if other is None:
             return waiting
@@ -218,36 +220,31 @@ class Identities:
         if has_been_here and moved_us is not None and span.end_us - span.slack_us <= moved_us:
             drop_as_old(packet)  # a backlog from the bed that they left
             return None
-        is_flat = isinstance(other, Moment) and other.stay.own_limits.non_pulsatile
-        is_unheard = isinstance(other, Departed) or other.stay.source.state == "awaited"
+        is_flat = isinstance(other, Moment) and other.stay.care.own_limits.non_pulsatile
+        is_unheard = isinstance(other, Departed) or other.stay.source.phase == "awaited"
         never_left = is_unheard and patient == last_here
-        is_collapse = never_left and packet["mmhg"] <= at.stay.limits.low_mmhg
+        is_collapse = never_left and packet["mmhg"] <= at.stay.care.limits.low_mmhg
         if packet["mmhg"] < 10 or not (packet["has_pulse"] or is_flat or waiting or is_collapse):
             return waiting
         first = span_of(header_of(waiting[0])) if waiting else span
         is_too_late = first.begin_us - _valid_until_us(other) > _longest_away_us(other)
         if first.end_us <= _valid_until_us(other) or is_too_late or len(waiting) >= MAX_ARRIVING:
             if isinstance(other, Moment) and not is_too_late:
-                source.also_in = other.bed.name
+                here.also_in = other.bed.name
             return waiting
         if since_us < needed_us and not never_left:
-            source.arriving = [*waiting, frame]
+            here.arriving = [*waiting, frame]
             at.stay.slot.await_feed(now)
             return None
-        if at.stay.care != "vacant":
+        if not at.stay.is_vacant:
             self._moves.end_but_keep(at, Cause(why="This is a patient from another bed"))
         at = self._move_here(at, other, STILL_HERE if never_left else FOLLOWED, now)
         self._resume(at, int(packet["patient"]), waiting, now)
         return []
 
 
-def _doubt_two_places(at: Moment, other: Moment) -> None:
-    at.stay.source.also_in = other.bed.name
-    say_if_in_two_places(at)
-
-
 def say_if_in_two_places(at: Moment) -> None:
-    if (name := at.stay.source.also_in) and at.stay.is_monitored:
-        at.stay.source.also_in = None
+    if (name := at.stay.patient.also_in) and at.stay.care.is_monitored:
+        at.stay.patient.also_in = None
         message = f"Bed {name} has had the same patient identifier. Both are monitored: check who is here"
-        alarms.begin(at, "patient-doubt", message, priority="low")
+        alarms.enter(at, Finding("patient-doubt", True, message, priority="low"))

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 import msgspec
 import numpy as np
 
-from kernels.layout import STAY, Record
+from kernels.layout import STAY
 from kernels.trends import TREND
+from monitor.ward.slot import SavedSlot
 
 
 def _described(record: np.dtype[Any]) -> dict[str, Any]:
@@ -36,13 +37,19 @@ class Layout(NamedTuple):
     def as_json(self) -> bytes:
         return msgspec.json.encode({"state": _described(self.state), "trend": _described(self.trend)})
 
+    def to_current(self, saved: SavedSlot) -> SavedSlot:
+        if not saved.state:
+            return saved
+        trend, history = saved.forecast[: self.trend.itemsize], saved.forecast[self.trend.itemsize :]
+        return saved._replace(
+            state=_convert(saved.state, self.state, STAY),
+            forecast=_convert(trend, self.trend, TREND) + history,
+        )
 
-def convert(saved: bytes, then: np.dtype[Any], now: np.dtype[Any]) -> Record:
-    """The record at the start of `saved`, in today's layout. A field that is new starts at zero."""
-    old = np.frombuffer(saved, then, 1)
-    if then == now:
-        return old[0]
-    new = np.zeros(1, now)
+
+def _convert(saved: bytes, then: np.dtype[Any], now: np.dtype[Any]) -> bytes:
+    """A field that is new starts at zero."""
+    old, new = np.frombuffer(saved, then), np.zeros(1, now)
     for name in set(then.names or ()) & set(now.names or ()):
         new[name] = old[name]
-    return new[0]
+    return new.tobytes()

@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import msgspec
 import numpy as np
 
-from kernels.layout import CENTS, NO_VALUE, Record
+from kernels.layout import CENTS, NO_VALUE, STAY, Record
 from monitor.forecast.model import FITTED_TARGET_MMHG
 from monitor.protocol.names import DAEMON
 from monitor.settings.schema import Thresholds
-from monitor.ward.layouts import Layout, convert
-from monitor.ward.saving import SavedBed, sealed, slot_of
+from monitor.ward.saving.layouts import Layout
 from monitor.ward.slot import SavedSlot
 
 
@@ -63,13 +61,11 @@ def _minutes(old: Record, ring: bytes, low_mmhg: int) -> list[int]:
 
 
 def _slot(saved: SavedSlot, story: dict[str, Any], limits: Thresholds) -> SavedSlot:
-    old, current = np.frombuffer(saved.state, _LAYOUT.state)[0], Layout.current()
-    state = convert(saved.state, _LAYOUT.state, current.state)
-    trend = convert(saved.forecast, _LAYOUT.trend, current.trend)
-    saved = saved._replace(forecast=trend.tobytes() + saved.forecast[_LAYOUT.trend.itemsize :])
+    old, saved = np.frombuffer(saved.state, _LAYOUT.state)[0], _LAYOUT.to_current(saved)
+    state = np.frombuffer(saved.state, STAY).copy()[0]
     if not story.get("running"):
         # An admitted bed kept its last patient's window, unused, and had its own time in the story.
-        state = np.zeros(1, current.state)[0]
+        state = np.zeros(1, STAY)[0]
         state["origin_us"] = state["until_us"] = story["origin_us"]
         state["interval_s"] = old["interval_s"]
         return saved._replace(state=state.tobytes(), window=b"", pending=b"")
@@ -103,10 +99,11 @@ def _stay(story: dict[str, Any], has_slot: bool, limits: Thresholds) -> dict[str
     return stay
 
 
-def upgraded(saved: SavedBed, limits: Thresholds) -> SavedBed:
-    """The bed as this release would have stored it."""
-    story, slot = msgspec.json.decode(saved.story), slot_of(saved)
+def to_schema_2(
+    story: dict[str, Any], slot: SavedSlot, limits: Thresholds
+) -> tuple[dict[str, Any], SavedSlot]:
+    """The slot comes in today's layout."""
     bed = _only(story, "name", "seqs", "stream", "earlier_stays")
-    if slot.state or saved.name == DAEMON:
+    if slot.state or story["name"] == DAEMON:
         bed["stay"] = _stay(story, bool(slot.state), limits)
-    return sealed(saved.name, msgspec.json.encode(bed), _slot(slot, story, limits) if slot.state else slot)
+    return bed, _slot(slot, story, limits) if slot.state else slot

@@ -5,14 +5,10 @@ from typing import NamedTuple
 
 import msgspec
 
-from monitor.protocol.events import Event, Status
 from monitor.ward.bed import Bed
-from monitor.ward.layouts import Layout
 from monitor.ward.slot import SavedSlot, Slot
 from monitor.ward.stay import encode_stay
 from monitor.ward.ward import Ward
-
-MAX_LAG_S = 15  # of sample time; the largest ward is saved every ten seconds
 
 
 class SavedBed(NamedTuple):
@@ -53,7 +49,7 @@ def save_beds(ward: Ward, names: set[str]) -> list[SavedBed]:
     return saved
 
 
-def restore_beds(ward: Ward, saved: list[SavedBed], layout: Layout | None = None) -> None:
+def restore_beds(ward: Ward, saved: list[SavedBed]) -> None:
     """Put saved beds into an empty ward. Thresholds and the window's length may have changed since."""
 
     def take_slot(_: type, is_patients: bool) -> Slot:
@@ -62,32 +58,7 @@ def restore_beds(ward: Ward, saved: list[SavedBed], layout: Layout | None = None
     decode = msgspec.json.Decoder(Bed, dec_hook=take_slot).decode
     for row in saved:
         bed = ward.beds.by_name[row.name] = decode(row.story)
-        ward.timers.watch(bed.name)
         if (stay := bed.stay) and stay.slot.number:
-            stay.slot.restore(slot_of(row), layout or Layout.current())
-            stay.source.old_run = stay.source.unused = None  # these were timed by the last run's clock
+            stay.slot.restore(slot_of(row))
+            ward.feeds.take_up(stay)
             ward.beds.put(stay, bed)
-            if "feed-silent" in stay.alarms:
-                ward.beds.silent.add(stay.slot.number)
-
-
-def may_lag(ward: Ward, events: list[Event]) -> list[str]:
-    """The beds whose status could be stored without them: it is `clear`, and they were saved just before.
-
-    A crash then costs a feed that does not resend a few seconds, as it does at any other moment.
-    """
-    beds = ward.beds.by_name
-    return [
-        event.bed
-        for event in events
-        if isinstance(event, Status) and event.level == "clear" and (stay := beds[event.bed].stay)
-        if 0 < event.elapsed_s - stay.slot.saved_s <= MAX_LAG_S
-    ]
-
-
-def catch_up(ward: Ward, statuses: list[Status]) -> None:
-    """With statuses that were stored without their beds, so that none is made twice."""
-    for status in statuses:
-        bed = ward.beds.by_name.get(status.bed)
-        if bed and bed.stay and status.seq > bed.seqs.get("status", 0):
-            bed.seqs["status"], bed.stay.status, bed.stay.said_s = status.seq, status, status.elapsed_s

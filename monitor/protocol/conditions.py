@@ -1,0 +1,62 @@
+"""Every alarm that there is. The ward, the page, the metrics and PCD-04 all take their traits from here."""
+
+from typing import Literal, NamedTuple
+
+
+class Condition(NamedTuple):
+    kind: Literal["physiological", "technical", "advisory"]
+    priority: Literal["low", "medium", "high"]
+    """The highest that it reaches."""
+    name: str
+    """On the screen."""
+    code: str = ""
+    """Its event in PCD-04, where the nomenclature has one."""
+    hides_signal: bool = False
+    """While it is open, the patient's pressure is not being measured."""
+    of_a_feed: bool = False
+    """It stays behind when the patient moves, because the new bed's feed is judged afresh."""
+    ends_when_acknowledged: bool = False
+    """Only a person can settle it."""
+
+
+_LOW = "196670^MDC_EVT_LO^MDC"
+_COMM_LOST = "196748^MDC_EVT_COMM_LOST^MDC"
+_ARTEFACT = "197040^MDC_EVT_WAVE_ARTIF_ERR^MDC"
+
+CONDITIONS = {
+    "forecast": Condition("advisory", "low", "Episode possible"),
+    # The patient's pressure, from the mildest to the worst:
+    "maybe": Condition("physiological", "low", "Some low MAP", _LOW),
+    "fall": Condition("physiological", "medium", "MAP far under target", _LOW),
+    "risk": Condition("physiological", "medium", "MAP often low", _LOW),
+    "episode": Condition("physiological", "high", "Hypotensive episode", _LOW),
+    "severe": Condition("physiological", "high", "Severe low MAP", _LOW),
+    # The line and the monitor:
+    "no-pulse": Condition("technical", "high", "No pulse"),
+    "feed-silent": Condition(
+        "technical", "medium", "Feed silent", _COMM_LOST, hides_signal=True, of_a_feed=True
+    ),
+    "signal-unusable": Condition("technical", "medium", "Signal unusable", _ARTEFACT, hides_signal=True),
+    "no-line": Condition("technical", "medium", "No arterial line", hides_signal=True, of_a_feed=True),
+    "frozen": Condition("technical", "medium", "Signal frozen"),
+    "feed-conflict": Condition("technical", "medium", "Feed conflict", of_a_feed=True),
+    "feed-late": Condition("technical", "medium", "Feed late", of_a_feed=True),
+    "patient-doubt": Condition("technical", "medium", "Check who this is", ends_when_acknowledged=True),
+    # The system itself:
+    "not-storing": Condition("technical", "medium", "Not storing"),
+    "journal-damaged": Condition("technical", "medium", "Journal damaged", ends_when_acknowledged=True),
+    "journal-replaced": Condition("technical", "medium", "Journal replaced", ends_when_acknowledged=True),
+    "overload": Condition("technical", "medium", "Overload"),
+    "ward-full": Condition("technical", "medium", "Ward full"),
+    "partner-lost": Condition("technical", "medium", "No spare daemon"),
+    "not-delivering": Condition("technical", "medium", "Alarms not sent on"),
+    "daemon-lost": Condition("technical", "high", "Daemon lost", _COMM_LOST),  # hl7-out raises it
+}
+
+STORY = tuple(name for name, condition in CONDITIONS.items() if condition.kind == "physiological")
+"""Of these, a bed shows only the last that is open."""
+
+
+def condition_of(name: str) -> Condition:
+    """Also for one that only a later release knows."""
+    return CONDITIONS.get(name) or Condition("technical", "medium", name.replace("-", " ").capitalize())

@@ -1,0 +1,1 @@
+"""Who is in which bed: identifiers, ADT and moves."""

@@ -1,0 +1,1 @@
+"""Who is sending for a stay: its time, its pace and its rivals."""
