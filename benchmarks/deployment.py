@@ -109,7 +109,7 @@ def is_healthy(host: Host) -> bool:
 
 
 def try_one_host(host: Host) -> None:
-    host.run(from_the_docs("operations.md", "useradd"))
+    host.run(from_the_docs("operators/install.md", "useradd"))
     assert "healthy" in host.run("ahe-monitor status")
     passed("the install steps, and the daemon's unit reports ready")
     before = host.run("systemctl show --value -p MainPID ahe-monitor").strip()
@@ -123,10 +123,10 @@ def try_one_host(host: Host) -> None:
 
 def make_pair(first: Host, second: Host, manager: AlarmManager) -> None:
     second.run(
-        from_the_docs("operations.md", "useradd")
+        from_the_docs("operators/install.md", "useradd")
         + "systemctl disable --now ahe-monitor@dashboard ahe-monitor@hl7"
     )
-    first.run(from_the_docs("operations.md", ".env"))
+    first.run(from_the_docs("operators/access.md", ".env"))
     shell("cp", "-a", first.root / "etc/ahe-monitor", second.root / "etc")
     for host, other in ((first, second), (second, first)):
         text = (ROOT / "deploy/pair.toml").read_text().replace("0.0.0.0", host.address)

@@ -1,4 +1,4 @@
-"""Version 1 of the HTTP API. docs/api.md is its manual."""
+"""Version 1 of the HTTP API. docs/developers/api.md is its manual."""
 
 import asyncio
 import threading

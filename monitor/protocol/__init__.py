@@ -1,1 +1,1 @@
-"""What travels between the daemon and its clients. docs/protocol.md is the specification."""
+"""What travels between the daemon and its clients. docs/developers/protocol.md specifies it."""

@@ -1,4 +1,4 @@
-"""What happened to a patient over a shift. docs/handover.md defines each figure."""
+"""What happened to a patient over a shift. docs/nurses/handover.md defines each figure."""
 
 import math
 from datetime import UTC, datetime, timedelta, tzinfo

@@ -189,7 +189,7 @@ class Hl7Code(_Section, frozen=True):
 
 
 class Hl7Sender(_Section, frozen=True):
-    """docs/hl7.md explains each."""
+    """docs/operators/hl7-reference.md explains each."""
 
     name: str = ""
     address: str = ""

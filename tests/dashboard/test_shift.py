@@ -224,7 +224,7 @@ def test_every_view_fits_each_screen_shows_the_sickest_first_and_passes_axe(site
 
 
 def test_the_ward_page_in_the_docs_works_from_another_site(site, page):
-    (html,) = re.findall(r"```html\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)
+    (html,) = re.findall(r"```html\n(.*?)```", (ROOT / "docs/developers/api.md").read_text(), re.DOTALL)
     assert len(html.splitlines()) <= 36
     own, token = free_port(), "r" * 20
     (site.folder / "read").write_text(token)

@@ -24,7 +24,10 @@ def test_the_defaults_call_seldom_and_miss_nothing(data, folder, episodes, falls
     assert score["time_in_alarm"] <= 0.15
     row = "| {calls_per_day:.1f} | {high_calls_per_day:.1f} | {episodes_alarmed} of {episodes} "
     row += "| {deep_falls_alarmed} of {deep_falls} | {percent:.1f} % |"
-    assert row.format(**score, percent=100 * score["time_in_alarm"]) in (ROOT / "docs/alarms.md").read_text()
+    assert (
+        row.format(**score, percent=100 * score["time_in_alarm"])
+        in (ROOT / "docs/researchers/scoring.md").read_text()
+    )
 
 
 def test_the_score_counts_as_defined():

@@ -16,7 +16,7 @@ from monitor.review.episodes import find_episodes
 from tests.harness import ROOT, run
 from tests.sources.test_wfdb import write
 
-PAGE = (ROOT / "docs/forecasting.md").read_text()
+PAGE = (ROOT / "docs/researchers/forecasting.md").read_text()
 
 
 def evaluate(*arguments):

@@ -130,7 +130,9 @@ def test_the_command_line_writes_the_same_tables(tmp_path):
 
 @pytest.mark.parametrize("is_real", [False, True])
 def test_the_tutorial(tmp_path, monkeypatch, request, is_real):
-    stand_in, *steps = re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    stand_in, *steps = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/researchers/tutorial.md").read_text(), re.DOTALL
+    )
     monkeypatch.chdir(tmp_path)
     if is_real:
         records = sorted((request.getfixturevalue("data") / "challenge-train").glob("*.hea"))[:12]
