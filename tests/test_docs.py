@@ -7,17 +7,15 @@ import sys
 import msgspec
 import pytest
 import typer
-from monitor.ward.alarms import KIND, PRIORITY, STORY
-from monitor.ward.timeline import Case
 
 import monitor
 from monitor.commands.main import make_app
 from monitor.hl7.codes import VENDORS
-from monitor.protocol import control, events
+from monitor.protocol import conditions, control, events
 from monitor.protocol.packets import HEADER
-from monitor.review.words import condition_name
 from monitor.settings.loading import load_settings
 from monitor.settings.schema import Hl7Code, Hl7Sender
+from monitor.ward.source.timeline import Case
 from tests.harness import ROOT
 from tests.wards import Rig, calls, minutes, story
 
@@ -26,8 +24,8 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 # All that these tests know of the code's alarms: each condition's kind, priority and name on the screen,
 # and the physiological ones in rank.
-CONDITIONS = {name: (KIND[name], PRIORITY[name], condition_name(name)) for name in PRIORITY}
-RANKED = list(STORY)
+CONDITIONS = {name: one[:3] for name, one in conditions.CONDITIONS.items() if name != "daemon-lost"}
+RANKED = list(conditions.STORY)
 
 
 def page(name):
