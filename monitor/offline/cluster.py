@@ -4,15 +4,15 @@ import logging
 import tempfile
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from monitor.errors import MonitorError
-from monitor.offline.workers import FAILED, Work
 from monitor.sources.extras import load_extra
 from monitor.text import printable
 
@@ -20,6 +20,7 @@ CONNECT_S, FIRST_WORKER_S = 10, 60
 UNDER_WAY = 500  # bounds what the cluster holds for us
 
 Files = dict[str, bytes]
+Work = Callable[[Path], None]
 
 
 def _run_there(release: str, work: Work) -> Files:
@@ -30,7 +31,7 @@ def _run_there(release: str, work: Work) -> Files:
         return {path.name: zlib.compress(path.read_bytes(), 1) for path in Path(folder).iterdir()}
 
 
-def write_files(files: Files, folder: Path) -> None:
+def _write_files(files: Files, folder: Path) -> None:
     for name, packed in files.items():
         (folder / Path(name).name).write_bytes(zlib.decompress(packed))
 
@@ -50,11 +51,11 @@ def _connect(distributed: Any, scheduler: str, cleanup: ExitStack) -> Any:
     return client
 
 
-def _outcome(future: Any, distributed: Any) -> Files:
+def _outcome(future: Any, distributed: Any) -> Work | None:
     try:
-        files: Files = future.result()
+        return partial(_write_files, future.result())
     except distributed.KilledWorker:
-        return {FAILED: zlib.compress(b"each worker that took it died, perhaps for lack of memory")}
+        return None
     except MonitorError:
         raise
     except Exception as error:  # noqa: BLE001 (whatever a cluster can do)
@@ -62,18 +63,14 @@ def _outcome(future: Any, distributed: Any) -> Files:
         raise MonitorError(
             f"the cluster failed ({cause}). Run the same command again to go on from here"
         ) from None
-    return files
 
 
-def run_on_cluster(due: dict[Path, Work], scheduler: str, cleanup: ExitStack) -> Iterator[tuple[Path, Files]]:
-    """As they finish. Dask gives a lost worker's tasks to another."""
+def run(due: dict[Path, Work], scheduler: str, cleanup: ExitStack) -> Iterator[tuple[Path, Work | None]]:
+    """As they finish, each with what writes its results here, or None if every worker that took it died."""
     distributed = load_extra("distributed", "dask", "--scheduler")
     client, waiting = _connect(distributed, scheduler, cleanup), iter(due.items())
-    finishing, folders, release = (
-        distributed.as_completed(loop=client.loop),
-        dict[str, Path](),
-        version("ahe-monitor"),
-    )
+    finishing, release = distributed.as_completed(loop=client.loop), version("ahe-monitor")
+    folders: dict[str, Path] = {}
     while True:
         for folder, work in islice(waiting, UNDER_WAY - len(folders)):
             folders[key := f"ahe-monitor-{uuid.uuid4().hex}"] = folder

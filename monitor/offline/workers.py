@@ -16,12 +16,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from monitor.errors import MonitorError
+from monitor.offline import cluster
+from monitor.offline.cluster import Work
 
 MAX_WORKERS = 8
 FAILED = "failed"  # a task that leaves this file, with the reason, is done again when a run is resumed
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-
-Work = Callable[[Path], None]
 
 
 class Task(NamedTuple):
@@ -76,11 +76,13 @@ def _here(due: dict[Path, Work], cleanup: ExitStack) -> Iterator[Path]:
         raise MonitorError("a worker process was killed, perhaps for lack of memory") from None
 
 
-def _on_cluster(due: dict[Path, Work], scheduler: str, cleanup: ExitStack) -> Iterator[Path]:
-    from monitor.offline.cluster import run_on_cluster, write_files
+def _note_deaths(folder: Path) -> None:
+    (folder / FAILED).write_text("each worker that took it died, perhaps for lack of memory")
 
-    for folder, files in run_on_cluster(due, scheduler, cleanup):
-        _fill(folder, partial(write_files, files))
+
+def _on_cluster(due: dict[Path, Work], scheduler: str, cleanup: ExitStack) -> Iterator[Path]:
+    for folder, write in cluster.run(due, scheduler, cleanup):
+        _fill(folder, write or _note_deaths)
         yield folder
 
 
