@@ -9,7 +9,7 @@ from typing import Self, TypeVar
 from msgspec.structs import replace
 
 from monitor.clients.connecting import Daemons, KeyFile, each_daemon
-from monitor.clients.requests import Requester, events_of
+from monitor.clients.requests import Requester, events_of, pages_from
 from monitor.errors import DaemonUnavailableError, MonitorError, OutcomeUnknownError
 from monitor.protocol import control as requests
 from monitor.protocol.control import (
@@ -50,18 +50,15 @@ class Control:
     """Each call waits for its answer. Not for use from several threads at once.
 
     Of several daemons, one that answers gets the questions, and all get the actions.
+    An action that has been done under its `request_id` is not done again.
     """
 
     def __init__(self, endpoints: Daemons = None, *, key: KeyFile = None, timeout_s: float = 5.0) -> None:
         self._daemons = {one: Requester(one.control, key, timeout_s) for one in each_daemon(endpoints)}
         self._unanswered: requests.Action | None = None
-        self._next_request_id: str | None = None
-        self._last_request_id: str | None = None
+        self.last_request_id = ""
         self.missed: dict[str, str] = {}
         """The daemons that did not take the last action though another did, by address, with the reason."""
-
-    def _prefer(self, endpoints: Endpoints) -> None:
-        self._daemons = {endpoints: self._daemons[endpoints]} | self._daemons
 
     def _ask(self, request: requests.Request, result: type[T]) -> T:
         failures = []
@@ -71,7 +68,7 @@ class Control:
             except DaemonUnavailableError as error:
                 failures.append(str(error))
             else:
-                self._prefer(endpoints)
+                self._daemons = {endpoints: daemon} | self._daemons
                 return answer
         raise DaemonUnavailableError("; ".join(failures))
 
@@ -117,24 +114,12 @@ class Control:
             lambda event: not beds or event.bed in beds or event.bed in came_from.get(event.stay, ()),
         )
 
-    def history(self, *beds: str) -> Iterator[Stored]:
-        """Every stored event of these beds, or of all, oldest first. It follows a transferred patient."""
+    def history(self, *beds: str, newest_first: bool = False) -> Iterator[Stored]:
+        """Every stored event of these beds, or of all. It follows a transferred patient."""
         (wider, belongs), ask = self._following(beds), self._pages()
-        until = ask(GetHistory(limit=1, newest=True)).position
-        page = Page([], 0, True)
-        while page.more:
-            page = ask(GetHistory(beds=wider, after=page.position, until=until))
-            yield from (event for _, event in events_of(page) if belongs(event))
-
-    def _backwards(self, *beds: str) -> Iterator[Stored]:
-        """The same, newest first."""
-        (wider, belongs), ask, until = self._following(beds), self._pages(), None
-        while True:
-            page = ask(GetHistory(beds=wider, until=until, newest=True))
-            yield from (event for _, event in reversed(events_of(page)) if belongs(event))
-            if not (page.more and page.positions):
-                return
-            until = page.positions[0] - 1
+        request = GetHistory(beds=wider, until=ask(GetHistory(limit=1, newest=True)).position)
+        for page in pages_from(ask, replace(request, newest=newest_first)):
+            yield from (event for _, event in events_of(page)[:: -1 if newest_first else 1] if belongs(event))
 
     def recent(self, bed: str, count: int) -> list[Stored]:
         """The last `count` events of a bed's history, at most 2,000, oldest first."""
@@ -143,11 +128,11 @@ class Control:
         page = self._ask(GetHistory(beds=wider, limit=limit, newest=True), Page)
         return [event for _, event in events_of(page) if belongs(event)][-count:]
 
-    def _at_all(self, action: requests.Action | requests.Report) -> list[Outcome]:
-        """At the same time, so that a dead daemon delays the answer but not the action."""
+    def _at_all(self, action: requests.Action | requests.Report) -> dict[str, Outcome]:
+        """By address. At the same time, so that a dead daemon delays the answer but not the action."""
         daemons = list(self._daemons.values())
         if len(daemons) == 1:
-            return [_attempt(action, daemons[0])]
+            return {daemons[0].address: _attempt(action, daemons[0])}
         with ThreadPoolExecutor(len(daemons)) as threads:
             outcomes = list(threads.map(partial(_attempt, action), daemons))
         alarms = (event for done in outcomes if isinstance(done, list) for event in done)
@@ -155,19 +140,15 @@ class Control:
             for at, outcome in enumerate(outcomes):
                 if type(outcome) is MonitorError:
                     outcomes[at] = _acknowledge_alike(action, alarm, daemons[at])
-        return outcomes
+        return {daemon.address: outcome for daemon, outcome in zip(daemons, outcomes, strict=True)}
 
     def _act(self, action: requests.Action) -> list[Stored]:
         """Repeating an action that got no answer does it only once."""
-        if self._unanswered and replace(self._unanswered, request_id=None) == action:
-            action = self._unanswered
-        else:
-            action = replace(action, request_id=self._next_request_id or uuid.uuid4().hex[:12])
-        is_repeat, self._next_request_id = action is self._unanswered, None
-        self._last_request_id, self.missed = action.request_id, {}
-        outcomes = dict(
-            zip((daemon.address for daemon in self._daemons.values()), self._at_all(action), strict=True)
-        )
+        earlier = self._unanswered
+        is_repeat = earlier and action in (earlier, replace(earlier, request_id=None))
+        request_id = self.last_request_id if is_repeat else action.request_id or uuid.uuid4().hex[:12]
+        action, self.last_request_id, self.missed = replace(action, request_id=request_id), request_id, {}
+        outcomes = self._at_all(action)
         errors = {address: error for address, error in outcomes.items() if isinstance(error, MonitorError)}
         if len(errors) < len(outcomes):
             self._unanswered, self.missed = None, {address: str(error) for address, error in errors.items()}
@@ -180,23 +161,19 @@ class Control:
         self._unanswered = action if is_open else None
         raise error
 
-    def _report(self, report: requests.Report) -> None:
-        outcomes = self._at_all(report)
-        for refusal in (outcome for outcome in outcomes if type(outcome) is MonitorError):
-            raise refusal
-
     def _care(self, action: requests.Action) -> Care:
         return [event for event in self._act(action) if isinstance(event, Care)][-1]
 
-    def ack(self, alarm_id: str, by: str) -> Alarm:
-        return next(e for e in self._act(requests.Acknowledge(id=alarm_id, by=by)) if isinstance(e, Alarm))
+    def ack(self, alarm_id: str, by: str, *, request_id: str | None = None) -> Alarm:
+        events = self._act(requests.Acknowledge(id=alarm_id, by=by, request_id=request_id))
+        return next(event for event in events if isinstance(event, Alarm))
 
-    def admit(self, bed: str, by: str | None = None) -> None:
+    def admit(self, bed: str, by: str | None = None, *, request_id: str | None = None) -> None:
         """A new patient is in the bed: clear its alarms and start an empty window."""
-        self._act(requests.Admit(bed=bed, by=by))
+        self._act(requests.Admit(bed=bed, by=by, request_id=request_id))
 
-    def discharge(self, bed: str, by: str | None = None) -> None:
-        self._act(requests.Discharge(bed=bed, by=by))
+    def discharge(self, bed: str, by: str | None = None, *, request_id: str | None = None) -> None:
+        self._act(requests.Discharge(bed=bed, by=by, request_id=request_id))
 
     def limits(
         self,
@@ -207,35 +184,29 @@ class Control:
         severe_mmhg: float | None = None,
         non_pulsatile: bool | None = None,
         reset: bool = False,
+        request_id: str | None = None,
     ) -> Care:
         """Set the patient's own limits. What is left out stays, or with `reset` goes back to the bed's."""
-        wanted = requests.SetLimits(
-            bed=bed,
-            by=by,
-            low_mmhg=low_mmhg,
-            severe_mmhg=severe_mmhg,
-            non_pulsatile=non_pulsatile,
-            reset=reset,
-        )
-        return self._care(wanted)
+        wanted = requests.SetLimits(bed, by, low_mmhg, severe_mmhg, non_pulsatile, reset)
+        return self._care(replace(wanted, request_id=request_id))
 
-    def pause(self, bed: str, minutes: float, by: str) -> Care:
+    def pause(self, bed: str, minutes: float, by: str, *, request_id: str | None = None) -> Care:
         """Keep the bed's alarms quiet for a time. They are still shown."""
-        return self._care(requests.Pause(bed=bed, minutes=minutes, by=by))
+        return self._care(requests.Pause(bed=bed, minutes=minutes, by=by, request_id=request_id))
 
-    def standby(self, bed: str, by: str) -> Care:
+    def standby(self, bed: str, by: str, *, request_id: str | None = None) -> Care:
         """Close the bed's alarms, and stop monitoring it until a good signal is back."""
-        return self._care(requests.StandBy(bed=bed, by=by))
+        return self._care(requests.StandBy(bed=bed, by=by, request_id=request_id))
 
-    def resume(self, bed: str, by: str) -> Care:
-        return self._care(requests.Resume(bed=bed, by=by))
+    def resume(self, bed: str, by: str, *, request_id: str | None = None) -> Care:
+        return self._care(requests.Resume(bed=bed, by=by, request_id=request_id))
 
-    def transfer(self, bed: str, to_bed: str, by: str) -> Care:
+    def transfer(self, bed: str, to_bed: str, by: str, *, request_id: str | None = None) -> Care:
         """Move the patient to an empty bed, with their window, alarms, limits and history."""
-        return self._care(requests.Transfer(bed=bed, to_bed=to_bed, by=by))
+        return self._care(requests.Transfer(bed=bed, to_bed=to_bed, by=by, request_id=request_id))
 
-    def note(self, bed: str, text: str, by: str) -> Care:
-        return self._care(requests.AddNote(bed=bed, text=text, by=by))
+    def note(self, bed: str, text: str, by: str, *, request_id: str | None = None) -> Care:
+        return self._care(requests.AddNote(bed=bed, text=text, by=by, request_id=request_id))
 
     def close(self) -> None:
         for daemon in self._daemons.values():
@@ -246,3 +217,23 @@ class Control:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class RawControl(Control):
+    """For the project's own programs, which also speak in the protocol's messages. Not public."""
+
+    def prefer(self, endpoints: Endpoints) -> None:
+        """Ask this daemon first, until it fails to answer."""
+        self._daemons = {endpoints: self._daemons[endpoints]} | self._daemons
+
+    def pages(self, request: GetHistory) -> Iterator[Page]:
+        return pages_from(self._pages(), request)
+
+    def act(self, action: requests.Action) -> list[Stored]:
+        return self._act(action)
+
+    def report(self, report: requests.Report) -> None:
+        """Raises for a refusal, but not for a daemon that does not answer."""
+        for outcome in self._at_all(report).values():
+            if type(outcome) is MonitorError:
+                raise outcome

@@ -1,6 +1,7 @@
 """One daemon's control socket: a request, and its reply."""
 
 import time
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import msgspec
@@ -10,7 +11,7 @@ from msgspec.structs import replace
 from monitor.clients.connecting import Dialler, KeyFile
 from monitor.errors import DaemonUnavailableError, MonitorError, OutcomeUnknownError
 from monitor.protocol import control as requests
-from monitor.protocol.control import Page, Reply, Snapshot
+from monitor.protocol.control import GetHistory, Page, Reply, Snapshot
 from monitor.protocol.events import STORED_TYPES, Stored, encode
 from monitor.protocol.names import DAEMON
 
@@ -34,6 +35,14 @@ def events_of(page: Page) -> list[tuple[int, Stored]]:
     positions = page.positions or [page.position] * len(page.events)
     pairs = zip(positions, page.events, strict=True)
     return [(position, _decode_event(body)) for position, body in pairs if _is_known(body)]
+
+
+def pages_from(ask: Callable[[GetHistory], Page], request: GetHistory) -> Iterator[Page]:
+    """This page and the later ones, or with `newest` the earlier ones."""
+    yield (page := ask(request))
+    while page.more and (page.positions or not request.newest):
+        onward = {"until": page.positions[0] - 1} if request.newest else {"after": page.position}
+        yield (page := ask(replace(request, **onward)))
 
 
 class Requester:

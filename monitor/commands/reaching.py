@@ -4,35 +4,23 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Option
+from typing import Any
 
 from monitor.clients.control import Control
 from monitor.commands import options
 from monitor.errors import MonitorError, OutcomeUnknownError
 
 Command = Callable[..., None]
-RequestId = Annotated[
-    str | None, Option(metavar="ID", help="Repeat a request of unknown outcome, without doing it twice.")
-]
 
 
-def with_control(command: Command, **more_options: Any) -> Command:
+def with_control(command: Command) -> Command:
     """Give a command --config, --host and --key, and pass it `control` and `settings`."""
 
     @functools.wraps(command)
-    def run(
-        config: Path | None,
-        host: list[str] | None,
-        key: Path | None,
-        request_id: str | None = None,
-        **arguments: Any,
-    ) -> None:
+    def run(config: Path | None, host: list[str] | None, key: Path | None, **arguments: Any) -> None:
         settings = options.settings_from(config)
         endpoints, key_file = options.reach(settings, host, key)
         with Control(endpoints, key=key_file) as control:
-            control._next_request_id = request_id
             try:
                 command(control=control, settings=settings, **arguments)
             except OutcomeUnknownError as error:
@@ -42,14 +30,9 @@ def with_control(command: Command, **more_options: Any) -> Command:
             for address, why in control.missed.items():
                 options.say(
                     f"warning: the daemon at {address} missed this ({why}). When it is back, "
-                    f"repeat the command with --request-id {control._last_request_id}"
+                    f"repeat the command with --request-id {control.last_request_id}"
                 )
 
-    added = more_options | {"config": options.Config, "host": options.Host, "key": options.Key}
+    added = {"config": options.Config, "host": options.Host, "key": options.Key}
     options.swap_parameter(run, inspect.signature(command), ("control", "settings"), added)
     return run
-
-
-def acting(command: Command) -> Command:
-    """The same for a command that changes something."""
-    return with_control(command, request_id=RequestId)

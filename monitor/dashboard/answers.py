@@ -1,10 +1,9 @@
 """The answers that are put together from the daemon's journal."""
 
 from datetime import UTC, datetime
+from itertools import islice
 
-from msgspec.structs import replace
-
-from monitor.clients.control import Control
+from monitor.clients.control import Control, RawControl
 from monitor.clients.requests import events_of
 from monitor.clients.subscription import parse_position
 from monitor.dashboard import shapes
@@ -47,29 +46,21 @@ def _position_in(journal: str, text: str) -> int:
     return found.number
 
 
-def history(control: Control, query: shapes.HistoryQuery) -> shapes.History:
+def history(control: RawControl, query: shapes.HistoryQuery) -> shapes.History:
     """The daemon's pages hold every type, so it may take several to fill one of ours."""
-    ask, journal = control._pages(), control.health().journal or ""
+    journal = control.health().journal or ""
     after = _position_in(journal, query.after) if query.after else 0
     size, found = MAX_PAGE if query.type else query.limit, list[tuple[int, Stored]]()
     request = GetHistory(beds=tuple(query.bed), after=after, limit=size, newest=query.newest)
     position = 0
-    for _ in range(MAX_PAGES_SEARCHED):
-        page = ask(request)
-        if query.after and page.first > request.after + 1:
+    for page in islice(control.pages(request), MAX_PAGES_SEARCHED):
+        if query.after and page.first > (after if query.newest else max(after, position)) + 1:
             raise MonitorError("the journal no longer holds the events after that position")
         wanted = [one for one in events_of(page) if not query.type or type_of(one[1]) in query.type]
-        found, position = (
-            [*wanted, *found] if query.newest else [*found, *wanted],
-            max(position, page.position),
-        )
-        if len(found) >= query.limit or not (page.more and page.positions):
+        found = [*wanted, *found] if query.newest else [*found, *wanted]
+        position = max(position, page.position)
+        if len(found) >= query.limit:
             break
-        request = (
-            replace(request, until=page.positions[0] - 1)
-            if query.newest
-            else replace(request, after=position)
-        )
     kept = found[-query.limit :] if query.newest else found[: query.limit]
     if len(kept) < len(found) and not query.newest:
         position = kept[-1][0]

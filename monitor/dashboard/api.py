@@ -11,7 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.clients.connecting import KeyFile
-from monitor.clients.control import Control
+from monitor.clients.control import Control, RawControl
 from monitor.clients.subscriber import Subscriber
 from monitor.dashboard import answers, shapes
 from monitor.dashboard.access import API, Gate, Problem, as_json
@@ -77,19 +77,18 @@ def _is_in_bed(control: Control, bed: str, stay: str) -> bool:
     return stay == next((one.stay for one in streams if one and one.state != "discharged"), "")
 
 
-def _perform(action: Action, stay: str | None, control: Control) -> shapes.Done:
+def _perform(action: Action, stay: str | None, control: RawControl) -> shapes.Done:
     is_stale = stay is not None and not _is_in_bed(control, getattr(action, "bed", ""), stay)
-    control._next_request_id = action.request_id
     try:
         # Past its deadline an action is not done, but a repeat of one that was done gets its answer.
-        events = control._act(replace(action, request_id=None, deadline=_PAST if is_stale else None))
+        events = control.act(replace(action, deadline=_PAST if is_stale else None))
     except MonitorError as error:
         if is_stale and type(error) is MonitorError:
             raise MonitorError(
                 "that patient is no longer in this bed" if stay else "that bed has a patient"
             ) from None
         raise
-    return shapes.Done(events, str(control._last_request_id), control.missed)
+    return shapes.Done(events, control.last_request_id, control.missed)
 
 
 class Api:
@@ -105,7 +104,7 @@ class Api:
         self._settings, self._gate, self._beds = settings, gate, beds
         self.follower = Follower(daemons, key, beds)
         self.actions, self.questions, self.reading = (
-            Asker(Control(daemons, key=key, timeout_s=timeout_s), lambda: self.follower.endpoints)
+            Asker(RawControl(daemons, key=key, timeout_s=timeout_s), lambda: self.follower.endpoints)
             for timeout_s in (1.5, 1.5, 3.0)
         )
         self._streams = Streams(

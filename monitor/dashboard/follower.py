@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from monitor.clients.board import BedView, Board
 from monitor.clients.connecting import KeyFile
-from monitor.clients.control import Control
+from monitor.clients.control import RawControl
 from monitor.clients.subscriber import Subscriber
 from monitor.clients.subscription import Message
 from monitor.dashboard.shapes import Bed, Limits, Ward
@@ -45,7 +45,7 @@ def _never_clear(status: Status) -> Status:
 class Follower:
     def __init__(self, daemons: list[Endpoints], key: KeyFile, beds: list[str]) -> None:
         self._subscriber = Subscriber(*beds, endpoints=daemons, key=key, seconds=True, timeout_s=TIMEOUT_S)
-        self._control = Control(daemons, key=key, timeout_s=1.0)
+        self._control = RawControl(daemons, key=key, timeout_s=1.0)
         self._wanted, self._board, self._extras = beds, Board(), dict[str, _Extra]()
         self._lock = threading.Lock()
         self._run, self._version, self._turned = uuid.uuid4().hex[:8], 0, time.monotonic()
@@ -95,7 +95,7 @@ class Follower:
 
     def _fill_in(self) -> None:
         """Fetch the limits and the past of beds that we have only just heard of."""
-        self._control._prefer(self.endpoints)
+        self._control.prefer(self.endpoints)
         for name in [name for name, extra in self._extras.items() if extra.limits is None][:FILLS_A_TURN]:
             extra = self._extras[name]
             try:

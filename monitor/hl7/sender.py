@@ -13,7 +13,7 @@ import msgspec
 from msgspec import Struct, field
 
 from monitor.clients.connecting import KeyFile
-from monitor.clients.control import Control
+from monitor.clients.control import RawControl
 from monitor.clients.subscriber import Subscriber
 from monitor.clients.subscription import NO_POSITION
 from monitor.errors import MonitorError
@@ -95,7 +95,7 @@ class Sender:
             Subscriber(endpoints=daemons, key=key, position=self._state.position)
         )
         self._reader = AlarmReader(self._state.alerts, settings.min_priority)
-        self._reporter = cleanup.enter_context(Control(daemons, key=key, timeout_s=2))
+        self._reporter = cleanup.enter_context(RawControl(daemons, key=key, timeout_s=2))
         self._log = LimitedLog(__name__)
         self._saved_at = self._well_at = time.monotonic()
         self._failure: str | None = None
@@ -184,7 +184,7 @@ class Sender:
         while not stop.wait(REPORT_EVERY_S):
             report = Report(name=name, within_s=REPORT_WITHIN_S, problem=self._problem(), replaces=earlier)
             try:
-                self._reporter._report(report)
+                self._reporter.report(report)
             except MonitorError as error:
                 self._log.write(logging.ERROR, "the ward cannot be told of failures", reason=str(error))
 

@@ -51,7 +51,7 @@ def _stays_of(
 ) -> Iterator[Gathered]:
     present = state.stream.stay if state.stream and state.stream.state != "discharged" else None
     found, start = dict[str, _Found](), period.start(now, settings.zone)
-    for event in control._backwards(state.bed):
+    for event in control.history(state.bed, newest_first=True):
         is_unseen = event.stay not in found and event.stay != present
         if is_unseen and (only_present or not _left_within(event, start, now)):
             if found.keys() & state.came_from.keys():

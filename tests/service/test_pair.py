@@ -54,10 +54,12 @@ def test_both_get_the_same_feed_and_actions_and_status_shows_what_one_missed(pai
     assert (
         f"A, own limits: target 65 at {a.reached_at.control}; none at {b.reached_at.control}" in status.stdout
     )
-    repeat = ("limits", "A", "--low", 65, "--by", "Dr B", "--request-id", control._last_request_id)
+    repeat = ("limits", "A", "--low", 65, "--by", "Dr B", "--request-id", control.last_request_id)
     assert run_at_both(*repeat).returncode == run_at_both("status").returncode == 0
     assert [len(host.control().snapshot("A").beds[0].seqs) for host in pair.hosts] == [4, 4]
     assert [host.control().snapshot("A").beds[0].seqs["care"] for host in pair.hosts] == [1, 1]
+    notes = [control.note("A", "Seen", "Nurse A", request_id=one) for one in ("first", "second", "first")]
+    assert [note.seq for note in notes] == [2, 3, 2]
     with pytest.raises(MonitorError, match="no bed named"):
         control.pause("B", 5, "Nurse A")
 
