@@ -1,4 +1,4 @@
-"""Release 1.0.0's own programs and files, with today's daemon."""
+"""Each earlier release's own programs and files with today's daemon, and today's clients with its daemon."""
 
 import json
 import subprocess
@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from monitor import Alarm, Status
+from monitor import Alarm, Status, Stream
 from tests.harness import analyze, having, json_lines, listen, run, wait_for
 from tests.wards import NOON, minutes, only
 
@@ -31,15 +31,15 @@ for message in Subscriber(endpoints=Endpoints(**json.loads(sys.argv[1]))):
 
 @pytest.fixture
 def old_display(site, release):
-    """A daemon, and a function that waits until a 1.0.0 display of it shows this."""
+    """A daemon, and a function that waits until that release's display of it shows this."""
     site.serve()
     endpoints = msgspec.json.encode(site.endpoints).decode()
     process = subprocess.Popen([*release.python, "-c", DISPLAY, endpoints], stdout=subprocess.PIPE)
     site.enter_context(process)
     site.callback(process.kill)
 
-    def shows(beds):
-        assert any(json.loads(line) == beds for line in process.stdout)
+    def shows(*either):
+        assert any(json.loads(line) in either for line in process.stdout)
 
     shows({})
     return shows
@@ -58,7 +58,7 @@ def test_its_display_shows_todays_alarms_through_a_pause_a_transfer_and_a_standb
     stream.send(minutes((60, 80)) + np.random.default_rng(0).normal(size=3600), index=120)
     old_display({"B": ["clear"]})
     control.standby("B", "Nurse A")
-    old_display({"B": ["feed ended"]})
+    old_display({"B": ["standby"]}, {"B": ["feed ended"]})  # 1.0.0 knows no standby
     stream.send(minutes((1, 0), (2, 40)))
     old_display({"B": ["maybe", "severe raised"]})
 
@@ -102,6 +102,20 @@ def test_its_commands_work_with_its_keys_configuration_and_model(site, release, 
     old("admit", "sim-1")
     old("discharge", "sim-1")
     assert "beds: 0" in old("status")
+
+
+def test_todays_clients_and_commands_work_with_its_daemon(site, release):
+    site.serve(program=release.program)
+    subscriber, control = site.subscribe(), site.control()
+    with site.feed() as feed:
+        feed.stream("A", 1, kind="mean", start=NOON, interval_s=255).send(minutes((2, 40)))
+    (severe,) = filter(having(condition="severe"), listen(subscriber, having(condition="severe")))
+    assert "acknowledged by Nurse A" in site.run("ack", severe.id, "--by", "Nurse A").stdout
+    assert [status.map for status in only(Status, control.history("A"))] == [40, 40]
+    assert list(control.history("A", newest_first=True))[-1].state == "started"
+    control.admit("A", request_id="once")
+    assert only(Stream, listen(subscriber, having(state="admitted")))[-1].bed == "A"
+    assert "beds: 1" in site.run("status").stdout
 
 
 def test_its_acknowledgement_timeout_keeps_its_meaning(site):

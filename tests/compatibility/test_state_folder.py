@@ -1,4 +1,4 @@
-"""A state folder that release 1.0.0 wrote opens whole and carries on."""
+"""A state folder that an earlier release wrote opens whole and carries on."""
 
 import itertools
 import shutil
@@ -13,7 +13,7 @@ import pytest
 
 from monitor import Alarm, Status
 from monitor.service import database
-from tests.harness import ROOT, Site
+from tests.harness import ROOT, Site, having
 from tests.wards import NOON, only, wave
 
 SETTINGS = '[forecast]\nmethods = ["control", "histogram"]\n[journal]\nretention_days = 36500'
@@ -83,7 +83,7 @@ def episodes(site):
 
 @pytest.fixture(scope="module")
 def old(release, tmp_path_factory):
-    """The folder as a kill left it, what it held, and what 1.0.0 made of the rest of the stays."""
+    """The folder as a kill left it, what it held, and what that release made of the rest of the stays."""
     with Site(tmp_path_factory.mktemp("old")) as site:
         site.configure(SETTINGS)
         site.serve(program=release.program)
@@ -92,7 +92,7 @@ def old(release, tmp_path_factory):
             feed.stream("left", 1, kind="mean", start=NOON).send([40] * 60)
         for command in (("discharge", "left"), ("admit", "expected")):
             assert site.run(*command, program=release.program).returncode == 0
-        (risk,) = site.control().snapshot("acknowledged").beds[0].alarms
+        (risk,) = filter(having(condition="risk"), site.control().snapshot("acknowledged").beds[0].alarms)
         site.control().ack(risk.id, "Nurse A")
         held = standing(site)
         site.kill()
@@ -126,11 +126,11 @@ def test_the_discharged_patient_is_still_known_as_gone(site, old):
     assert site.control().snapshot("left").beds[0].stream.state == "discharged"
 
 
-def schema_version(folder, scratch):
-    """Read from a copy, because opening the file would tidy up after the kill."""
+def stored(folder, scratch):
+    """The schema's version and the rows. From a copy, as opening the file would tidy up after the kill."""
     shutil.rmtree(scratch, ignore_errors=True)
     with closing(sqlite3.connect(shutil.copytree(folder, scratch) / database.FILE)) as db:
-        return db.execute("PRAGMA user_version").fetchone()[0]
+        return db.execute("PRAGMA user_version").fetchone()[0], list(db.iterdump())
 
 
 def test_a_migration_that_is_killed_at_any_statement_loses_nothing(site, old):
@@ -138,10 +138,12 @@ def test_a_migration_that_is_killed_at_any_statement_loses_nothing(site, old):
     shutil.copytree(old.folder, site.state)
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": ROOT}
     killer = site.spawn("serve", "--state", site.state, program=[sys.executable, "-c", KILLED_AT], **options)
+    as_left = stored(site.state, site.folder / "copy")
     for fatal in itertools.count():
         print(fatal, file=killer.stdin, flush=True)
         assert killer.stdout.readline() == "-9\n"
-        if schema_version(site.state, site.folder / "copy") == database.SCHEMA_VERSION:
+        found = stored(site.state, site.folder / "copy")
+        if found != as_left and found[0] == database.SCHEMA_VERSION:
             break
     site.serve()
     assert standing(site) == old.held
