@@ -1,6 +1,6 @@
 """The ward driven in-process, and signals to drive it with."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import partial
 
 import msgspec
@@ -11,11 +11,24 @@ from monitor.offline.nurse import attend
 from monitor.protocol.control import Action
 from monitor.protocol.packets import StreamHeader, decode
 from monitor.settings.schema import Settings
+from monitor.ward import views
 from monitor.ward.saving import restore_beds, save_beds
 from monitor.ward.views import states
 from monitor.ward.ward import Ward
 
 NOON = datetime(2030, 1, 1, 12, tzinfo=UTC)
+WALL_S = NOON.timestamp()
+FLAT = np.random.default_rng(0).normal(0, 0.3, 125 * 300)
+DEAD_LINES = {  # five minutes of each, as `Rig.send` takes them
+    "zeros": ([0] * 300, 1, "mean"),
+    "nothing": ([np.nan] * 300, 1, "mean"),
+    "numerics with no pulse": ([(20, 0, 0)] * 300, 1, "mean"),
+    "flat numerics": ([(18, 18, 18)] * 300, 1, "mean"),
+    "a stray among zeros": ([0, 0, 22, 0, 0], 1 / 60, "mean"),
+    "a mean that stands, with no pulse": ([(40, 0, 0)] * 300, 1, "mean"),
+    "a wave open to air": (FLAT, 125, "waveform"),
+    "a flat wave": (FLAT + 30, 125, "waveform"),
+}
 
 
 def settings(**sections):
@@ -37,6 +50,47 @@ def wave(seconds, mean=80.0, pulse=40.0, heart_rate=75.0, rate_hz=125, noise=0.2
     return (mean + pulse * beat + np.random.default_rng(seed).normal(0, noise, len(t))).astype(np.float32)
 
 
+def flat(seconds, mean):
+    """A wave with no pulse."""
+    return FLAT[: round(seconds * 125)] + mean
+
+
+def varying(*runs, seed=0):
+    """As `minutes`, from a monitor that measures anew each second."""
+    values = minutes(*runs)
+    return values + np.random.default_rng(seed).normal(0, 0.5, len(values))
+
+
+def two_senders(first, second, ahead_s, rate_hz=1, kind="mean", packet_s=1, order=None):
+    """A ward that has had both for one bed, in real time. The first stamps so far ahead."""
+    rig, size, random = Rig(), round(packet_s * rate_hz), np.random.default_rng(0)
+    for at in range(0, len(first), size):
+        senders = [(first, 10_000 + ahead_s), (second, 10_000)]
+        if order == "racing":
+            random.shuffle(senders)
+        elif order == "second leads":
+            senders.reverse()
+        for samples, start_s in senders:
+            rig.send(samples[at : at + size], rate_hz, kind, index=at, start_s=start_s, now=at / rate_hz)
+    return rig
+
+
+def paced(rig, length_s, pace=1.0, lag_s=0.0, step_s=lambda _: 0, first=0, begin=0.0, mmhg=80, **header):
+    """Seconds of samples at a pace, the first so far behind the wall clock. Gives alarms by real time."""
+    stream, seen = StreamHeader("b", "mean", 1, round((WALL_S - lag_s) * 1e6), **header), []
+    for index in range(first, first + length_s):
+        now = begin + (index - first + 1) / pace
+        packets = stream.packets(index, np.array([mmhg + index % 2], np.float32))
+        events = rig.take(packets, now, WALL_S + now + step_s(now)) + rig.timers.notice_lateness(now, NOON)
+        seen += [(round(now), alarm.condition, alarm.state) for alarm in only(Alarm, events)]
+    return seen
+
+
+def after(seconds):
+    """The wall clock, so long after noon."""
+    return NOON + timedelta(seconds=seconds)
+
+
 def only(kind, events):
     return [event for event in events if isinstance(event, kind)]
 
@@ -47,6 +101,28 @@ def story(events):
 
 def calls(events):
     return [(a.elapsed_s // 60, a.condition) for a in only(Alarm, events) if a.calls]
+
+
+def calls_s(events):
+    return [(a.elapsed_s, a.condition) for a in only(Alarm, events) if a.calls]
+
+
+def about(condition, events):
+    return [alarm for alarm in only(Alarm, events) if alarm.condition == condition]
+
+
+def life(condition, events):
+    """One condition's changes, by minute."""
+    return [(alarm.elapsed_s // 60, alarm.state) for alarm in about(condition, events)]
+
+
+def conditions(events, state="raised"):
+    return [condition for _, condition, now in story(events) if now == state]
+
+
+def attended(*runs, **sections):
+    """The events of one number a minute, with a nurse who acknowledges each call at once."""
+    return Rig(nurse=True, **sections).feed(*runs)
 
 
 class Rig:
@@ -82,6 +158,20 @@ class Rig:
         self._next[header] = index + len(samples)
         return self.take(header.packets(index, np.asarray(samples, np.float32)), now, wall_s)
 
+    def feed(self, *runs, **stream):
+        """One number a minute, from (minutes, MAP) or (minutes, (MAP, systolic, diastolic)) pairs."""
+        return self.send([value for count, value in runs for _ in range(count)], 1 / 60, **stream)
+
+    def trace(self, *parts, **stream):
+        """A wave at 125 Hz."""
+        return self.send(np.concatenate(parts), 125, "waveform", **stream)
+
+    def bedside(self, second, mmhg, now=None, bed="b", **header):
+        """A bedside monitor's number for that second after noon. It arrives on time, or at `now`."""
+        now = second + 1 if now is None else now
+        stream = StreamHeader(bed, "mean", 1, round((WALL_S + second) * 1e6), sender=1, **header)
+        return self.take(stream.packets(0, np.array([mmhg], np.float32)), now, WALL_S + now)
+
     def end(self, rate_hz=1, kind="mean", bed="b", start_s=0, patient=0):
         header = StreamHeader(bed, kind, rate_hz, round(start_s * 1e6), patient)
         return self.take([header.end(self._next.get(header, 0))])
@@ -92,6 +182,40 @@ class Rig:
         events = self.care.act(msgspec.convert(fields, Action), now, wall)
         self.events += events
         return events
+
+    def ack(self, condition, bed="b", **fields):
+        return self.act("ack", id=self.alarm(condition, bed).id, **fields)
+
+    def done_before(self, request, **fields):
+        """What a repeat of this request is answered with, or None if it is new."""
+        action = {"request": request, "by": "Nurse A", "bed": "b"} | fields
+        return self.care.done_before(msgspec.convert(action, Action))
+
+    def _kept(self, events):
+        self.events += events
+        return events
+
+    def check_feeds(self, now, wall=NOON):
+        """The steady clock reads `now`: look for feeds that are silent or late."""
+        return self._kept(self.timers.notice_silence(now, wall) + self.timers.notice_lateness(now, wall))
+
+    def check_clock(self, wall):
+        """The wall clock reads this: look for pauses and acknowledgements that have run out."""
+        return self._kept(self.timers.end_quiet(wall))
+
+    def publish(self, events, wall=NOON):
+        """These events reach the displays at this time."""
+        self.timers.note_calls(events, wall)
+
+    def report(self, condition, problem, wall=NOON, **options):
+        """The daemon has this problem, or with None no longer has it."""
+        return self._kept(self.timers.report(condition, problem, wall, **options))
+
+    def restart_after(self, down_s, now, wall=NOON):
+        """Restart with the feeds' timing taken up again, at `now` on the new steady clock."""
+        self.restart()
+        saved_at = {state.bed: wall.timestamp() - down_s for state in self.snapshot()}
+        self.timers.resume(saved_at, now, wall)
 
     def restart(self, **sections):
         """Go on with what a journal would have kept, under the same settings or these."""
@@ -105,6 +229,40 @@ class Rig:
 
     def shown(self, bed="b"):
         return {a.condition: a for a in self.state(bed).alarms if a.shown and a.kind != "advisory"}
+
+    def alarm(self, condition, bed="b"):
+        """The open alarm, shown or not."""
+        (alarm,) = [alarm for alarm in self.state(bed).alarms if alarm.condition == condition]
+        return alarm
+
+    def snapshot(self, *beds):
+        return views.states(self.ward, beds)
+
+    def window(self, bed="b"):
+        return views.window(self.ward, bed)
+
+    def levels(self):
+        """How many patients are at each level."""
+        return views.levels(self.ward)
+
+    def readings(self):
+        """Each bed as the metrics give it."""
+        return {reading.bed: reading for reading in views.readings(self.ward)}
+
+    def feeds_heard(self, now):
+        return self.timers.count_heard(now)
+
+    def feeds_accounted_for(self, now):
+        return self.timers.all_accounted_for(now)
+
+    @property
+    def is_turning_away(self):
+        return self.ward.beds.turned_away
+
+    @property
+    def refusal(self):
+        """Why the first of the packets just sent was refused."""
+        return self.batch.refusals.get(0)
 
     @property
     def statuses(self):
