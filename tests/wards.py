@@ -12,7 +12,7 @@ from monitor.protocol.control import Action
 from monitor.protocol.packets import StreamHeader, decode
 from monitor.settings.schema import Settings
 from monitor.ward import views
-from monitor.ward.saving import restore_beds, save_beds
+from monitor.ward.saving import dirty_beds, restore_beds, save_beds
 from monitor.ward.views import states
 from monitor.ward.ward import Ward
 
@@ -258,6 +258,11 @@ class Rig:
     @property
     def is_turning_away(self):
         return self.ward.beds.turned_away
+
+    @property
+    def unsaved(self):
+        """The beds that have changed since the last restart, whether or not they have made an event."""
+        return set(dirty_beds(self.ward))
 
     @property
     def refusal(self):

@@ -97,6 +97,13 @@ def test_a_call_that_was_answered_before_it_went_out_starts_no_wait():
     assert rig.ack("severe", wall=after(1805))[0].waited_s == 5
 
 
+def test_a_call_may_go_out_after_its_patient_has_left():
+    rig = Rig()
+    rig.publish(rig.feed((1, 40)) + rig.act("discharge"))
+    rig.publish(rig.feed((1, 40), patient=2), after(60))
+    assert rig.ack("severe", wall=after(65))[0].waited_s == 5
+
+
 def test_escalation_undoes_an_acknowledgement_and_improvement_keeps_it():
     rig = Rig(alarms={"ack_timeout_s": 300, "clear_after_min": 5})
     risk = only(Alarm, rig.send(minutes((6, 55))))[-1]
@@ -198,7 +205,9 @@ def test_risk_that_is_back_after_maybe_has_cleared_calls_even_within_the_hour():
     rig = Rig(nurse=True, alarms={"recur_min": 600})
     rig.feed(*EASED, (40, 80))
     assert rig.shown() == {}
-    assert calls(rig.feed((6, 58))) == [(132, "risk")]
+    rig.feed((1, 58))
+    rig.ack("maybe")
+    assert calls(rig.feed((5, 58))) == [(132, "risk")]
 
 
 def test_risk_that_is_back_after_a_standby_calls():
@@ -206,6 +215,8 @@ def test_risk_that_is_back_after_a_standby_calls():
     rig.feed(*EASED)
     rig.act("standby")
     rig.act("resume")
+    rig.feed((1, 70))
+    rig.ack("maybe")
     assert [condition for _, condition in calls(rig.feed((6, 58)))] == ["risk"]
 
 

@@ -104,6 +104,15 @@ def test_a_request_that_is_repeated_gets_its_first_answer_whatever_its_deadline(
         rig.done_before("pause", minutes=6, request_id="r")
 
 
+def test_a_request_is_saved_with_its_answer():
+    rig = Rig()
+    rig.send([80])
+    rig.restart()
+    assert "*" not in rig.unsaved
+    rig.act("resume", request_id="r")
+    assert "*" in rig.unsaved
+
+
 def test_the_last_hundred_requests_with_an_id_are_remembered():
     rig = Rig()
     rig.send([80])

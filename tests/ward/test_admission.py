@@ -167,6 +167,17 @@ def test_an_empty_bed_gives_up_its_room_to_a_patient():
     assert calls(rig.send(minutes((1, 40)), bed="c")) == [(1, "severe")]
 
 
+@pytest.mark.parametrize(("now", "gives_way"), [(1, False), (1.1, True)])
+def test_two_empty_beds_do_not_take_the_last_room_from_each_other_while_both_send(now, gives_way):
+    rig = Rig(beds=1)
+    for bed in "bc":
+        rig.send([80] * 60, bed=bed)
+        rig.act("discharge", bed)
+    rig.send([0], bed="b")
+    rig.send([0], bed="c", now=now)
+    assert (rig.refusal is None) == gives_way
+
+
 def test_a_full_ward_turns_a_bed_away_until_one_is_discharged():
     rig = Rig(beds=1)
     rig.send([80])

@@ -137,8 +137,8 @@ def test_feed_late_says_how_old_the_data_is(age_s, words):
 
 
 def test_a_late_feed_keeps_a_level_that_warns():
-    rig = Rig()
-    paced(rig, 360, lag_s=600, mmhg=55)
+    rig = Rig(window={"min_valid_s": 60})
+    paced(rig, 60, lag_s=600, mmhg=55)
     assert ("feed-late" in rig.shown(), rig.state().status.level) == (True, "risk")
 
 
@@ -154,6 +154,34 @@ def test_a_backfill_ends_no_alarm_although_late_data_may(live_s, ends):
         set() if ends else {"severe"},
         True,
     )
+
+
+def test_a_clock_that_is_set_back_to_the_true_time_is_no_backfill():
+    rig = Rig(alarms={"clear_after_min": 1})
+    for second in range(60):
+        rig.bedside(second + 600, 40, now=second + 1)
+    for second in range(60, 130):
+        rig.bedside(second, 80)
+        rig.check_feeds(second + 1)
+    assert life("severe", rig.events) == [(1, "raised"), (2, "cleared")]
+
+
+def test_a_late_feed_is_not_shown_as_clear():
+    rig = Rig(window={"min_valid_s": 60})
+    paced(rig, 60, lag_s=600)
+    assert (rig.statuses[-1].level, rig.state().status.level, rig.levels()["clear"]) == (
+        "clear",
+        "unknown",
+        0,
+    )
+
+
+@pytest.mark.parametrize("action", ["admit", "discharge"])
+def test_lateness_ends_with_the_stay(action):
+    rig = Rig()
+    paced(rig, 20, lag_s=600)
+    assert conditions(rig.act(action, now=20), "cleared") == ["feed-late"]
+    assert rig.check_feeds(21) == []
 
 
 def test_a_feed_is_late_if_it_is_minutes_behind_from_the_start_or_in_another_time_zone():

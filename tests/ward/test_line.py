@@ -56,6 +56,7 @@ def test_or_after_a_gap_of_three_minutes(gap_min, waits_min):
 def test_a_stays_first_number_does_not_wait_but_its_second_may():
     assert calls(Rig().feed((1, 40))) == [(1, "severe")]
     assert calls(Rig().feed((1, 80), (1, 40))) == []
+    assert calls(Rig().send([80] + [40] * 60, index=59)) == []
 
 
 def test_numbers_that_are_updated_within_the_minute_do_not_wait():
@@ -153,6 +154,15 @@ def test_a_short_freeze_takes_only_its_own_minutes_from_the_trusted_window():
 def test_a_frozen_good_value_clears_nothing():
     rig = Rig(quality={"frozen_value_min": 2})
     assert conditions(rig.feed((1, 40), (60, 80)), "cleared") == []
+
+
+def test_one_frozen_second_makes_its_minute_doubtful():
+    def events(still_s):
+        rig = Rig(quality={"frozen_value_min": 1}, alarms={"clear_after_min": 1})
+        return story(rig.send([*varying((1, 40))[:30], *[44] * still_s, *varying((1, 80))]))[1:]
+
+    assert events(60) == [(2, "severe", "cleared")]
+    assert events(61) == [(2, "frozen", "raised")]
 
 
 def test_a_frozen_low_value_still_raises_its_alarms():

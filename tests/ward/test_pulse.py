@@ -181,6 +181,10 @@ def test_but_not_in_a_measured_minute_that_had_a_pulse():
     assert set(conditions(events)) == {"no-pulse", "severe"}
 
 
+def test_a_few_beats_in_a_minute_that_is_not_measured_do_not_count_as_a_pulse():
+    assert conditions(Rig().send([DEAD] * 60 + [(30, 40, 25)] * 4 + [(NAN, NAN, NAN)] * 56)) == ["no-pulse"]
+
+
 def test_severe_calls_when_the_pulse_is_back_and_the_pressure_is_not():
     events = Rig().feed((2, DEAD), (1, (30, 40, 25)))
     assert story(events)[1:3] == [(2, "no-pulse", "cleared"), (3, "severe", "raised")]

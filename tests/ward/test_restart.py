@@ -10,6 +10,7 @@ from tests.wards import (
     conditions,
     life,
     only,
+    paced,
     story,
 )
 
@@ -117,6 +118,20 @@ def test_a_late_feed_is_still_late_and_clears_when_it_has_caught_up():
     for second in range(1, 44):
         rig.bedside(second, 80, now=45)
     assert conditions(rig.check_feeds(45), "cleared") == ["feed-late"]
+
+
+def test_a_late_feed_that_hurries_after_a_restart_is_not_taken_for_a_replay():
+    rig = Rig()
+    paced(rig, 20, lag_s=600)
+    rig.restart_after(0, now=20, wall=after(20))
+    assert paced(rig, 60, pace=10, lag_s=600, first=20, begin=20) == []
+
+
+def test_an_old_record_is_not_late_after_a_restart():
+    rig = Rig()
+    paced(rig, 20, lag_s=10**7)
+    rig.restart_after(0, now=20, wall=after(20))
+    assert paced(rig, 20, lag_s=10**7, first=20, begin=20) == []
 
 
 def test_after_a_long_outage_a_slow_feed_is_not_taken_for_live():
