@@ -198,7 +198,16 @@ def test_risk_that_is_back_calls_if_only_a_pause_had_quietened_it():
 
 
 def test_risk_that_is_back_together_with_a_fall_calls():
-    assert calls(attended(*EASED, (1, 58), (3, 49))) == [(36, "risk"), (90, "risk")]
+    assert life("risk", attended(*EASED, (1, 58), (3, 49)))[2:4] == [(78, "cleared"), (90, "raised")]
+
+
+def test_severe_calls_in_a_patient_who_hovers():
+    assert life("severe", attended(*EASED, (1, 55), (1, 44)))[0] == (88, "raised")
+
+
+def test_the_milder_alarm_keeps_the_acknowledgement_however_long_the_worse_one_lasted():
+    events = attended((100, 55), (20, 80), alarms={"remind_episode_min": 0})
+    assert life("risk", events)[-1] == (118, "acknowledged")
 
 
 def test_risk_that_is_back_after_maybe_has_cleared_calls_even_within_the_hour():

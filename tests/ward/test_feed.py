@@ -43,7 +43,7 @@ def test_it_calls_once_when_the_data_is_over_three_seconds_overdue(rules, due):
         after(5),
     )
     assert silent.message == "No new samples: not monitored. MAP was last measured as 80 mmHg, at +1 min"
-    assert rig.check_feeds(1000) == []
+    assert (silent.map, silent.last_map, rig.check_feeds(1000)) == (None, None, [])
     assert rig.send([80], now=1001)[0].message == "Samples are arriving again"
 
 

@@ -106,3 +106,9 @@ def test_the_histogram_method_is_positive_while_a_window_of_the_last_ten_hours_w
     rig.feed((30, 80), (6, 58), (600, 80))
     verdicts = [status.methods["histogram"].positive for status in rig.statuses]
     assert verdicts == [None] * 14 + [False] * 21 + [True] * (25 + 570) + [False] * 6
+
+
+def test_it_stays_positive_when_the_signal_goes():
+    rig = Rig(forecast={"methods": ["histogram"]})
+    rig.feed((6, 58), (40, NAN))
+    assert (rig.statuses[-1].level, rig.statuses[-1].methods["histogram"].positive) == ("unknown", True)

@@ -167,11 +167,20 @@ def test_neither_a_pause_nor_a_standby_is_ever_clear(request_, fields):
 
 
 def test_a_paused_bed_keeps_a_level_that_warns_and_is_clear_again_after_the_pause():
-    status = paused((6, 55)).state().status
-    assert (status.level, status.care) == ("risk", "paused")
+    rig = paused((6, 55))
+    assert (rig.state().status.level, rig.state().status.care) == ("risk", "paused")
+    assert rig.feed((1, 55))[0].level == "risk"
     rig = paused((20, 80), minutes=2)
     rig.feed((2, 80))
     assert [status.level for status in rig.statuses[20:]] == ["unknown", "clear"]
+
+
+def test_a_paused_bed_is_not_clear_while_it_gets_over_doubtful_data_either():
+    rig = Rig(window={"min_valid_s": 60}, quality={"frozen_value_min": 2})
+    rig.feed((3, 80), (1, 81), (1, 82), (1, 83))
+    rig.act("pause", minutes=5)
+    rig.feed((1, 84))
+    assert [status.level for status in rig.statuses[-2:]] == ["clear", "unknown"]
 
 
 def test_a_pause_is_of_one_bed():

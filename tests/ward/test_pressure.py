@@ -220,6 +220,7 @@ def test_a_story_is_named_after_its_first_alarm_and_the_next_decline_is_another(
 def test_of_two_that_begin_in_one_minute_only_the_worse_is_shown_and_they_are_one_story():
     events = Rig().feed((2, 48), (1, 44))
     assert story(events) == [(3, "severe", "raised"), (3, "fall", "superseded")]
+    assert about("fall", events)[0].message == "MAP at or below 48 mmHg for 3 minutes, with a target of 60"
     assert about("fall", events)[0].story == about("severe", events)[0].id
 
 

@@ -95,6 +95,14 @@ def test_it_must_sink_for_five_seconds_in_a_row():
     assert timed(Rig().trace(steps(*[90] * 20, 89, 88, 87, 86, 86, 85, 84, 83, 82, 81))) == [(30, "raised")]
 
 
+def test_sinking_is_counted_from_the_second_of_the_seconds_with_no_pulse():
+    rig = Rig(alarms={"no_pulse_after_s": 5})
+    rig.trace(steps(101))
+    rig.act("standby")
+    rig.act("resume")
+    assert timed(rig.trace(steps(*range(100, 90, -1)))) == [(1 + 6, "raised")]
+
+
 @pytest.mark.parametrize("floor", [3, 15, 25, 45])
 @pytest.mark.parametrize("time_constant_s", [2, 5, 15, 40])
 @pytest.mark.parametrize("usual", [65, 120])
@@ -157,8 +165,8 @@ def test_a_knock_on_a_dead_line_does_not_start_the_ten_seconds_again(beats_s, at
 
 
 def test_missing_seconds_neither_count_nor_start_the_count_again_nor_clear_it():
-    nothing = [(NAN, NAN, NAN)] * 20
-    assert timed(Rig().send([DEAD] * 6 + nothing + [DEAD] * 4 + nothing)) == [(30, "raised")]
+    dead, nothing = [(15, 0, 0)], [(NAN, NAN, NAN)] * 20
+    assert timed(Rig().send(dead * 6 + nothing + dead * 4 + nothing)) == [(30, "raised")]
 
 
 def test_a_second_arrest_calls_as_the_first_did():
@@ -170,6 +178,12 @@ def test_a_line_that_is_shut_after_an_arrest_has_its_full_minute():
     rig = Rig()
     rig.send([DEAD] * 10 + [PULSE] * 10)
     assert timed(rig.trace(steps(*[80] * 70), start_s=20))[0][0] >= 80
+
+
+def test_zeroing_after_an_arrest_is_over_is_not_a_collapse():
+    rig = Rig()
+    rig.send([(15, 0, 0)] * 10 + [PULSE] * 10)
+    assert timed(rig.trace(steps(*[0] * 20), start_s=20)) == []
 
 
 def test_no_pulse_stands_in_place_of_severe_fall_and_frozen():

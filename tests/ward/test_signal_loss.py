@@ -54,7 +54,7 @@ def test_one_measured_minute_clears_it_and_starts_the_count_again():
 
 
 def test_so_it_does_for_a_loss_too_short_to_have_shown():
-    assert story(Rig().send(([80] * 80 + [NAN] * 40) * 5)) == []
+    assert story(Rig().send(([80] * 61 + [NAN] * 59) * 5)) == []
 
 
 def test_it_says_why_and_what_was_last_measured():
@@ -141,6 +141,20 @@ def test_a_quiet_alarm_is_sent_again_once_as_the_signal_goes_and_once_as_it_come
     ]
     assert events[0].message.startswith("MAP was 41.0 mmHg for a minute, below 45. No signal now. MAP was")
     assert events[1].message == "MAP was 42.0 mmHg for a minute, below 45"
+
+
+def test_an_alarm_that_went_out_while_the_feed_was_silent_is_sent_again_with_the_next_minute():
+    rig = Rig()
+    rig.feed((1, 41))
+    rig.check_feeds(100)
+    assert rig.ack("severe")[0].last_map == 41
+    (back,) = about("severe", rig.feed((1, 42), now=101))
+    assert (back.state, back.map, back.last_map) == ("acknowledged", 42, None)
+
+
+def test_severe_does_not_claim_a_pressure_below_45_when_the_signal_is_back_at_45():
+    back = about("severe", attended((3, 44), (1, NAN), (1, 45)))[-1]
+    assert back.message == "MAP is 45 mmHg, after a fall far below the target of 60"
 
 
 def test_a_calling_alarm_is_sent_again_only_for_a_loss_of_five_minutes():

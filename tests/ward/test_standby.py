@@ -188,8 +188,9 @@ def test_the_last_half_hour_is_kept_and_raises_its_alarm_again_unacknowledged():
     rig.feed((10, 55))
     rig.act("standby")
     assert (rig.state().status.level, rig.state().status.care) == ("unknown", "standby")
+    assert rig.feed((1, NAN))[0].level == "unknown"
     rig.act("resume")
-    assert calls(rig.feed((1, 80))) == [(11, "risk")]
+    assert calls(rig.feed((1, 80))) == [(12, "risk")]
 
 
 def test_no_alarm_of_the_feed_is_raised_in_standby():

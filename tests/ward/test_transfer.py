@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitor import Alarm, Care, Stream
+from monitor.protocol.packets import StreamHeader
 from tests.wards import (
     Rig,
     about,
@@ -153,6 +154,16 @@ def test_a_limit_that_was_not_set_for_the_patient_becomes_the_new_beds():
     rig.act("transfer", to_bed="c")
     assert (rig.window("c").low_mmhg, rig.window("c").severe_mmhg) == (70, 40)
     assert calls(rig.feed((1, 65), bed="c", start_s=1800)) == [(31, "episode")]
+
+
+def test_an_empty_beds_monitor_does_not_keep_the_next_bed_from_being_judged():
+    rig = Rig()
+    rig.feed((1, 80))
+    rig.act("transfer", to_bed="c")
+    streams = [(StreamHeader(bed, "mean", 1, 0), mmhg) for bed, mmhg in [("b", 0), ("c", 40)]]
+    for index in (60, 120):
+        rig.take([frame for stream, mmhg in streams for frame in stream.packets(index, minutes((1, mmhg)))])
+    assert {alarm.bed for alarm in about("severe", rig.events)} == {"c"}
 
 
 def test_the_old_bed_opens_as_a_new_stay_while_its_monitor_has_a_good_signal():

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from monitor import Alarm, Status, Stream
 from tests.wards import (
     NOON,
     Rig,
     after,
+    minutes,
+    only,
 )
 
 NAN = np.nan
@@ -26,6 +29,13 @@ def test_a_status_gives_its_minute():
         {},
         status,
     )
+
+
+def test_seconds_are_sent_to_those_who_want_them_and_change_no_other_event():
+    rig, samples = Rig(seconds=True), minutes((6, 55))
+    events = rig.send(samples)
+    assert [(second.elapsed_s, second.map) for second in rig.seconds] == [(n + 1, 55) for n in range(360)]
+    assert only((Stream, Status, Alarm), events) == Rig().send(samples)
 
 
 def test_a_beds_alarms_are_listed_with_the_shown_first_and_the_most_urgent_of_those_first():
