@@ -207,7 +207,10 @@ def test_severe_calls_in_a_patient_who_hovers():
 
 def test_the_milder_alarm_keeps_the_acknowledgement_however_long_the_worse_one_lasted():
     events = attended((100, 55), (20, 80), alarms={"remind_episode_min": 0})
-    assert life("risk", events)[-1] == (118, "acknowledged")
+    assert (life("risk", events)[-1], calls(events)) == (
+        (118, "acknowledged"),
+        [(6, "risk"), (27, "episode")],
+    )
 
 
 def test_risk_that_is_back_after_maybe_has_cleared_calls_even_within_the_hour():

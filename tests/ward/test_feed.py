@@ -220,7 +220,8 @@ def test_a_second_sender_below_the_severe_limit_is_severe(rival, severe):
 
 
 def test_in_a_conflict_a_good_value_clears_nothing_and_its_minutes_are_not_trusted():
-    rig = Rig(alarms={"clear_after_min": 1}, window={"length_s": 300, "min_valid_s": 240})
+    shares = {"clear_fraction": 0.5, "risk_fraction": 0.5}  # the one low minute is then no `maybe`
+    rig = Rig(alarms={"clear_after_min": 1}, window={"length_s": 600, "min_valid_s": 300}, thresholds=shares)
     rig.send([40] * 60)
     for second in range(60, 240):
         rig.send([90], now=second)

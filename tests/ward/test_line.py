@@ -143,12 +143,15 @@ def test_a_numeric_that_stands_still_is_frozen_and_its_window_is_not_trusted(rat
     assert [status.level for status in rig.statuses[60:]] == ["unknown"] * 14 + ["clear"] * 6
 
 
-def test_a_short_freeze_takes_only_its_own_minutes_from_the_trusted_window():
-    rig = Rig(window={"length_s": 600, "min_valid_s": 480})
+@pytest.mark.parametrize(("needed_s", "unknown_min"), [(420, 3), (421, 10)])
+def test_a_short_freeze_takes_only_its_own_minutes_from_the_trusted_window(needed_s, unknown_min):
+    rig = Rig(window={"length_s": 600, "min_valid_s": needed_s})
     rig.send(varying((10, 80)))
     rig.trace(repeated(179), wave(1), start_s=600)
     rig.send(varying((10, 80)), start_s=780)
-    assert [status.level for status in rig.statuses[10:]] == ["unknown"] * 10 + ["clear"] * 3
+    assert [status.level for status in rig.statuses[10:]] == ["unknown"] * unknown_min + ["clear"] * (
+        13 - unknown_min
+    )
 
 
 def test_a_frozen_good_value_clears_nothing():

@@ -1,5 +1,6 @@
 """A pause: the patient is measured and alarms are shown, but nobody is called."""
 
+import numpy as np
 import pytest
 
 from monitor import Alarm, Care, MonitorError
@@ -14,6 +15,7 @@ from tests.wards import (
     minutes,
     only,
     story,
+    wave,
 )
 
 
@@ -176,10 +178,10 @@ def test_a_paused_bed_keeps_a_level_that_warns_and_is_clear_again_after_the_paus
 
 
 def test_a_paused_bed_is_not_clear_while_it_gets_over_doubtful_data_either():
-    rig = Rig(window={"min_valid_s": 60}, quality={"frozen_value_min": 2})
-    rig.feed((3, 80), (1, 81), (1, 82), (1, 83))
+    rig = Rig(window={"min_valid_s": 60})
+    rig.trace(np.tile(wave(1), 50), wave(130, seed=1))
     rig.act("pause", minutes=5)
-    rig.feed((1, 84))
+    rig.trace(wave(60, seed=2))
     assert [status.level for status in rig.statuses[-2:]] == ["clear", "unknown"]
 
 

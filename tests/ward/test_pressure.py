@@ -75,6 +75,11 @@ def test_a_map_at_the_target_is_low(mmhg, raised):
     assert conditions(Rig().feed((30, 80), (30, mmhg))) == raised
 
 
+def test_a_share_counts_rounded_seconds_and_an_episode_exact_minutes():
+    assert conditions(Rig().feed((40, 60.4))) == ["risk"]
+    assert conditions(Rig().feed((40, 60.5))) == []
+
+
 @pytest.mark.parametrize(
     ("low_s", "level", "raised"),
     [
@@ -165,8 +170,8 @@ def test_severe_is_a_minute_below_45():
 
 
 def test_a_bed_can_have_thresholds_of_its_own():
-    rig = Rig(beds=2)
-    rig.ward.settings.beds["strict"] = type(rig.ward.settings.thresholds)(low_mmhg=65, severe_mmhg=64)
+    rig = Rig()
+    rig.restart(beds={"strict": {"low_mmhg": 65, "severe_mmhg": 64}})
     assert story(rig.send(minutes((20, 63)), bed="usual")) == []
     assert [step[1] for step in story(rig.send(minutes((20, 63)), bed="strict"))] == ["severe", "risk"]
 
