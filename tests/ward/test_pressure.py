@@ -113,6 +113,10 @@ def test_risk_does_not_wait_for_them_once_a_full_window_would_be_at_risk_too():
     assert story(Rig(thresholds={"risk_fraction": 0.2}).feed((10, 58))) == [(7, "risk", "raised")]
 
 
+def test_low_seconds_raise_risk_although_no_minutes_mean_is_low():
+    assert calls(Rig().send(([58] * 30 + [90] * 30) * 11)) == [(11, "risk")]
+
+
 def test_the_paper_profile_gives_a_level_only_to_a_full_window_with_a_value_in_it():
     rig = Rig(profile="paper")
     rig.send([58] + [NAN] * 1859)
