@@ -1,9 +1,8 @@
-"""Who is in the bed: identifiers, moves and ADT, by a simulated clock."""
+"""Identifiers, moves and ADT through the listener, by a simulated clock. tests/ward/census has the rules."""
 
 import pytest
 
 from monitor import Alarm, Care, Status
-from monitor.protocol.packets import notice_packet
 from tests.gateways import MMHG, adt, obx, result, wave_rows
 from tests.hl7.benches import Bench
 from tests.wards import only, wave
@@ -43,62 +42,29 @@ class Beds(Bench):
         stream = self.state(bed).stream
         return None if stream.state == "discharged" else stream.stay
 
-    def acknowledge(self, bed):
-        for alarm in self.shown(bed).values():
-            if alarm.calls:
-                self.act("ack", id=alarm.id, now=self.now)
-
     def ever(self, condition, state="raised"):
         return any((a.condition, a.state) == (condition, state) for a in only(Alarm, self.events))
 
 
-@pytest.fixture(params=[(1, True), (5, False), (60, False)], ids=["waves", "numerics", "slow numerics"])
+@pytest.fixture(params=[(5, True), (5, False), (60, False)], ids=["waves", "numerics", "slow numerics"])
 def beds(request):
     return Beds(*request.param)
 
 
 @pytest.mark.parametrize("gap_s", [0, 180])
 def test_two_patients_who_change_beds_are_followed_with_their_alarms(beds, gap_s):
-    beds.run(420, A=("P1", 40), B=("P2", 85))
+    beds.run(120, A=("P1", 40), B=("P2", 85))
     stays, severe = (beds.stay("A"), beds.stay("B")), beds.shown("A")["severe"]
-    beds.run(gap_s).run(240, A=("P2", 85), B=("P1", 40))
+    beds.run(gap_s).run(180, A=("P2", 85), B=("P1", 40))
     assert (beds.stay("B"), beds.stay("A")) == stays
     assert (beds.open("A"), beds.open("B"), beds.shown("B")["severe"].id) == (set(), {"severe"}, severe.id)
-
-
-def test_in_doubt_the_alarm_is_kept_and_the_window_is_not(beds):
-    beds.run(600, A=("P1", 40)).run(120).run(120, A=("P2", 85))
-    assert beds.open("A") == {"severe", "patient-doubt"}
-    assert beds.state("A").status.valid_s <= 120
-    beds.acknowledge("A")
-    assert beds.open("A") == {"severe"}
-
-
-def test_after_a_long_break_another_identifier_is_another_patient(beds):
-    first = beds.run(600, A=("P1", 40)).stay("A")
-    beds.run(600).run(180, A=("P2", 85))
-    assert (beds.stay("A") != first, beds.open("A"), beds.state("A").status.level) == (True, set(), "unknown")
-
-
-def test_another_patients_identifier_typed_by_mistake_moves_nobody(beds):
-    beds.run(300, A=("P1", 40), B=("P2", 85))
-    stays = beds.stay("A"), beds.stay("B")
-    beds.run(180, A=("P2", 40), B=("P2", 85))
-    assert (beds.stay("A"), beds.stay("B")) == stays
-    assert (beds.open("A"), beds.open("B")) == ({"severe", "patient-doubt"}, set())
-
-
-def test_a_patient_who_is_named_late_in_a_new_bed_gets_their_stay_back(beds):
-    first = beds.run(1200, A=("P1", 55)).stay("A")
-    beds.run(300, B=("", 55)).run(240, B=("P1", 55))
-    assert (beds.stay("A"), beds.stay("B"), beds.open("B")) == (None, first, {"episode"})
 
 
 @pytest.mark.parametrize("named", [True, False])
 @pytest.mark.parametrize("trigger", ["A02", "A17", "A03", "A11", "A01"])
 def test_adt_never_silences_a_live_low_feed(beds, trigger, named):
     both = {"A": ("P1" * named, 40), "B": ("P2" * named, 85)}
-    beds.run(300, **both).adt("A01", ("P1", "A")).adt("A01", ("P2", "B"))
+    beds.run(120, **both).adt("A01", ("P1", "A")).adt("A01", ("P2", "B"))
     stays = beds.stay("A"), beds.stay("B")
     places = {"A02": [("P1", "C", "A")], "A17": [("P1", "B"), ("P2", "A")], "A01": [("P3", "A")]}
     beds.adt(trigger, *places.get(trigger, [("P1", "A")])).run(beds.every_s, **both)
@@ -107,75 +73,45 @@ def test_adt_never_silences_a_live_low_feed(beds, trigger, named):
 
 
 def test_a_transfer_and_its_cancellation_move_a_patient_whom_the_monitors_do_not_name(beds):
-    first = beds.run(600, A=("", 55)).adt("A01", ("P1", "A"), ago_s=600).stay("A")
-    beds.adt("A02", ("P1", "B", "A")).run(600, B=("", 55))
+    first = beds.run(120, A=("", 40)).adt("A01", ("P1", "A"), ago_s=120).stay("A")
+    beds.adt("A02", ("P1", "B", "A")).run(120, B=("", 40))
     assert (beds.stay("A"), beds.stay("B")) == (None, first)
-    beds.adt("A12", ("P1", "A", "B")).run(480, A=("", 55))
-    assert (beds.stay("A"), beds.stay("B"), beds.open("A")) == (first, None, {"episode"})
+    beds.adt("A12", ("P1", "A", "B")).run(120, A=("", 40))
+    assert (beds.stay("A"), beds.stay("B"), beds.open("A")) == (first, None, {"severe"})
 
 
-def test_a_swap_exchanges_stays(beds):
-    beds.run(300, A=("P1", 40), B=("P2", 85))
+def test_a_correction_goes_on_in_the_same_stay_and_loses_no_second(beds):
+    first = beds.run(120, A=("", 40)).stay("A")
+    beds.run(60, A=("P1", 40)).run(60, A=("P2", 40))
+    assert (beds.stay("A"), beds.open("A"), beds.state("A").status.valid_s) == (first, {"severe"}, 240)
+
+
+def test_a_merge_names_the_stay_once_however_often_it_is_sent():
+    beds = Beds().run(60, A=("P1", 55))
+    for _ in range(2):
+        beds.adt("A40", ("P9", ""), retired="P1")
+    assert [care.action for care in only(Care, beds.events)] == ["identify"]
+
+
+def test_an_events_own_time_is_passed_on():
+    beds = Beds().run(180, A=("P1", 55)).adt("A02", ("P1", "B", "A"), ago_s=180)
+    assert only(Care, beds.events) == []
+
+
+def test_a_swap_exchanges_stays():
+    beds = Beds().run(120, A=("P1", 40), B=("P2", 85))
     stays = beds.stay("A"), beds.stay("B")
     beds.run(120).adt("A17", ("P1", "B"), ("P2", "A"))
     assert (beds.stay("B"), beds.stay("A"), beds.open("B")) == (*stays, {"severe"})
 
 
-def test_late_and_repeated_adt_does_not_move_a_patient_back():
-    beds = Beds().run(300, A=("P1", 55)).run(300, B=("P1", 55)).run(300, C=("P1", 55))
-    count = len(only(Care, beds.adt("A02", ("P1", "B", "A"), ago_s=600).events))
-    assert (beds.stay("B"), beds.open("C")) == (None, {"risk"})
-    for _ in range(2):
-        beds.adt("A40", ("P9", ""), retired="P1")
-    assert len(only(Care, beds.events)) == count + 1
-
-
 def test_a_discharge_is_carried_out_quietly_when_the_signal_ends_and_can_be_cancelled(beds):
-    first = beds.run(600, A=("P1", 40)).stay("A")
+    first = beds.run(120, A=("P1", 40)).stay("A")
     beds.adt("A03", ("P1", "A")).run(60, A=("P1", 40)).run(120)
     assert (beds.stay("A"), beds.ever("feed-silent")) == (None, False)
     beds.restart_daemon()
     beds.adt("A13", ("P1", "A"))
     assert (beds.stay("A"), beds.open("A")) == (first, {"severe"})
-
-
-def test_a_discharge_that_a_sick_patients_signal_has_belied_needs_a_witness(beds):
-    beds.run(300, A=("P1", 40)).adt("A03", ("P1", "A")).run(600, A=("P1", 40)).run(300)
-    assert beds.open("A") == {"severe", "feed-silent"}
-    beds.acknowledge("A")
-    assert beds.run(1).stay("A") is None
-
-
-@pytest.mark.parametrize(("trigger", "who", "ago_s"), [("A03", "P1", 86_400), ("A01", "P2", 0)])
-def test_adt_during_a_short_outage_wipes_nobody(trigger, who, ago_s):
-    beds = Beds().run(300, A=("P1", 40)).run(20).adt(trigger, (who, "A"), ago_s=ago_s).run(60)
-    assert beds.open("A") == {"severe", "feed-silent"}
-
-
-def test_an_arrest_stays_where_its_monitor_is():
-    flat = wave_rows([20.0] * 25, 25)
-    beds = Beds(1, waves=True).run(120, A=("P1", 50)).run(30, A=("P1", flat))
-    beds.adt("A02", ("P1", "B", "A")).adt("A03", ("P1", "A")).run(200, A=("P1", flat))
-    assert "no-pulse" in beds.open("A")
-
-
-def test_an_admission_is_not_given_to_the_last_patient_whose_alarm_nobody_has_answered():
-    beds = Beds(1, waves=True).run(120, A=("P1", 50)).run(30, A=("P1", wave_rows([20.0] * 25, 25)))
-    first = beds.run(600).adt("A03", ("P1", "A"), ago_s=600).run(2400).adt("A01", ("P2", "A")).stay("A")
-    assert beds.run(60, A=("P2", 80)).stay("A") != first
-
-
-def test_a_change_of_patient_that_only_adt_knows_of_leaves_the_new_one_their_own_window():
-    beds = Beds().run(1200, A=("", 85)).adt("A01", ("P1", "A"), ago_s=1200).run(300).run(300, A=("", 62))
-    beds.adt("A03", ("P1", "A"), ago_s=600).adt("A01", ("P2", "A"), ago_s=300).run(60, A=("", 62))
-    status = beds.state("A").status
-    assert (beds.open("A"), status.level, status.valid_s) == ({"patient-doubt"}, "unknown", 360)
-
-
-def test_a_discharged_patients_identifier_left_in_the_monitor_gives_the_next_one_nothing(beds):
-    first = beds.run(1200, A=("P1", 85)).stay("A")
-    beds.run(120).adt("A03", ("P1", "A")).run(600).run(180, A=("P1", 62))
-    assert (beds.stay("A") not in (None, first), beds.state("A").status.level) == (True, "unknown")
 
 
 def test_a_removed_line_calls_once_and_never_as_a_dead_feed(beds):
@@ -235,17 +171,3 @@ def test_a_message_for_each_row_loses_nothing(codes):
     for at in range(T, T + 300, 60):
         beds.send([result(at, obx(code, values[code]), bed="A") for code in codes], now=at)
     assert [status.map for status in only(Status, beds.events)] == [40] * 5
-
-
-@pytest.mark.parametrize(
-    "body",
-    [
-        b"not JSON",
-        b'{"id": "1", "event": "pause", "at_us": 0, "patients": [{"patient": 1}]}',
-        b'{"id": "1", "event": "transfer", "at_us": 0, "patients": [{"patient": 1, "bed": "*"}]}',
-        b'{"id": "1", "event": "discharge", "at_us": 0, "patients": []}',
-    ],
-)
-def test_a_bad_notice_is_refused(body):
-    beds = Beds().run(120, A=("P1", 40))
-    assert (beds.take([notice_packet(body)], beds.now), list(beds.batch.refusals)) == ([], [0])

@@ -1,0 +1,306 @@
+"""docs/identity.md, "ADT": admissions, transfers, swaps and merges."""
+
+import pytest
+
+from monitor import Care, Stream
+from monitor.protocol.packets import notice_packet
+from tests.bedside import ANN, BOB, CAT, HOUR, NO_VALUE, NOBODY, Signal, Unit, flat, no_line
+from tests.wards import only
+
+ANOTHER = "Another patient is in the bed"
+REPORTED = "Another patient is reported in this bed"
+STILL_HERE = "The patient's signal is still in this bed"
+
+
+def transferred(named=ANN):
+    """ADT has just moved Ann, who has `severe`, from bed A to B."""
+    unit = Unit().run(60, A=(named, 40))
+    ann = unit.stay("A")
+    assert unit.adt("transfer", (ANN, "B", "A")).stays("AB") == [None, ann]
+    return unit, ann
+
+
+def swapped(named=(ANN, BOB)):
+    """ADT has just moved Ann, at 40 mmHg, from bed A to B, and Bob, at 80, from B to A."""
+    unit = Unit().run(60, A=(named[0], 40), B=(named[1], 80))
+    stays = unit.stays("AB")
+    assert unit.adt("swap", (ANN, "B"), (BOB, "A")).stays("BA") == stays
+    return unit, stays
+
+
+def test_an_admission_to_an_empty_bed_raises_nothing():
+    assert Unit().adt("admit", (ANN, "A")).wait(HOUR).events == []
+
+
+def test_an_admission_gives_the_identifier_to_a_stay_that_has_none():
+    unit = Unit().run(60, A=(NOBODY, 40)).adt("admit", (ANN, "A"))
+    stay = unit.stay("A")
+    assert unit.actions() == [("A", "identify", "ADT", unit.wall, "The patient was identified")]
+    assert unit.wait(400).run(5, A=(NOBODY, 80)).stay("A") == stay
+    assert unit.restart().run(10, B=(ANN, 80)).stay("B") == stay
+
+
+@pytest.mark.parametrize("then", [NOBODY, ANN])
+def test_an_admission_names_a_bed_that_is_waiting_for_its_patient(then):
+    unit = Unit().nurse("admit", "A")
+    stay = unit.stay("A")
+    assert unit.adt("admit", (ANN, "A")).news == []
+    assert unit.restart().run(10, A=(then, 80)).run(10, B=(ANN, 80)).stay("B") == stay
+
+
+def test_an_admission_ends_the_last_stay_if_its_signal_is_gone():
+    unit = Unit().run(10, A=(ANN, 80)).wait(9).adt("admit", (BOB, "A"))
+    assert (unit.stay("A"), unit.cleared()) == (None, {"feed-silent": ANOTHER})
+    assert (unit.news[-1].by, unit.news[-1].at) == ("ADT", unit.wall)
+
+
+def test_but_only_leaves_a_note_while_it_is_being_measured():
+    unit = Unit().run(10, A=(ANN, 80)).wait(8).adt("admit", (BOB, "A"))
+    assert (unit.streams(), unit.actions()) == ([], [("A", "note", "ADT", unit.wall, REPORTED)])
+
+
+@pytest.mark.parametrize(("quiet_s", "is_kept"), [(124.5, True), (125, False)])
+def test_a_sick_patient_keeps_their_bed_through_an_outage_of_two_minutes(quiet_s, is_kept):
+    unit = Unit().run(10, A=(ANN, 55)).wait(quiet_s)
+    assert (unit.adt("admit", (BOB, "A"), ago_s=60).stay("A") is not None) == is_kept
+
+
+@pytest.mark.parametrize(("after_s", "is_kept"), [(120, True), (121, False)])
+def test_unless_the_admission_came_over_two_minutes_after_their_last_pressure(after_s, is_kept):
+    unit = Unit().run(10, A=(ANN, 55)).wait(after_s)
+    assert (unit.adt("admit", (BOB, "A")).stay("A") is not None) == is_kept
+
+
+def test_or_their_feed_ended_on_purpose():
+    assert Unit().run(10, A=(ANN, 55)).end_feed("A").adt("admit", (BOB, "A")).stay("A") is None
+
+
+@pytest.mark.parametrize(("measured_s", "is_kept"), [(120, False), (121, True)])
+def test_an_admission_ends_no_stay_that_was_measured_for_over_two_minutes_after_it(measured_s, is_kept):
+    unit = Unit().run(180, 60, A=(ANN, 80)).wait(600)
+    assert (unit.adt("admit", (BOB, "A"), ago_s=600 + measured_s).stay("A") is not None) == is_kept
+
+
+@pytest.mark.parametrize("named", [ANN, NOBODY])
+def test_an_admission_is_not_given_to_a_last_patient_whose_lost_pulse_nobody_has_answered(named):
+    unit = Unit().run(30, A=(named, 80)).run(15, A=flat(named)).wait(600)
+    first = unit.adt("discharge", (ANN, "A"), ago_s=600).wait(2400).adt("admit", (BOB, "A")).stay("A")
+    assert (unit.texts(), "no-pulse" in unit.open("A")) == ([REPORTED], True)
+    assert unit.run(5, A=(BOB, 80)).stay("A") != first
+
+
+def test_nor_to_one_whom_nothing_has_named():
+    unit = Unit().run(30, A=(NOBODY, 80)).run(15, A=flat(NOBODY)).wait(600)
+    assert unit.adt("admit", (BOB, "A")).texts() == [REPORTED]
+
+
+@pytest.mark.parametrize(("event", "is_back"), [("admit", False), ("transfer", True), ("return", True)])
+def test_only_an_admission_does_not_bring_back_a_stay_that_has_ended(event, is_back):
+    unit = Unit().run(10, A=(ANN, 80)).adt("discharge", (ANN,))
+    assert (unit.adt(event, (ANN, "B")).stay("B") is not None) == is_back
+
+
+@pytest.mark.parametrize("event", ["admit", "transfer", "return"])
+def test_a_transfer_moves_the_stay_with_its_alarms(event):
+    unit = Unit().run(60, A=(ANN, 40))
+    ann = unit.stay("A")
+    assert (unit.adt(event, (ANN, "B")).stays("AB"), unit.calling("B")) == ([None, ann], {"severe"})
+    assert unit.actions() == [(bed, "transfer", "ADT", unit.wall, None) for bed in "AB"]
+    assert {(care.from_bed, care.to_bed) for care in only(Care, unit.news)} == {("A", "B")}
+    assert {(stream.by, stream.at) for stream in only(Stream, unit.news)} == {("ADT", unit.wall)}
+
+
+def test_the_new_beds_feed_has_a_minute_to_start():
+    unit, _ = transferred()
+    assert (unit.wait(63).open("B"), unit.wait(0.5).open("B")) == ({"severe"}, {"severe", "feed-silent"})
+
+
+@pytest.mark.parametrize(("before", "after"), [(ANN, ANN), (ANN, NOBODY), (NOBODY, ANN), (NOBODY, NOBODY)])
+def test_its_first_signal_is_the_patients_whatever_the_break_and_the_step(before, after):
+    unit, ann = transferred(before)
+    unit.restart().wait(600).run(5, B=(after, 80))
+    assert (unit.stay("B"), unit.streams(), unit.open("B")) == (ann, [("B", "resumed")], {"severe"})
+    assert (unit.run(55, B=(after, 120)).open("B"), unit.valid_s("B")) == ({"severe"}, 120)
+
+
+def test_unless_it_names_someone_else():
+    unit, ann = transferred()
+    assert (unit.run(5, B=(BOB, 40)).stay("B") != ann, unit.cleared()) == (True, {"severe": ANOTHER})
+
+
+def test_a_patient_with_no_identifier_takes_the_one_that_their_new_bed_gives():
+    unit = Unit().run(60, A=(NOBODY, 40)).nurse("transfer", "A", to_bed="B")
+    stay = unit.stay("B")
+    assert (unit.wait(600).run(10, B=(ANN, 80)).stay("B"), unit.open("B")) == (stay, {"severe"})
+    assert unit.run(10, C=(ANN, 80)).stay("C") == stay
+
+
+def test_unless_it_is_another_patients():
+    unit = Unit().run(60, A=(NOBODY, 40), C=(ANN, 80)).nurse("transfer", "A", to_bed="B")
+    ann = unit.stay("C")
+    assert unit.run(10, B=(ANN, 80)).stay("B") == ann
+
+
+def test_a_transfer_and_its_cancellation_move_a_patient_whom_the_monitors_do_not_name():
+    unit, ann = transferred(NOBODY)
+    unit.run(60, B=(NOBODY, 40)).adt("transfer", (ANN, "A", "B")).run(60, A=(NOBODY, 40))
+    assert (unit.stays("AB"), unit.open("A"), unit.valid_s("A")) == ([ann, None], {"severe"}, 180)
+
+
+def test_a_stay_with_no_line_ends_instead_until_a_pressure_turns_up():
+    unit = Unit().run(60, A=(ANN, 40)).run(5, A=no_line(ANN))
+    ann = unit.stay("A")
+    unit.adt("transfer", (ANN, "B", "A"))
+    assert (unit.cleared()["severe"], unit.news[-1].by) == ("Moved to bed B, with no arterial line", "ADT")
+    assert (unit.run(600, 60, B=no_line(ANN)).news, unit.stays("AB")) == ([], [None, None])
+    assert (unit.run(5, B=(ANN, 40)).stay("B"), unit.open("B")) == (ann, {"severe"})
+
+
+@pytest.mark.parametrize(("ago_s", "bed"), [(120, "B"), (121, "A")])
+def test_a_patient_is_not_moved_from_where_they_were_measured_over_two_minutes_after_the_event(ago_s, bed):
+    unit = Unit().run(180, 60, A=(ANN, 80))
+    ann = unit.stay("A")
+    assert unit.adt("transfer", (ANN, "B", "A"), ago_s=ago_s).stay(bed) == ann
+
+
+def test_nor_into_a_bed_where_someone_else_is_being_measured():
+    unit = Unit().run(10, A=(ANN, 80), B=(BOB, 80)).adt("transfer", (ANN, "B", "A"))
+    assert (unit.streams(), unit.actions()) == ([], [("B", "note", "ADT", unit.wall, REPORTED)])
+
+
+@pytest.mark.parametrize("last", [(BOB, 80), (BOB, NO_VALUE)])
+def test_a_stay_with_no_signal_gives_way_to_a_transfer(last):
+    unit = Unit().run(10, B=last).run(10, A=(ANN, 80))
+    ann = unit.stay("A")
+    assert (unit.adt("transfer", (ANN, "B", "A")).stay("B"), unit.cleared()) == (
+        ann,
+        {"feed-silent": ANOTHER},
+    )
+
+
+def test_so_does_one_whose_monitor_is_on_and_has_never_had_a_pressure():
+    unit = Unit().run(10, A=(ANN, 80), B=(BOB, NO_VALUE))
+    ann = unit.stay("A")
+    assert unit.adt("transfer", (ANN, "B", "A")).stay("B") == ann
+
+
+def test_an_unanswered_no_pulse_holds_up_a_transfer():
+    unit = Unit().run(30, A=(ANN, 80)).run(15, A=flat(ANN))
+    ann = unit.stay("A")
+    assert unit.adt("transfer", (ANN, "B", "A")).news == []
+    assert unit.acknowledge("A", "no-pulse").adt("transfer", (ANN, "B", "A")).stay("B") == ann
+
+
+@pytest.mark.parametrize("named", [ANN, NOBODY])
+def test_if_the_old_monitor_goes_on_its_next_pressure_puts_the_patient_back(named):
+    unit, ann = transferred(named)
+    unit.restart().run(1, A=(named, 40))
+    assert (unit.stays("AB"), unit.calling("A"), unit.texts()) == ([ann, None], {"severe"}, [STILL_HERE] * 2)
+
+
+def test_so_does_a_collapse_there():
+    unit, _ = transferred()
+    assert unit.run(15, A=flat(ANN)).calling("A") == {"severe", "no-pulse"}
+
+
+def test_but_not_a_line_that_was_left_behind_once_the_new_bed_has_their_signal():
+    unit, ann = transferred()
+    assert unit.run(15, B=(ANN, 40)).run(15, A=flat(ANN)).stays("AB") == [None, ann]
+
+
+def test_a_swap_exchanges_two_stays_and_their_new_signals_confirm_it():
+    unit, stays = swapped()
+    assert unit.actions() == [(bed, "transfer", "ADT", unit.wall, None) for bed in "ABBA"]
+    unit.run(5, A=(BOB, 40), B=(ANN, 80))
+    assert (unit.stays("BA"), unit.open("A"), unit.open("B")) == (stays, set(), {"severe"})
+
+
+@pytest.mark.parametrize("named", [(ANN, BOB), (NOBODY, NOBODY)])
+def test_a_swap_is_undone_if_the_signals_have_not_moved(named):
+    unit, stays = swapped(named)
+    unit.restart().run(1, A=(named[0], 40))
+    assert (unit.stays("AB"), unit.open("A"), unit.texts()) == (stays, {"severe"}, [STILL_HERE] * 4)
+
+
+@pytest.mark.parametrize(
+    ("mmhg", "break_s", "is_undone"),
+    [(55, 75, True), (55.25, 0, False), (55, 76, False), (NO_VALUE, 0, False)],
+)
+def test_with_no_identifiers_that_takes_a_pressure_that_runs_on_and_is_more_like_theirs(
+    mmhg, break_s, is_undone
+):
+    unit, stays = swapped((NOBODY, NOBODY))
+    assert unit.wait(break_s).run(5, A=(NOBODY, mmhg)).stays("AB" if is_undone else "BA") == stays
+
+
+def test_it_is_not_undone_once_the_other_bed_has_confirmed_it():
+    unit, stays = swapped((NOBODY, NOBODY))
+    assert unit.run(5, B=(NOBODY, 40)).run(5, A=(NOBODY, 40)).stays("BA") == stays
+
+
+def test_nor_once_this_bed_has():
+    unit, stays = swapped((NOBODY, NOBODY))
+    assert unit.run(5, A=(NOBODY, 80)).run(5, A=(BOB, 80)).run(5, A=(NOBODY, 58)).stays("BA") == stays
+
+
+@pytest.mark.parametrize("places", [[(ANN, "B"), (BOB, "A")], [(BOB, "A"), (ANN, "B")]])
+def test_a_swap_moves_neither_if_one_must_stay(places):
+    unit = Unit().run(30, A=(ANN, 80), B=(BOB, 80)).run(15, A=flat(ANN))
+    assert unit.adt("swap", *places).news == []
+
+
+@pytest.mark.parametrize("places", [[(ANN, "B"), (BOB, "A")], [(BOB, "A"), (ANN, "B")]])
+@pytest.mark.parametrize("others", [{}, {"C": (BOB, 80)}])
+def test_a_swap_that_does_not_match_the_ward_is_taken_as_two_transfers(places, others):
+    unit = Unit().run(10, A=(ANN, 80), **others).wait(9)
+    ann = unit.stay("A")
+    assert unit.adt("swap", *places).stays("BC") == [ann, None]
+
+
+def test_a_swap_of_a_patient_with_themselves_does_nothing():
+    assert Unit().run(10, A=(ANN, 80)).adt("swap", (ANN, "A"), (ANN, "A")).news == []
+
+
+def test_after_a_merge_each_retired_stay_is_known_by_the_surviving_identifier_as_well():
+    unit = Unit().run(10, A=(ANN, 80), B=(BOB, 80)).run(5, A=(ANN, 80))
+    ann = unit.adt("merge", (CAT,), (ANN,), (9,), (BOB,)).stay("A")
+    merged = "The patient's records were merged"
+    assert unit.actions() == [(bed, "identify", "ADT", unit.wall, merged) for bed in "AB"]
+    assert unit.restart().run(10, C=(CAT, 80)).run(10, D=(ANN, 80)).stays("CD") == [None, ann]
+
+
+def test_a_merge_says_nothing_of_the_surviving_identifiers_own_stay():
+    assert Unit().run(10, A=(ANN, 80)).adt("merge", (ANN,), (BOB,)).news == []
+
+
+def test_a_message_that_is_sent_again_does_nothing_even_if_it_did_nothing_before():
+    unit = Unit().adt("discharge", (ANN,), id="once").restart().run(10, A=(ANN, 80))
+    assert unit.adt("discharge", (ANN,), id="once").news == []
+
+
+def test_the_last_2000_messages_are_remembered():
+    unit = Unit().adt("discharge", (ANN,), id="first").adt("discharge", (ANN,), id="second")
+    unit.deliver(*(unit.notice("merge", (BOB,)) for _ in range(1999))).run(10, A=(ANN, 80))
+    assert unit.adt("discharge", (ANN,), id="second").stay("A") is not None
+    assert unit.adt("discharge", (ANN,), id="first").stay("A") is None
+
+
+def test_a_notice_keeps_its_place_among_the_packets_of_a_batch():
+    unit = Unit().run(30, A=(ANN, 40)).wait(90)
+    before, after = Signal(ANN, 40).packets("A", 60, 30), Signal(ANN, 40).packets("B", 120, 60)
+    unit.deliver(*before, unit.notice("transfer", (ANN, "B", "A")), *after)
+    assert [(status.bed, status.valid_s) for status in unit.statuses] == [("A", 60), ("B", 120)]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b"not JSON",
+        b'{"id": "1", "event": "pause", "at_us": 0, "patients": [{"patient": 1}]}',
+        b'{"id": "1", "event": "transfer", "at_us": 0, "patients": [{"patient": 1, "bed": "*"}]}',
+        b'{"id": "1", "event": "discharge", "at_us": 0, "patients": []}',
+    ],
+)
+def test_a_bad_notice_is_refused(body):
+    unit = Unit().run(60, A=(1, 40)).deliver(notice_packet(body))
+    assert (unit.news, list(unit.batch.refusals)) == ([], [0])
