@@ -71,6 +71,7 @@ class Unit(Rig):
 
     def _store(self, events):
         if events:
+            self.timers.note_calls(events, self.wall)
             self._save({event.bed for event in events})
 
     def _save(self, beds):

@@ -114,8 +114,9 @@ def test_a_discharge_is_carried_out_quietly_when_the_signal_ends_and_can_be_canc
     assert (beds.stay("A"), beds.open("A")) == (first, {"severe"})
 
 
-def test_a_removed_line_calls_once_and_never_as_a_dead_feed(beds):
-    beds.run(900, A=("P1", 80)).run(600, A=("P1", [HEART_RATE]))
+@pytest.mark.parametrize(("every_s", "waves"), [(1, True), (5, False), (60, False)])
+def test_a_removed_line_calls_once_and_never_as_a_dead_feed(every_s, waves):
+    beds = Beds(every_s, waves).run(180, A=("P1", 80)).run(600, A=("P1", [HEART_RATE]))
     beds.adt("A02", ("P1", "B", "A")).run(300, B=("P1", [HEART_RATE]))
     assert [alarm.condition for alarm in only(Alarm, beds.events) if alarm.calls] == ["no-line"]
 

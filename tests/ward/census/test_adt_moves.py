@@ -240,7 +240,7 @@ def test_it_is_not_undone_once_the_other_bed_has_confirmed_it():
 
 def test_nor_once_this_bed_has():
     unit, stays = swapped((NOBODY, NOBODY))
-    assert unit.run(5, A=(NOBODY, 80)).run(5, A=(BOB, 80)).run(5, A=(NOBODY, 58)).stays("BA") == stays
+    assert unit.run(5, A=(NOBODY, 80)).run(5, A=(BOB, 80)).run(5, A=(NOBODY, 55)).stays("BA") == stays
 
 
 @pytest.mark.parametrize("places", [[(ANN, "B"), (BOB, "A")], [(BOB, "A"), (ANN, "B")]])
@@ -304,3 +304,14 @@ def test_a_notice_keeps_its_place_among_the_packets_of_a_batch():
 def test_a_bad_notice_is_refused(body):
     unit = Unit().run(60, A=(1, 40)).deliver(notice_packet(body))
     assert (unit.news, list(unit.batch.refusals)) == ([], [0])
+
+
+def test_a_retired_identifier_still_confirms_a_transfer_after_any_break():
+    unit, _ = transferred()
+    assert unit.adt("merge", (CAT,), (ANN,)).wait(600).run(5, B=(ANN, 40)).streams() == [("B", "resumed")]
+
+
+def test_a_monitor_that_was_left_on_in_an_empty_bed_does_not_hold_up_a_transfer():
+    unit = Unit().run(10, A=(ANN, 80), B=(BOB, 80)).nurse("discharge", "B").run(5, A=(ANN, 80), B=(BOB, 80))
+    ann = unit.stay("A")
+    assert unit.adt("transfer", (ANN, "B", "A")).stay("B") == ann

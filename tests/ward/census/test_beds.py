@@ -2,6 +2,7 @@
 
 import pytest
 
+from monitor.errors import MonitorError
 from tests.bedside import ANN, BOB, CAT, NO_VALUE, NOBODY, Signal, Unit, flat, no_line
 
 NEW_PATIENT = "A new patient is in the bed"
@@ -223,3 +224,10 @@ def test_a_moved_patients_pause_ends_by_the_clock(by):
     else:
         unit.run(10, B=(ANN, 40))
     assert (unit.wait(109).calling("B"), unit.wait(1).calling("B")) == (set(), {"severe", "feed-silent"})
+
+
+@pytest.mark.parametrize(("to_bed", "why"), [("A", "is in bed 'A' already"), ("B", "bed 'B' is occupied")])
+def test_a_nurse_cannot_move_a_patient_into_an_occupied_bed(to_bed, why):
+    unit = Unit().run(5, A=(ANN, 80), B=(BOB, 80))
+    with pytest.raises(MonitorError, match=why):
+        unit.nurse("transfer", "A", to_bed=to_bed)

@@ -282,3 +282,16 @@ def test_but_only_if_the_signal_has_run_on_for_over_two_minutes_since_both(left_
     unit = Unit().run(600, 60, A=(ANN, 40))
     unit.adt("discharge", (ANN,), ago_s=left_s).adt("admit", (BOB, "A"), ago_s=came_s).run(60, A=(ANN, 40))
     assert ("patient-doubt" in unit.open("A"), unit.valid_s("A")) == (in_doubt, 181 if in_doubt else 660)
+
+
+def test_a_discharge_that_waits_goes_on_waiting_if_the_pressure_recovers():
+    unit = Unit().run(10, A=(ANN, 55))
+    assert (discharge(unit), unit.run(10, A=(ANN, 80)).streams()) == ("waits", [])
+
+
+def test_one_that_waits_for_a_witness_does_not_lapse():
+    assert belied().run(HOUR + 60, 60, A=(ANN, NO_VALUE)).actions() == []
+
+
+def test_one_that_a_nurse_has_carried_out_is_not_done_again():
+    assert belied().nurse("discharge", "A").wait(9).news == []

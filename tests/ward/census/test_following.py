@@ -158,7 +158,7 @@ def test_a_stay_remembers_the_beds_that_it_came_through():
 @pytest.mark.parametrize("order", ["AB", "BA"])
 def test_if_both_beds_go_on_sending_both_are_monitored_and_the_newer_is_in_doubt(order):
     unit, ann = ann_in_a()
-    unit.run(60, **{bed: (ANN, 40) for bed in order})
+    unit.run(60, **dict.fromkeys(order, (ANN, 40)))
     assert (unit.stay("A"), unit.open("A"), unit.open("B")) == (ann, {"severe"}, {"severe", "patient-doubt"})
     doubt = unit.shown("B")["patient-doubt"]
     assert (doubt.priority, doubt.message[:9], unit.valid_s("B")) == ("low", "Bed A has", 60)
@@ -179,7 +179,7 @@ def test_no_more_than_200_packets_wait_for_a_move():
     assert unit.deliver(packets[200]).open("B") == {"patient-doubt"}
 
 
-@pytest.mark.parametrize("until_s", [60, 65, 120])
+@pytest.mark.parametrize("until_s", [60, 65, 120.5])
 def test_the_old_beds_queue_neither_brings_the_patient_back_nor_begins_a_stay(until_s):
     unit, ann = ann_in_a()
     unit.wait(60).run(10, B=(ANN, 40)).restart().deliver(*Signal(ANN, 40).packets("A", until_s, 5))
@@ -254,3 +254,41 @@ def test_the_last_fifty_stays_that_were_ended_are_kept(others, follows):
     for patient in range(1, others + 1):
         unit.run(1, **{f"bed{patient}": (patient, 80)}).adt("discharge", (patient,))
     assert (unit.adt("return", (ANN, "A")).stay("A") == ann) == follows
+
+
+def test_the_move_dates_from_the_first_packet_that_waited():
+    unit, _ = ann_in_a()
+    assert unit.run(10, B=(ANN, 40)).deliver(
+        *Signal(ANN, 40).packets("A", 63, 3)
+    ).batch.duplicates.tolist() == [0]
+
+
+@pytest.mark.parametrize("until_s", [0, 60])
+def test_a_bed_that_they_were_never_in_is_monitored_in_doubt_however_old_its_data(until_s):
+    unit, ann = ann_in_a()
+    unit.deliver(*Signal(ANN, 80).packets("B", until_s, 5))
+    assert (unit.stay("A"), unit.open("B")) == (ann, {"patient-doubt"})
+
+
+def test_data_from_before_a_stay_ended_does_not_bring_it_back_in_another_bed():
+    unit, ann = ann_in_a(80)
+    unit.adt("discharge", (ANN,)).deliver(*Signal(ANN, 80).packets("B", 60, 5))
+    assert (unit.stay("B") not in (None, ann), unit.open("B")) == (True, set())
+
+
+def test_a_bed_where_nothing_was_measured_does_not_hide_the_one_where_they_were():
+    unit = Unit().run(10, A=(ANN, NO_VALUE), B=(ANN, 80))
+    ann = unit.stay("B")
+    assert unit.run(10, C=(ANN, 80)).stay("C") == ann
+
+
+def test_an_alarm_that_a_worse_one_hides_moves_too_and_stays_hidden():
+    unit = Unit().run(240, 60, A=(ANN, 40)).run(10, B=(ANN, 40))
+    assert [(one.bed, one.state) for one in only(Alarm, unit.news) if one.condition == "fall"] == [
+        ("B", "superseded")
+    ]
+
+
+def test_the_wait_for_an_answer_counts_from_the_call_in_the_first_bed():
+    unit, _ = ann_in_a()
+    assert unit.run(30, B=(ANN, 40)).acknowledge("B", "severe").shown("B")["severe"].waited_s == 30
