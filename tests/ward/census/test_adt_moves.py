@@ -315,3 +315,19 @@ def test_a_monitor_that_was_left_on_in_an_empty_bed_does_not_hold_up_a_transfer(
     unit = Unit().run(10, A=(ANN, 80), B=(BOB, 80)).nurse("discharge", "B").run(5, A=(ANN, 80), B=(BOB, 80))
     ann = unit.stay("A")
     assert unit.adt("transfer", (ANN, "B", "A")).stay("B") == ann
+
+
+def test_a_merge_before_the_first_pressure_is_not_forgotten():
+    unit = Unit().run(5, A=(ANN, NO_VALUE)).adt("merge", (CAT,), (ANN,))
+    assert unit.run(5, A=no_line(ANN)).run(5, A=(ANN, 80)).adt("discharge", (CAT,)).stay("A") is None
+
+
+def test_the_surviving_identifier_is_the_stays_own_although_its_monitor_still_gave_the_other():
+    unit = Unit().run(5, A=(ANN, 80)).adt("merge", (CAT,), (ANN,)).run(5, A=no_line(ANN))
+    assert unit.wait(600).run(5, A=(CAT, 80)).streams() == []
+
+
+def test_a_transferred_patients_late_data_is_not_taken_for_that_of_the_beds_last_patient():
+    late = Signal(ANN, 80, late_s=20)
+    unit = Unit().run(30, A=late, B=(BOB, 80)).nurse("discharge", "B").adt("transfer", (ANN, "B"))
+    assert unit.run(5, B=late).streams() == [("B", "resumed")]

@@ -40,6 +40,7 @@ def test_any_other_patient_begins_one_at_once(source, patient):
         Unit().run(10, A=source(BOB)).nurse("discharge", "A").run(10, A=source(ANN)).nurse("discharge", "A")
     )
     assert unit.run(5, A=source(ANN)).run(1, A=source(patient)).streams() == [("A", "started")]
+    assert unit.actions() == []
 
 
 def test_a_monitor_that_is_left_on_and_has_no_line_says_nothing():
@@ -231,3 +232,7 @@ def test_a_nurse_cannot_move_a_patient_into_an_occupied_bed(to_bed, why):
     unit = Unit().run(5, A=(ANN, 80), B=(BOB, 80))
     with pytest.raises(MonitorError, match=why):
         unit.nurse("transfer", "A", to_bed=to_bed)
+
+
+def test_a_feed_that_starts_again_during_a_standby_is_not_announced():
+    assert Unit().run(10, A=feed(ANN)).end_feed("A").nurse("standby", "A").run(5, A=feed(ANN)).news == []

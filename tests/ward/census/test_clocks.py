@@ -145,18 +145,21 @@ def test_old_samples_over_five_minutes_apart_are_no_feed(apart_s, is_followed):
 @pytest.mark.parametrize("signal", [MONITOR, FEED])
 def test_between_a_slow_monitors_numerics_a_backlog_may_keep_any_pace(signal):
     unit = Unit().run(60, 60, A=signal).run(60, 1, A=signal._replace(late_s=HOUR))
+    assert not unit.has_raised("feed-silent")
     until(unit, signal._replace(mmhg=90), 120)
     assert (unit.state("A").status.map == 90) == (signal is MONITOR)
 
 
 def test_a_monitor_whose_clock_went_back_is_late_and_its_good_values_end_no_alarm():
     unit, set_back = Unit().run(60, A=(ANN, 40)), MONITOR._replace(late_s=HOUR)
-    assert unit.run(30, A=set_back).restart().run(1200, 60, A=set_back).open("A") >= {"severe", "feed-late"}
+    assert "feed-late" in unit.run(30, A=set_back).open("A")
+    assert unit.restart().run(1200, 60, A=set_back).open("A") >= {"severe", "feed-late"}
 
 
-def test_a_programs_is_not_and_they_do():
+def test_a_program_whose_clock_went_back_is_not_late_and_its_values_count_even_when_it_is():
     unit, set_back = Unit().run(60, A=FEED._replace(mmhg=40)), FEED._replace(late_s=HOUR)
-    assert not unit.run(30, A=set_back).run(1200, 60, A=set_back).open("A") & {"severe", "feed-late"}
+    assert unit.run(30, A=set_back).open("A") == {"severe"}
+    assert unit.wait(60).run(1200, 60, A=FEED._replace(late_s=HOUR + 60)).open("A") == {"feed-late", "maybe"}
 
 
 def test_a_clock_that_went_back_is_not_its_own_rival():
@@ -192,3 +195,14 @@ def test_a_resend_that_ends_leaves_the_next_its_own_three_seconds():
     until(unit, FEED, 60)
     until(unit.end_feed("A").wait(5), FEED, 60)
     assert is_heard(unit)
+
+
+def test_a_monitor_whose_clock_lies_in_the_last_patients_stay_is_heard_in_the_end():
+    unit = Unit().run(600, 60, A=(BOB, 80)).nurse("admit", "A")
+    assert unit.run(80, A=Signal(ANN, 40, late_s=500)).open("A") == {"severe", "feed-late"}
+
+
+def test_when_a_programs_clock_is_set_back_other_patients_resends_are_still_known():
+    bob = FEED._replace(patient=BOB)
+    unit = Unit().run(60, A=bob).run(60, A=FEED).run(20, A=FEED._replace(late_s=HOUR))
+    assert unit.deliver(*bob.packets("A", 60, 5)).news == []

@@ -3,7 +3,7 @@
 import pytest
 
 from monitor import Alarm, Care
-from tests.bedside import ANN, BOB, CAT, HOUR, NO_VALUE, NOBODY, Signal, Unit, flat
+from tests.bedside import ANN, BOB, CAT, HOUR, NO_VALUE, NOBODY, Signal, Unit, flat, no_line
 from tests.wards import only
 
 FOLLOWED = "Followed by the patient's identifier"
@@ -188,7 +188,7 @@ def test_the_old_beds_queue_neither_brings_the_patient_back_nor_begins_a_stay(un
 
 def test_what_the_old_bed_sends_for_a_time_after_the_move_is_no_queue():
     unit, _ = ann_in_a()
-    unit.wait(60).run(10, B=(ANN, 40)).deliver(*Signal(ANN, 40).packets("A", 121, 1))
+    unit.wait(60).run(10, B=(ANN, 40)).run(5, B=no_line(ANN)).deliver(*Signal(ANN, 40).packets("A", 121, 1))
     assert unit.batch.duplicates.tolist() == [0]
 
 

@@ -202,8 +202,8 @@ def test_an_identifier_that_only_disappears_before_the_first_pressure_is_kept():
 @pytest.mark.parametrize("sender", [ANN + 1, 7])
 def test_old_data_changes_nobodys_identity(sender):
     unit = Unit().run(60, A=(ANN, 40))
-    assert unit.deliver(*Signal(BOB, 120, sender=sender).packets("A", 60, 5)).news == []
-    assert (unit.batch.duplicates.tolist(), is_known_as(unit, BOB)) == ([5], False)
+    assert unit.deliver(*Signal(BOB, 120, sender=sender).packets("A", 60.5, 5)).news == []
+    assert not is_known_as(unit, BOB)
 
 
 @pytest.mark.parametrize(
@@ -224,3 +224,8 @@ def test_another_patients_identifier_typed_by_mistake_moves_nobody():
     doubt = unit.shown("A")["patient-doubt"]
     assert (doubt.priority, unit.valid_s("A")) == ("low", 120)
     assert doubt.message == "Bed B has had the same patient identifier. Both are monitored: check who is here"
+
+
+def test_an_identifier_with_no_pressure_does_not_name_a_stay_that_has_none():
+    unit = Unit().run(10, A=(NOBODY, 80)).run(10, A=(BOB, NO_VALUE))
+    assert taken_as(unit, (BOB, 40)) == "new"

@@ -71,7 +71,7 @@ def test_packets_of_under_3_seconds_of_wave_must_then_be_25_mmhg_apart(every_s, 
 
 
 def test_nor_is_part_of_a_beat_judged_alone():
-    assert not in_turn((10, 100), (10, 20), every_s=0.8, form="flat")
+    assert not in_turn((12, 100), (12, 20), every_s=0.8, form="flat")
 
 
 @pytest.mark.parametrize(("flush_s", "expected"), [(6, False), (7, True)])
@@ -133,7 +133,7 @@ def test_a_move_ends_the_conflict_of_the_bed_that_was_left():
 
 
 @pytest.mark.parametrize("late_s", [3600, -3600])
-@pytest.mark.parametrize(("mmhg", "expected"), [(80, False), (100, True)])
+@pytest.mark.parametrize(("mmhg", "expected"), [(80, False), (89, True)])
 def test_a_sender_with_another_clock_is_compared_with_the_newest_seconds(late_s, mmhg, expected):
     unit = Unit().run(60, A=(ANN, 100)).run(20, A=[(ANN, 80), second(mmhg, late_s=late_s)])
     assert ("feed-conflict" in unit.open("A")) == expected
@@ -219,3 +219,49 @@ def test_another_device_that_knows_of_no_line_is_not_heard_while_the_feed_is_liv
 def test_another_sender_takes_over_where_the_first_has_stopped():
     unit = Unit().run(30, A=(ANN, 80, "wave")).run(15, A=flat(ANN)._replace(sender=7))
     assert unit.open("A") == {"no-pulse"}
+
+
+def test_a_mean_is_judged_alone_however_short():
+    assert in_turn((10, 69), (10, 51), every_s=0.5, form="numeric")
+
+
+def test_a_packet_counts_once_whatever_else_is_in_its_batch():
+    unit = Unit().run(60, A=(ANN, 80))
+    assert unit.deliver(*second(100).packets("A", 40, 10), unit.notice("merge", (BOB,))).open("A") == set()
+
+
+def test_another_patients_backlog_at_the_same_pressure_is_no_conflict():
+    assert not conflicts((ANN, 80), second(80, BOB, late_s=3600))
+
+
+def test_a_program_has_no_backlog():
+    feed = Signal(ANN, 80, sender=0)
+    unit = Unit().run(60, A=feed).wait(100).run(10, A=feed)
+    assert "feed-conflict" in unit.run(20, A=[feed, feed._replace(mmhg=100, late_s=100)]).open("A")
+
+
+def test_a_twin_that_agrees_as_soon_as_the_signal_is_back_is_no_rival():
+    unit = Unit().run(60, A=(ANN, 80)).run(60, A=(ANN, NO_VALUE)).run(10, A=(ANN, 80))
+    assert unit.run(30, A=[(ANN, 80), second(80)]).open("A") == set()
+
+
+def test_a_monitors_own_resends_are_no_second_monitor():
+    unit = Unit().run(60, A=(ANN, 80)).run(60, A=(ANN, NO_VALUE))
+    assert unit.run(30, A=[(ANN, NO_VALUE), Signal(ANN, 80, late_s=3600)]).open("A") == set()
+
+
+def test_seconds_that_cannot_be_compared_do_not_count_as_agreement():
+    unit = Unit().run(60, A=(ANN, 80)).run(5, A=(ANN, NO_VALUE)).run(15, A=[(ANN, NO_VALUE), second(89)])
+    assert unit.run(5, A=(ANN, 80)).run(20, A=[(ANN, 80), second(89)]).open("A") == {"feed-conflict"}
+
+
+def test_a_rival_that_sometimes_has_no_value_is_still_compared_at_any_pace():
+    unit = Unit().run(60, A=(ANN, 80)).deliver(*second(NO_VALUE).packets("A", -3600, 5))
+    assert unit.deliver(*second(100).packets("A", 40, 20)).open("A") == {"feed-conflict"}
+
+
+@pytest.mark.parametrize(("quiet_s", "expected"), [(3, True), (4, False)])
+def test_packets_from_the_future_are_a_rival_only_while_the_feed_is_live(quiet_s, expected):
+    unit = Unit().run(60, A=(ANN, 80)).wait(quiet_s).deliver(*second(100).packets("A", 3600, 15))
+    unit.wait(5).deliver(*second(100).packets("A", 7200, 5))
+    assert ("feed-conflict" in unit.open("A")) == expected
