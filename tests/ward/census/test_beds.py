@@ -236,3 +236,18 @@ def test_a_nurse_cannot_move_a_patient_into_an_occupied_bed(to_bed, why):
 
 def test_a_feed_that_starts_again_during_a_standby_is_not_announced():
     assert Unit().run(10, A=feed(ANN)).end_feed("A").nurse("standby", "A").run(5, A=feed(ANN)).news == []
+
+
+def test_a_monitor_that_is_left_on_is_nobodys_stay():
+    unit = Unit().run(10, A=(ANN, 80)).nurse("discharge", "A").run(5, A=(ANN, 80))
+    assert unit.adt("transfer", (ANN, "B", "A")).news == []
+
+
+def test_a_stay_that_had_no_samples_makes_no_later_data_old():
+    unit = Unit().nurse("admit", "A").nurse("admit", "A")
+    assert unit.run(5, A=bedside(ANN, late_s=20)).streams() == [("A", "started")]
+
+
+def test_nor_does_a_monitor_that_was_left_on():
+    unit = Unit().run(10, A=(ANN, 80)).nurse("discharge", "A").run(60, A=(ANN, NO_VALUE)).nurse("admit", "A")
+    assert unit.run(5, A=bedside(BOB, late_s=20)).streams() == [("A", "started")]

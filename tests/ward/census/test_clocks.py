@@ -26,7 +26,7 @@ def test_a_packet_may_lie_ahead_by_five_seconds_more_than_the_feed_was_quiet(qui
     assert bool(until(unit, FEED, 120 + quiet_s + beyond_s)) == is_taken
 
 
-@pytest.mark.parametrize(("off_s", "is_confirmed"), [(1, True), (1.1, False), (-1, True), (-1.1, False)])
+@pytest.mark.parametrize(("off_s", "is_confirmed"), [(1, True), (1.01, False), (-1, True), (-1.01, False)])
 def test_a_jump_is_confirmed_by_a_packet_that_follows_within_half_a_sample_and_half_a_second(
     off_s, is_confirmed
 ):

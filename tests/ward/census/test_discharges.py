@@ -295,3 +295,8 @@ def test_one_that_waits_for_a_witness_does_not_lapse():
 
 def test_one_that_a_nurse_has_carried_out_is_not_done_again():
     assert belied().nurse("discharge", "A").wait(9).news == []
+
+
+def test_of_two_stays_with_one_identifier_each_can_be_discharged():
+    unit = Unit().run(10, A=(ANN, 80), B=(ANN, 80))
+    assert unit.adt("discharge", (ANN,)).adt("discharge", (ANN,)).stays("AB") == [None, None]
