@@ -77,7 +77,7 @@ def test_a_bedside_monitor_that_jumps_to_the_true_time_is_believed_at_once(signa
 def test_three_packets_from_the_future_are_strays_but_a_monitors_backlog_is_no_return(
     signal, packets, returns
 ):
-    unit = Unit().run(5 * packets, A=signal._replace(late_s=-HOUR))
+    unit = Unit().run(5 * packets, A=signal._replace(late_s=-HOUR)).restart()
     assert until(unit, signal, 60) == []
     assert (until(unit, signal, 120), unit.wild_packets) == (([60, 120], 3) if returns else ([], 0))
 
@@ -147,7 +147,7 @@ def test_between_a_slow_monitors_numerics_a_backlog_may_keep_any_pace(signal):
     unit = Unit().run(60, 60, A=signal).run(60, 1, A=signal._replace(late_s=HOUR))
     assert not unit.has_raised("feed-silent")
     until(unit, signal._replace(mmhg=90), 120)
-    assert (unit.state("A").status.map == 90) == (signal is MONITOR)
+    assert ([status.map for status in unit.statuses] == [80, 90]) == (signal is MONITOR)
 
 
 def test_a_monitor_whose_clock_went_back_is_late_and_its_good_values_end_no_alarm():
@@ -206,3 +206,20 @@ def test_when_a_programs_clock_is_set_back_other_patients_resends_are_still_know
     bob = FEED._replace(patient=BOB)
     unit = Unit().run(60, A=bob).run(60, A=FEED).run(20, A=FEED._replace(late_s=HOUR))
     assert unit.deliver(*bob.packets("A", 60, 5)).news == []
+
+
+def test_an_end_confirms_a_return():
+    unit = Unit().run(5, A=FEED._replace(late_s=-HOUR)).run(60, 60, A=FEED)
+    assert unit.end_feed("A").valid_s("A") == 60
+
+
+def test_a_monitor_whose_clock_went_back_may_still_send_a_backlog():
+    set_back = MONITOR._replace(late_s=HOUR)
+    unit = running(MONITOR).run(60, A=set_back)
+    assert unit.run(10, A=[set_back, MONITOR._replace(late_s=2 * HOUR)]).open("A") == {"feed-late"}
+
+
+def test_a_stray_that_was_waiting_when_the_clock_was_set_back_is_forgotten():
+    unit = running()
+    until(unit, FEED, 660)
+    assert unit.run(20, A=FEED._replace(late_s=HOUR)).end_feed("A", late_s=-600).valid_s("A") == 60

@@ -71,7 +71,7 @@ def test_packets_of_under_3_seconds_of_wave_must_then_be_25_mmhg_apart(every_s, 
 
 
 def test_nor_is_part_of_a_beat_judged_alone():
-    assert not in_turn((12, 100), (12, 20), every_s=0.8, form="flat")
+    assert not in_turn((12, 100), (12, 20), every_s=0.8, form="wave")
 
 
 @pytest.mark.parametrize(("flush_s", "expected"), [(6, False), (7, True)])
@@ -185,7 +185,7 @@ def test_a_backlog_that_the_beds_own_monitor_sends_for_a_gap_is_no_rival(gap_s, 
     assert ("feed-conflict" in unit.open("A")) == expected
 
 
-@pytest.mark.parametrize("late_s", [30, 3600])
+@pytest.mark.parametrize("late_s", [30, 120, 3600])
 def test_but_what_it_sends_for_any_other_time_is(late_s):
     assert conflicts((ANN, 80), Signal(ANN, 100, late_s=late_s))
 
@@ -265,3 +265,8 @@ def test_packets_from_the_future_are_a_rival_only_while_the_feed_is_live(quiet_s
     unit = Unit().run(60, A=(ANN, 80)).wait(quiet_s).deliver(*second(100).packets("A", 3600, 15))
     unit.wait(5).deliver(*second(100).packets("A", 7200, 5))
     assert ("feed-conflict" in unit.open("A")) == expected
+
+
+def test_so_is_what_it_sends_for_a_time_before_its_last_leap():
+    unit = Unit().run(60, A=(ANN, 80)).end_feed("A").wait(4000).run(10, A=(ANN, 80))
+    assert "feed-conflict" in unit.run(20, A=[(ANN, 80), Signal(ANN, 100, late_s=4050)]).open("A")
