@@ -10,7 +10,7 @@ import numpy as np
 from monitor import Alarm, Care, Stream
 from monitor.protocol.notices import Notice, Placement
 from monitor.protocol.packets import StreamHeader
-from monitor.ward.saving import dirty_beds, restore_beds, save_beds
+from monitor.ward.saving.beds import dirty_beds, restore_beds, save_beds
 from monitor.ward.views import window
 from tests.wards import Rig, only, wave
 
@@ -80,8 +80,8 @@ class Unit(Rig):
 
     def _tick(self):
         events = self.ward.adt.follow_up(self.t, self.wall)
-        events += self.timers.notice_silence(self.t, self.wall)
-        events += self.timers.notice_lateness(self.t, self.wall)
+        events += self.ward.feeds.notice_silence(self.t, self.wall)
+        events += self.ward.feeds.notice_lateness(self.t, self.wall)
         events += self.timers.end_quiet(self.wall)
         self.events += events
         self._store(events)
@@ -92,7 +92,7 @@ class Unit(Rig):
         self.ward = Rig(beds=self._beds).ward
         self.care, self.timers = self.ward.care, self.ward.timers
         restore_beds(self.ward, list(self._stored.values()))
-        self.timers.resume(self._saved_at, self.t, self.wall)
+        self.ward.feeds.resume(self._saved_at, self.t, self.wall)
         return self
 
     @property

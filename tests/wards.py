@@ -12,7 +12,7 @@ from monitor.protocol.control import Action
 from monitor.protocol.packets import StreamHeader, decode
 from monitor.settings.schema import Settings
 from monitor.ward import views
-from monitor.ward.saving import dirty_beds, restore_beds, save_beds
+from monitor.ward.saving.beds import dirty_beds, restore_beds, save_beds
 from monitor.ward.views import states
 from monitor.ward.ward import Ward
 
@@ -81,7 +81,9 @@ def paced(rig, length_s, pace=1.0, lag_s=0.0, step_s=lambda _: 0, first=0, begin
     for index in range(first, first + length_s):
         now = begin + (index - first + 1) / pace
         packets = stream.packets(index, np.array([mmhg + index % 2], np.float32))
-        events = rig.take(packets, now, WALL_S + now + step_s(now)) + rig.timers.notice_lateness(now, NOON)
+        events = rig.take(packets, now, WALL_S + now + step_s(now)) + rig.ward.feeds.notice_lateness(
+            now, NOON
+        )
         seen += [(round(now), alarm.condition, alarm.state) for alarm in only(Alarm, events)]
     return seen
 
@@ -197,7 +199,9 @@ class Rig:
 
     def check_feeds(self, now, wall=NOON):
         """The steady clock reads `now`: look for feeds that are silent or late."""
-        return self._kept(self.timers.notice_silence(now, wall) + self.timers.notice_lateness(now, wall))
+        return self._kept(
+            self.ward.feeds.notice_silence(now, wall) + self.ward.feeds.notice_lateness(now, wall)
+        )
 
     def check_clock(self, wall):
         """The wall clock reads this: look for pauses and acknowledgements that have run out."""
@@ -215,7 +219,7 @@ class Rig:
         """Restart with the feeds' timing taken up again, at `now` on the new steady clock."""
         self.restart()
         saved_at = {state.bed: wall.timestamp() - down_s for state in self.snapshot()}
-        self.timers.resume(saved_at, now, wall)
+        self.ward.feeds.resume(saved_at, now, wall)
 
     def restart(self, **sections):
         """Go on with what a journal would have kept, under the same settings or these."""
@@ -250,10 +254,10 @@ class Rig:
         return {reading.bed: reading for reading in views.readings(self.ward)}
 
     def feeds_heard(self, now):
-        return self.timers.count_heard(now)
+        return self.ward.feeds.count_heard(now)
 
     def feeds_accounted_for(self, now):
-        return self.timers.all_accounted_for(now)
+        return self.ward.feeds.all_accounted_for(now)
 
     @property
     def is_turning_away(self):

@@ -151,6 +151,7 @@ class CareActions:
         return own
 
     def _checked_pause(self, minutes: float) -> float:
-        if not 0 < minutes <= (longest := self._bounds.max_pause_min):
+        longest = self._bounds.max_pause_min
+        if not 0 < minutes <= longest:
             raise MonitorError(f"a pause must be more than 0 and at most {longest} minutes, not {minutes:g}")
         return minutes

@@ -226,10 +226,10 @@ def test_no_pulse_can_clear_after_the_window_has_started_over():
 def test_numerics_minutes_apart_raise_alarms_and_are_not_silent_in_between(period_s):
     rig = Rig()
     for now in range(period_s, 3601, period_s):
-        assert rig.timers.notice_silence(now, NOON) == []
+        assert rig.ward.feeds.notice_silence(now, NOON) == []
         rig.send([40], 1 / period_s, now=now)
     assert {(status.map, status.resolution_s) for status in rig.statuses} == {(40, period_s)}
     assert (len(rig.statuses), list(rig.shown())) == (60, ["severe"])
-    assert [alarm.condition for alarm in rig.timers.notice_silence(3600 + 1.3 * period_s, NOON)] == [
+    assert [alarm.condition for alarm in rig.ward.feeds.notice_silence(3600 + 1.3 * period_s, NOON)] == [
         "feed-silent"
     ]
