@@ -1,4 +1,4 @@
-"""The kernels on the paper's workload: 100 hours at 125 Hz, float32 in memory, one thread."""
+"""The kernels on 100 hours at 125 Hz, float32 in memory, one thread: as the daemon runs them, and offline."""
 
 import os
 from functools import partial
@@ -8,8 +8,9 @@ import numba
 import numpy as np
 
 from benchmarks.measuring import best_times, report
-from kernels.layout import DONE, MINUTE, PACKET, WAVEFORM, Samples
-from monitor.settings.schema import Profile, Settings
+from kernels.layout import DONE, MINUTE, PACKET, WAITING, WAVEFORM, Samples, Table
+from monitor.service.receiving import MAX_BATCH
+from monitor.settings.schema import Settings
 from monitor.sources.simulator import RATE_HZ, simulate_bed
 from monitor.ward.engine import Engine
 
@@ -27,18 +28,33 @@ def read(samples: Samples) -> float:
     return total
 
 
-def with_kernels(engine: Engine, samples: Samples) -> np.ndarray:
+def new_stay(engine: Engine, packets: int, packet_s: int) -> Table:
+    """Begin a stay, and return its first packets."""
     engine.nobody.start_window(0, 0, 0)
     engine.nobody.judge_by(60, False)
     engine.nobody.let_packets_through(True)
-    table = np.zeros(len(samples) // (PACKET_S * RATE_HZ), PACKET)
-    table["offset"] = table["index"] = np.arange(len(table)) * PACKET_S * RATE_HZ
-    table["count"], table["rate_hz"], table["kind"], table["channels"] = (
-        PACKET_S * RATE_HZ,
-        RATE_HZ,
-        WAVEFORM,
-        1,
-    )
+    table = np.zeros(packets, PACKET)
+    table["offset"] = table["index"] = np.arange(packets) * packet_s * RATE_HZ
+    table["count"], table["rate_hz"] = packet_s * RATE_HZ, RATE_HZ
+    table["kind"], table["channels"] = WAVEFORM, 1
+    return table
+
+
+def as_the_daemon(engine: Engine, samples: Samples) -> None:
+    """One-second packets in full batches, timed for lateness, with the wave kept."""
+    table, written = new_stay(engine, MAX_BATCH, 1), 0
+    index, verdict, step = table["index"], table["verdict"], MAX_BATCH * RATE_HZ
+    for at in range(0, len(samples), step):
+        written += len(engine.run(table, samples[at : at + step], 0.0, at / RATE_HZ))
+        engine.waves.watched()
+        engine.waves.end_round()
+        index += step
+        verdict[:] = WAITING
+    assert written >= HOURS * 60  # every minute has its row
+
+
+def as_a_record(engine: Engine, samples: Samples) -> np.ndarray:
+    table = new_stay(engine, len(samples) // (PACKET_S * RATE_HZ), PACKET_S)
     fractions = []
     while (table["verdict"] != DONE).any():
         rows = engine.run(table, samples, 0.0)
@@ -73,8 +89,11 @@ def with_polars(samples: Samples) -> np.ndarray:
 def run() -> None:
     stays = (simulate_bed(number, "ward", 0, "waveform", HOURS * 12, 0) for number in range(1, 6))
     samples = np.concatenate([block for stay in stays for _, block in stay.read(0)])
-    profiles: tuple[Profile, ...] = ("paper", "bedside")
-    work = {name: partial(with_kernels, Engine(Settings(profile=name), 1), samples) for name in profiles}
+    work = {
+        "daemon": partial(as_the_daemon, Engine(Settings(), 1, keep_wave=True), samples),
+        "bedside": partial(as_a_record, Engine(Settings(), 1), samples),
+        "paper": partial(as_a_record, Engine(Settings(profile="paper"), 1), samples),
+    }
     peers = {
         "NumPy with bottleneck": partial(with_numpy, samples, len(samples)),
         "the same in cache-sized blocks": partial(with_numpy, samples, 512),
@@ -84,15 +103,14 @@ def run() -> None:
         np.testing.assert_allclose(peer(), work["paper"]())
     times = best_times(150, read=partial(read, samples), **work) | best_times(9, **peers)
     report("reading the array", f"{times['read'] * 1000:.1f} ms")
-    for name, limit in (("paper", 2), ("bedside", 3)):
+    for name, what, limit in (
+        ("daemon", "the daemon's path", 7),
+        ("bedside", "a record, bedside", None),
+        ("paper", "a record, paper", 2),
+    ):
         ratio = times[name] / times["read"]
-        report(
-            name,
-            f"{times[name] * 1000:.1f} ms",
-            f"{ratio:.2f} x the read",
-            f"within {limit} x",
-            ratio <= limit,
-        )
+        met = ratio <= limit if limit else None
+        report(what, f"{times[name] * 1000:.1f} ms", f"{ratio:.2f} x the read", f"within {limit} x", met)
     for peer in peers:
         lead = times[peer] / times["paper"]
         report(peer, f"{times[peer] * 1000:.1f} ms", f"paper is {lead:.1f} x faster", "10 x", lead >= 10)

@@ -25,7 +25,7 @@ from kernels.layout import (
 from kernels.minutes import pass_minutes
 from kernels.overlap import compare
 from kernels.seconds import close_means, close_wave, collect_means, collect_wave
-from kernels.shortcuts import repeat_second, run_paper, run_pulses
+from kernels.shortcuts import repeat_second, run_paper
 from kernels.window import push_second
 
 SLACK = 1e-6  # rounding must not move a sample that lies on a second's edge
@@ -74,17 +74,14 @@ def _walk(
     per_second = int(rate_hz)
     is_on_edge = False  # of a second that holds a whole number of samples
     takes_runs = packet.kind == WAVEFORM and per_second == rate_hz and not rules.keep_wave
-    takes_runs = takes_runs and not (rules.paper and rules.paper_extremes)
+    takes_runs = takes_runs and rules.paper and not rules.paper_extremes
 
     while index < stop:
         if takes_runs and stay.second >= resume and stay.pending == 0:
             start = packet.offset + index - packet.index
             seconds = min(stop - index, len(samples) - LANES - start - 1) // per_second
             if index == _first_index(stay.second - whole, shift, rate_hz):
-                if rules.paper:
-                    index += per_second * run_paper(rules, bank, slot, samples, start, per_second, seconds)
-                else:
-                    index += per_second * run_pulses(rules, bank, slot, samples, start, per_second, seconds)
+                index += per_second * run_paper(rules, bank, slot, samples, start, per_second, seconds)
                 if index == stop:
                     break
         start, n, whole_second = packet.offset + (index - packet.index) * channels, 0, True

@@ -1,77 +1,64 @@
-"""How every kernel is compiled."""
+"""How every kernel is compiled. With NUMBA_DISABLE_JIT=1 none is, and all run as plain Python."""
 
-import hashlib
-import pickle
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.serialize import dumps
-from numba.extending import intrinsic
+from numba.core.compiler import Compiler
+from numba.extending import intrinsic, register_jitable
+
+from kernels.cache import Cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+IS_COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
 # No fastmath: it makes isnan false. Without the runtime (_nrt) a kernel that allocates does not
 # compile, and passing an array costs no reference count.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-    # Numba checks only the function's own file, and would run stale code after a helper changed.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no writable cache folder
-        return cast(F, numba.njit(**_OPTIONS)(function))
-    _take_a_bad_cache_for_a_miss(compiled._cache)
+    if not IS_COMPILED:
+        return function
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(AttributeError, OSError):
+        compiled._cache = Cache(function, compiled)
     return cast(F, compiled)
 
 
-def _take_a_bad_cache_for_a_miss(cache: Any) -> None:
-    """Numba raises on a file that is cut short or cannot be written, and would run damaged machine code."""
-    files = cache._cache_file
-    read, write, save = files.load, files.save, cache.save_overload
-    # Before loading cached code, Numba imports all that it could compile with, SciPy included: 0.3 s.
-    # Kernels without its runtime need none of that.
-    load = getattr(cache, "_load_overload", cache.load_overload)
+class _OnlyToBeInlined(Compiler):
+    """Numba makes machine code of each helper, with all that it calls, and then again in each caller.
 
-    def read_checked(key: Any) -> Any:
-        checksum, code = read(key) or (None, b"")
-        return pickle.loads(code) if checksum == zlib.crc32(code) else None
+    Only the kernel's is ever run. Leaving out the rest halves the first start.
+    """
 
-    def write_checked(key: Any, data: Any) -> None:
-        code = dumps(data)  # type: ignore[no-untyped-call]
-        write(key, (zlib.crc32(code), code))
+    def compile_extra(self, function: Any) -> Any:
+        with suppress(AttributeError):  # another Numba then does it the slow way
+            library = self.state.targetctx.codegen().create_library(function.__qualname__)
+            module, optimise, _ = library._final_module, library._optimize_final_module, library._shared_module
 
-    def load_or_miss(*arguments: Any) -> Any:
-        try:
-            return load(*arguments)
-        except Exception:  # noqa: BLE001 (unpickling damaged bytes can raise anything)
-            with suppress(OSError):
-                cache.flush()  # or saving would trip over the same index
-            return None
+            def set_aside() -> None:
+                for defined in (each for each in module.functions if not each.is_declaration):
+                    defined.linkage = "linkonce_odr"  # LLVM drops these where nothing calls them
+                library._shared_module = module.clone()  # what callers link with
+                optimise()
 
-    def save_if_possible(*arguments: Any) -> None:
-        with suppress(Exception):
-            save(*arguments)
-
-    files.load, files.save = read_checked, write_checked
-    cache.load_overload, cache.save_overload = load_or_miss, save_if_possible
+            library._optimize_final_module, self.state.library = set_aside, library
+        return super().compile_extra(function)  # type: ignore[no-untyped-call]
 
 
 def helper(function: F) -> F:
-    """Compile a function that only kernels call, to be inlined into them."""
-    return cast(F, numba.njit(**_OPTIONS, **_INLINED)(function))
+    """A function that only kernels call, to be inlined into them."""
+    # Unlike njit, this does not compile it again for each constant that it is called with.
+    return cast(F, register_jitable(**_OPTIONS, **_INLINED, pipeline_class=_OnlyToBeInlined)(function))
 
 
 def _prefetch_at(_: Any, array: Any, index: Any) -> Any:

@@ -3,12 +3,9 @@
 Each leaves the stay as `window.push_second` would, a second at a time. None decides anything of its own.
 """
 
-import numpy as np
-
 from kernels.jit import helper
 from kernels.layout import GOOD, MISSING, NO_VALUE, Bank, Record, Samples
-from kernels.quality import beat_extremes, look
-from kernels.samples import LIMIT_MMHG, STEPS, filtered_sum, summarise, u64
+from kernels.samples import filtered_sum, u64
 from kernels.window import turn_ring
 
 
@@ -45,48 +42,6 @@ def run_paper(
     stay.minute_quality[GOOD] += good
     stay.minute_quality[MISSING] += seconds - good
     return seconds
-
-
-@helper
-def run_pulses(
-    rules: Record, bank: Bank, slot: int, samples: Samples, start: int, n: int, seconds: int
-) -> int:
-    """The same at the bedside, after a good second, for as long as each holds a whole pulse."""
-    stay = bank.stays[slot]
-    seconds = min(seconds, _quiet_seconds(bank, slot))
-    if seconds <= 0 or stay.good_age_s or stay.settling_s or stay.last_quality != GOOD or stay.last_min <= 0:
-        return 0
-    head, last_mean, last_low, last_high = stay.head, stay.last_map, stay.last_min, stay.last_max
-    means, systolics, diastolics = stay.minute_sum[0], stay.minute_sum[1], stay.minute_sum[2]
-    taken, ahead = 0, summarise(samples, start, n)
-    while taken < seconds:
-        summary, at = ahead, start + taken * n
-        if taken + 1 < seconds:
-            ahead = summarise(samples, at + n, n)
-        low, high = summary[1] / STEPS, summary[2] / STEPS
-        # It may have fillers or holes, or be a repeat.
-        if low <= rules.zero_mmhg or high >= LIMIT_MMHG or (low == last_low and high == last_high):
-            break
-        _, mean, rises, falls = look(
-            rules, samples, at, n, summary, last_mean if rules.beat_context_s > 1 else np.inf
-        )
-        if not (rises and falls):
-            break
-        systolic, diastolic = beat_extremes(low, high, last_low, last_high)
-        means, systolics, diastolics = means + mean, systolics + systolic, diastolics + diastolic
-        head = turn_ring(bank, slot, head, int(mean + 0.5))
-        taken, last_mean, last_low, last_high = taken + 1, mean, low, high
-    if taken:
-        stay.head, stay.second = head, stay.second + taken
-        stay.minute_sum[0], stay.minute_sum[1], stay.minute_sum[2] = means, systolics, diastolics
-        for channel in range(3):
-            stay.minute_count[channel] += taken
-        stay.minute_quality[GOOD] += taken
-        stay.last_valid_s, stay.last_valid_mmhg, stay.last_map = stay.second, last_mean, last_mean
-        stay.last_min, stay.last_max = last_low, last_high
-        stay.extremes[0], stay.extremes[1] = last_low * STEPS, last_high * STEPS
-        stay.rise_age_s = stay.fall_age_s = stay.still_s = 0
-    return taken
 
 
 @helper
