@@ -192,11 +192,10 @@ def advance(
             and overlap > SHARED * packet.count
         ):
             packet.duplicates = packet.count  # one sender at a time
-        if packet.duplicates == packet.count:
-            compare(rules, bank, packet, samples, packet.count)
-        elif overlap >= max(0.25, MIN_OVERLAP_S * packet.rate_hz * (packet.kind == WAVEFORM)):
-            # Two senders whose packets overlap would otherwise take turns, and be averaged.
-            compare(rules, bank, packet, samples, max(packet.duplicates, 1))
+        # Two senders whose packets overlap would otherwise take turns, and be averaged.
+        overlaps = overlap >= max(0.25, MIN_OVERLAP_S * packet.rate_hz * (packet.kind == WAVEFORM))
+        if overlaps or packet.duplicates == packet.count:
+            compare(rules, bank, packet, samples, min(max(packet.duplicates, 1), packet.count))
         else:
             packet.valid_s = 0.0
         if packet.duplicates < packet.count:

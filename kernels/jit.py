@@ -21,7 +21,6 @@ IS_COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 # No fastmath: it makes isnan false. Without the runtime (_nrt) a kernel that allocates does not
 # compile, and passing an array costs no reference count.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -34,7 +33,7 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
-class _OnlyToBeInlined(Compiler):
+class _OnlyForKernels(Compiler):
     """Numba makes machine code of each helper, with all that it calls, and then again in each caller.
 
     Only the kernel's is ever run. Leaving out the rest halves the first start.
@@ -45,20 +44,30 @@ class _OnlyToBeInlined(Compiler):
             library = self.state.targetctx.codegen().create_library(function.__qualname__)
             module, optimise, _ = library._final_module, library._optimize_final_module, library._shared_module
 
-            def set_aside() -> None:
+            def keep_for_callers() -> None:
                 for defined in (each for each in module.functions if not each.is_declaration):
                     defined.linkage = "linkonce_odr"  # LLVM drops these where nothing calls them
                 library._shared_module = module.clone()  # what callers link with
                 optimise()
 
-            library._optimize_final_module, self.state.library = set_aside, library
+            library._optimize_final_module, self.state.library = keep_for_callers, library
         return super().compile_extra(function)  # type: ignore[no-untyped-call]
+
+
+def _for_kernels(function: F, is_inlined: bool) -> F:
+    options = {"forceinline": is_inlined, "no_cpython_wrapper": True, "pipeline_class": _OnlyForKernels}
+    # Unlike njit, this does not compile it again for each constant that it is called with.
+    return cast(F, register_jitable(**_OPTIONS, **options)(function))
 
 
 def helper(function: F) -> F:
     """A function that only kernels call, to be inlined into them."""
-    # Unlike njit, this does not compile it again for each constant that it is called with.
-    return cast(F, register_jitable(**_OPTIONS, **_INLINED, pipeline_class=_OnlyToBeInlined)(function))
+    return _for_kernels(function, is_inlined=True)
+
+
+def aside(function: F) -> F:
+    """A long helper that most seconds of wave do without. Inlined, its set-up would be paid by them all."""
+    return _for_kernels(function, is_inlined=False)
 
 
 def _prefetch_at(_: Any, array: Any, index: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import aside, helper
 from kernels.layout import CENTS, GOOD, KEPT_MIN, NO_VALUE, QUALITIES, Bank, Record
 from kernels.samples import i32, take_mean, u64
 
@@ -51,7 +51,7 @@ def _look_back(rules: Record, stay: Record, row: Record) -> None:
     row.highest_lately = highest / CENTS if found == rules.fall_min and stay.minutes[0] else np.nan
 
 
-@helper
+@aside
 def close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
     """Fill in the row of the minute that has just ended, and begin the next."""
     stay = bank.stays[slot]

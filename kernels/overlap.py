@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.jit import helper
+from kernels.jit import aside, helper
 from kernels.layout import MEAN, NO_VALUE, Bank, Record, Samples
 from kernels.samples import u64
 
@@ -29,7 +29,7 @@ def _share_valid_near(bank: Bank, slot: int, second: int) -> float:
     return valid / (last + 1 - first) if second <= last else 0.0
 
 
-@helper
+@aside
 def compare(rules: Record, bank: Bank, packet: Record, samples: Samples, n: int) -> None:
     """Write the mean of its first n samples, or if the window has their time, both means where clean."""
     first_s = (packet.start_us - bank.stays[packet.slot].origin_us) / 1e6

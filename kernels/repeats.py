@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import aside, helper
 from kernels.layout import Record, Samples
 from kernels.samples import STEPS, u64
 
@@ -16,7 +16,7 @@ def _code(samples: Samples, at: int) -> int:
     return u64(np.int64(samples[u64(at)] * STEPS))  # type: ignore[no-any-return]
 
 
-@helper
+@aside
 def _fingerprint(samples: Samples, start: int, length: int) -> int:
     """A rolling hash of a stretch, or 0 if it is too plain to tell anything."""
     mark, changes = u64(0), 0
@@ -26,7 +26,7 @@ def _fingerprint(samples: Samples, start: int, length: int) -> int:
     return mark if changes >= MIN_CHANGES else u64(0)  # type: ignore[no-any-return]
 
 
-@helper
+@aside
 def _recurs(stay: Record, samples: Samples, start: int, n: int) -> bool:
     """Whether either middle quarter of the last second lies anywhere in this one."""
     length, mark, oldest = stay.mark_length, u64(0), u64(1)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit import bits_of, helper, prefetch_at
+from kernels.jit import aside, bits_of, helper, prefetch_at
 from kernels.layout import LANES, Samples, Table
 
 STEPS = 256  # fixed-point steps in one mmHg
@@ -104,7 +104,7 @@ def summarise(samples: Samples, start: int, n: int) -> Summary:
     return total + n * (first - _SHIFT_BITS), low - _SHIFT_BITS, high - _SHIFT_BITS, np.int64(path)  # type: ignore[return-value]
 
 
-@helper
+@aside
 def keep_usable(samples: Samples, start: int, n: int, out: Samples, at: int, room: int) -> int:
     """Copy up to `room` usable samples to out[at:], and return how many."""
     kept = 0
@@ -116,7 +116,7 @@ def keep_usable(samples: Samples, start: int, n: int, out: Samples, at: int, roo
     return kept
 
 
-@helper
+@aside
 def smooth_swings(samples: Samples, start: int, n: int) -> tuple[float, float]:
     """The largest rise and the largest fall of a second, once noise is averaged out in BLOCKS parts."""
     low, high, rise, fall = np.inf, -np.inf, 0.0, 0.0
@@ -143,7 +143,7 @@ def take_mean(sums: Table, counts: Table, channel: int) -> float:
     return float(total / count) if count else np.nan
 
 
-@helper
+@aside
 def drop_fillers(samples: Samples, start: int, n: int, below: float, step: float) -> int:
     """Close up, in place, the runs of one low value that are entered and left at a step. Returns the new n.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import aside, helper
 from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Bank, Record, Samples
 from kernels.pulse import note_pulseless
 from kernels.quality import beat_extremes, judge_second
@@ -72,7 +72,7 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
     return quality, mean, systolic, diastolic
 
 
-@helper
+@aside
 def collect_means(rules: Record, stay: Record, samples: Samples, start: int, n: int, channels: int) -> None:
     """Add n values of MAP, each followed by systolic and diastolic where there are three channels."""
     for at in range(start, start + n * channels, channels):

@@ -3,7 +3,7 @@
 Each leaves the stay as `window.push_second` would, a second at a time. None decides anything of its own.
 """
 
-from kernels.jit import helper
+from kernels.jit import aside, helper
 from kernels.layout import GOOD, MISSING, NO_VALUE, Bank, Record, Samples
 from kernels.samples import filtered_sum, u64
 from kernels.window import turn_ring
@@ -18,7 +18,7 @@ def _quiet_seconds(bank: Bank, slot: int) -> int:
     return int(59 - stay.second % 60)
 
 
-@helper
+@aside
 def run_paper(
     rules: Record, bank: Bank, slot: int, samples: Samples, start: int, n: int, seconds: int
 ) -> int:
@@ -44,7 +44,7 @@ def run_paper(
     return seconds
 
 
-@helper
+@aside
 def repeat_second(
     rules: Record,
     bank: Bank,

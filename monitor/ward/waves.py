@@ -3,8 +3,8 @@
 import numpy as np
 
 from kernels.layout import MISSING, NO_SAMPLE, WAVE_SECOND, Bank, Table
+from kernels.tape import wind_tape
 from monitor.protocol.waves import STRIP_S, pack_strip
-from monitor.ward.rows import as_bytes
 
 
 class Waves:
@@ -13,6 +13,7 @@ class Waves:
     def __init__(self, bank: Bank) -> None:
         self._bank = bank
         self._rings = np.zeros((len(bank.slots), STRIP_S), WAVE_SECOND)
+        self.end_round()  # compiled now, and not when the first packet waits
 
     def _tape(self) -> Table:
         return self._bank.tape[: self._bank.taped[0]]
@@ -20,12 +21,10 @@ class Waves:
     def watched(self) -> Table:
         """This round's seconds of the beds that someone is watching."""
         tape = self._tape()
-        watched: Table = tape[self._bank.slots["wave"][tape["slot"]]]
-        return watched
+        return tape.compress(self._bank.slots["wave"][tape["slot"].astype(np.intp)])
 
     def end_round(self) -> None:
-        tape = self._tape()
-        as_bytes(self._rings)[tape["slot"], tape["elapsed_s"] % STRIP_S] = as_bytes(tape)
+        wind_tape(self._tape(), self._rings)
         self._bank.taped[0] = 0
 
     def forget(self, slot: int) -> None:
