@@ -1,5 +1,6 @@
 # On the host's network, the daemon's loopback is the host's: no port is opened to anything else.
 # For one host of a pair, add compose.pair.yaml. For hl7-out, add `--profile hl7-out`.
+# To upgrade: `build`, then `run --rm daemon compile` while the old daemon still runs, then `up -d`.
 x-common: &common
   build:
     context: ..

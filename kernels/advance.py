@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.jit import helper, kernel
+from kernels.jit import aside, helper, kernel
 from kernels.lateness import time_lateness
 from kernels.layout import (
     DONE,
@@ -64,6 +64,7 @@ def _walk(
     """Take a packet's samples from `index` on, second by second."""
     slot, rate_hz, channels = packet.slot, packet.rate_hz, packet.channels
     stay, base, stop = bank.stays[slot], slot * PENDING, packet.index + packet.count
+    stay.until_us = packet.start_us + round(stop * 1e6 / rate_hz)
     whole, part_us = divmod(packet.start_us - stay.origin_us, 1_000_000)
     shift = part_us / 1e6
     resume = whole + _second_of(index, shift, rate_hz)
@@ -122,7 +123,6 @@ def _walk(
             until_s = whole + _second_of(index + 1, shift, rate_hz)
             repeat_second(rules, bank, slot, quality, mean, systolic, diastolic, until_s - stay.second)
 
-    stay.until_us = packet.start_us + round(stop * 1e6 / rate_hz)
     stay.packets += 1
     stay.sender, stay.no_line = packet.sender, packet.no_line
     stay.interval_s = packet.interval_s or min(packet.count / rate_hz, MAX_INTERVAL_S)
@@ -145,6 +145,21 @@ def _needs_the_ward(rules: Record, bank: Bank, packet: Record, now: float) -> bo
     if ahead_s > rules.jump_s + (now - slot.heard) + slot.away_s:
         return True
     return bool(stay.packets <= PROBATION_PACKETS and ahead_s < -rules.jump_s)
+
+
+@aside
+def _weigh_overlap(rules: Record, bank: Bank, packet: Record, samples: Samples, seen: float) -> None:
+    """For a packet whose stay has had its stream's first `seen` samples: count and compare the duplicates."""
+    overlap = seen - packet.index
+    # A sample is new if most of its period is, which forgives senders that stamp each packet.
+    packet.duplicates = min(max(math.ceil(seen - 0.5) - packet.index, 0), packet.count)
+    if packet.bedside and packet.sender != bank.stays[packet.slot].sender and overlap > SHARED * packet.count:
+        packet.duplicates = packet.count  # one sender at a time
+    if packet.duplicates == packet.count:
+        compare(rules, bank, packet, samples, packet.count)
+    elif overlap >= max(0.25, MIN_OVERLAP_S * packet.rate_hz * (packet.kind == WAVEFORM)):
+        # Two senders whose packets overlap would otherwise take turns, and be averaged.
+        compare(rules, bank, packet, samples, max(packet.duplicates, 1))
 
 
 @kernel
@@ -182,22 +197,10 @@ def advance(
             if packet.bedside:
                 break  # it may move a patient, so no bed may run ahead of it
             continue
-        # A sample is new if most of its period is, which forgives senders that stamp each packet.
         seen = (bank.stays[packet.slot].until_us - packet.start_us) / 1e6 * packet.rate_hz
-        packet.duplicates = min(max(math.ceil(seen - 0.5) - packet.index, 0), packet.count)
-        overlap = seen - packet.index
-        if (
-            packet.bedside
-            and packet.sender != bank.stays[packet.slot].sender
-            and overlap > SHARED * packet.count
-        ):
-            packet.duplicates = packet.count  # one sender at a time
-        # Two senders whose packets overlap would otherwise take turns, and be averaged.
-        overlaps = overlap >= max(0.25, MIN_OVERLAP_S * packet.rate_hz * (packet.kind == WAVEFORM))
-        if overlaps or packet.duplicates == packet.count:
-            compare(rules, bank, packet, samples, min(max(packet.duplicates, 1), packet.count))
-        else:
-            packet.valid_s = 0.0
+        packet.duplicates, packet.valid_s = 0, 0.0
+        if seen - packet.index > SHARED or not packet.count:
+            _weigh_overlap(rules, bank, packet, samples, seen)
         if packet.duplicates < packet.count:
             used = _walk(rules, bank, packet, samples, packet.index + packet.duplicates, rows, used)
             if not math.isnan(wall_s):

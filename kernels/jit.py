@@ -1,8 +1,10 @@
-"""How every kernel is compiled. With NUMBA_DISABLE_JIT=1 none is, and all run as plain Python."""
+"""How every kernel is compiled. With NUMBA_DISABLE_JIT=1 none is, and all run as plain Python.
+
+Where this reaches into Numba, a member that is missing costs time at the start, and nothing else.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,9 +12,10 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler import Compiler
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
-from kernels.cache import Cache
+from kernels.cache import attach_cache
+from kernels.plain import interpreted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,23 +29,22 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     if not IS_COMPILED:
-        return function
-    compiled: Any = numba.njit(**_OPTIONS)(function)
-    with suppress(AttributeError, OSError):
-        compiled._cache = Cache(function, compiled)
+        return cast(F, interpreted(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    attach_cache(function, compiled)
     return cast(F, compiled)
 
 
 class _OnlyForKernels(Compiler):
     """Numba makes machine code of each helper, with all that it calls, and then again in each caller.
 
-    Only the kernel's is ever run. Leaving out the rest halves the first start.
+    Only the kernel's is ever run, so this leaves out the rest.
     """
 
     def compile_extra(self, function: Any) -> Any:
-        with suppress(AttributeError):  # another Numba then does it the slow way
+        with suppress(AttributeError):
             library = self.state.targetctx.codegen().create_library(function.__qualname__)
-            module, optimise, _ = library._final_module, library._optimize_final_module, library._shared_module
+            module, optimise = library._final_module, library._optimize_final_module
 
             def keep_for_callers() -> None:
                 for defined in (each for each in module.functions if not each.is_declaration):
@@ -50,14 +52,18 @@ class _OnlyForKernels(Compiler):
                 library._shared_module = module.clone()  # what callers link with
                 optimise()
 
-            library._optimize_final_module, self.state.library = keep_for_callers, library
+            if library._shared_module is None:
+                library._optimize_final_module, self.state.library = keep_for_callers, library
         return super().compile_extra(function)  # type: ignore[no-untyped-call]
 
 
 def _for_kernels(function: F, is_inlined: bool) -> F:
     options = {"forceinline": is_inlined, "no_cpython_wrapper": True, "pipeline_class": _OnlyForKernels}
-    # Unlike njit, this does not compile it again for each constant that it is called with.
-    return cast(F, register_jitable(**_OPTIONS, **options)(function))
+    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
+    with suppress(AttributeError):  # or Numba compiles it again for each constant that it is called with
+        resolve, unliteral = compiled.get_call_template, numba.types.unliteral
+        compiled.get_call_template = lambda types, *rest: resolve(tuple(map(unliteral, types)), *rest)
+    return cast(F, compiled)
 
 
 def helper(function: F) -> F:
@@ -68,6 +74,10 @@ def helper(function: F) -> F:
 def aside(function: F) -> F:
     """A long helper that most seconds of wave do without. Inlined, its set-up would be paid by them all."""
     return _for_kernels(function, is_inlined=False)
+
+
+def _intrinsic(typer: Callable[..., Any], plain: Callable[..., Any]) -> Any:
+    return cast(Any, intrinsic)(typer) if IS_COMPILED else plain
 
 
 def _prefetch_at(_: Any, array: Any, index: Any) -> Any:
@@ -82,7 +92,7 @@ def _prefetch_at(_: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), generate
 
 
-prefetch_at: Callable[[Any, int], None] = cast(Any, intrinsic)(_prefetch_at)
+prefetch_at: Callable[[Any, int], None] = _intrinsic(_prefetch_at, lambda array, index: None)
 """Hint that array[index] will soon be read. Harmless past the array's end."""
 
 
@@ -93,5 +103,5 @@ def _bits_of(_: Any, value: Any) -> Any:
     return numba.int32(numba.float32), generate
 
 
-bits_of: Callable[[Any], int] = cast(Any, intrinsic)(_bits_of)
+bits_of: Callable[[Any], int] = _intrinsic(_bits_of, lambda value: value.view(np.int32))
 """A float32's bits, as an int32."""

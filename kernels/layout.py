@@ -144,7 +144,6 @@ SLOT = np.dtype(
 
 PACKET = np.dtype(
     [
-        ("slot", "i8"),
         ("offset", "i8"),  # of its first value in the batch's samples
         ("count", "i8"),
         ("index", "i8"),
@@ -156,6 +155,7 @@ PACKET = np.dtype(
         ("own_mmhg", "f8"),
         ("held_mmhg", "f8"),
         ("mmhg", "f8"),  # the mean of all its plausible samples, or 0
+        ("slot", "u4"),  # an unsigned index spares the check for negative ones
         ("sender", "u4"),
         ("has_pulse", "?"),
         ("no_line", "?"),

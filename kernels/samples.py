@@ -24,7 +24,7 @@ u64: Any = np.uint64  # an unsigned index spares the check for negative ones
 
 # With this added, a pressure's float32 counts STEPS in its last bits: one instruction, and safe with NaN.
 _SHIFT = np.float32(1.5 * 2**23 / STEPS)
-_SHIFT_BITS = int(_SHIFT.view(np.int32))
+_SHIFT_BITS: Any = np.int64(_SHIFT.view(np.int32))
 
 # All bits set for the lanes in use, when read from LANES - n. Comparing lane numbers instead is done
 # in 64 bits, and took a third of the loop's time.
@@ -125,7 +125,7 @@ def smooth_swings(samples: Samples, start: int, n: int) -> tuple[float, float]:
         last = block * n // BLOCKS
         if last == first:
             continue
-        total = 0.0
+        total = np.float64(0)
         for i in range(start + first, start + last):
             total += samples[u64(i)]
         mean = total / (last - first)

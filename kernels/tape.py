@@ -18,7 +18,7 @@ def _tenths(mmhg: float) -> int:
 def tape_second(bank: Bank, slot: int, quality: int, samples: Samples, start: int, n: int) -> None:
     """Add the second that is being closed to the round's tape, at WAVE_HZ and in tenths of a mmHg."""
     stay: Record = bank.stays[slot]
-    entry = bank.tape[bank.taped[0]]
+    entry = bank.tape[u64(bank.taped[0])]
     bank.taped[0] += 1
     entry.slot, entry.elapsed_s, entry.quality = slot, stay.second + 1, quality
     tenths = entry.tenths

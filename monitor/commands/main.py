@@ -14,7 +14,7 @@ from monitor.text import printable
 
 # By panel of --help: each command, and the module that has it.
 _COMMANDS = {
-    "Run": {"demo": "demo"} | dict.fromkeys(("serve", "keygen", "backup", "restore"), "serve"),
+    "Run": {"demo": "demo"} | dict.fromkeys(("serve", "compile", "keygen", "backup", "restore"), "serve"),
     "Feed": {"replay": "feeds", "simulate": "feeds", "hl7": "hl7"},
     "Send on": {"hl7-out": "hl7_out"},
     "Watch": {"watch": "watch", "dashboard": "dashboard", "status": "operate"}

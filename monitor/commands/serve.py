@@ -1,4 +1,4 @@
-"""`serve`, `backup`, `restore` and `keygen`."""
+"""`serve`, `compile`, `backup`, `restore` and `keygen`."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from monitor.commands import options
+from monitor.errors import MonitorError
 from monitor.protocol.keys import make_key
 
 State = Annotated[
@@ -34,6 +35,29 @@ def serve(
 
     configure_logging()
     daemon.serve(settings, state or _default_state(), stop)
+
+
+def compile() -> None:
+    """Compile the kernels now, so that the daemon's next start is quick. The daemon may be running."""
+    import zmq
+
+    from kernels import cache, jit
+    from monitor.service.receiving import Receiver
+    from monitor.settings.schema import Settings
+    from monitor.ward.ward import Ward
+
+    if not jit.IS_COMPILED:
+        raise MonitorError("nothing can be compiled while NUMBA_DISABLE_JIT is set")
+    Ward(Settings(), 1, keep_wave=True).warm_up()  # no setting changes the machine code
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as unbound:
+        Receiver(unbound)
+    try:
+        folders = cache.read_back()
+    except OSError as error:
+        raise MonitorError(
+            f"the kernels could not be stored, so each start will compile them: {error}"
+        ) from None
+    options.say(f"The kernels are compiled, in {' and '.join(sorted(map(str, folders)))}.")
 
 
 def backup(
