@@ -6,6 +6,7 @@ import sys
 
 NAMES = (
     "kernel_speed",
+    "first_start",
     "analyze_speed",
     "archive_speed",
     "ingest",
@@ -13,6 +14,7 @@ NAMES = (
     "memory",
     "hl7_load",
     "dashboard_load",
+    "last_release",
 )
 
 if __name__ == "__main__":

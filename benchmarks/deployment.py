@@ -111,7 +111,8 @@ def is_healthy(host: Host) -> bool:
 def try_one_host(host: Host) -> None:
     host.run(from_the_docs("operations.md", "useradd"))
     assert "healthy" in host.run("ahe-monitor status")
-    passed("the install steps, and the daemon's unit reports ready")
+    assert not host.run("ls -A /var/cache/ahe-monitor")  # where it keeps whatever it has to compile
+    passed("the install steps, and the daemon's unit reports ready without compiling")
     before = host.run("systemctl show --value -p MainPID ahe-monitor").strip()
     host.run(f"kill -STOP {before}")
     wait_for(
@@ -226,7 +227,8 @@ def try_the_image(debian: Path, cleanup: ExitStack) -> None:
     )
     shell(*inside, "simulate", "--beds", 1, "--minutes", 10, "--speed", "max", "--wait", 120)
     assert "1 severe" in shell(*inside, "status")
-    passed("the image builds, runs the daemon as its own user, and passes its health check")
+    shell(*buildah, "run", container, "--", "test", "!", "-e", "/var/lib/ahe-monitor/cache")
+    passed("the image builds, runs the daemon as its own user without compiling, and passes its health check")
 
 
 if __name__ == "__main__":

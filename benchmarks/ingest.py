@@ -2,6 +2,7 @@
 
 import multiprocessing
 import time
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
 
 import zmq
@@ -9,7 +10,7 @@ import zmq
 from benchmarks.measuring import cpu_s, new_site, report
 from monitor.clients.connecting import Dialler, KeyFile
 from monitor.protocol.packets import StreamHeader, numbered
-from tests.harness import Site
+from tests.harness import PROGRAM, Site
 from tests.harness import run as command
 from tests.wards import wave
 
@@ -47,10 +48,14 @@ def bare_rate(site: Site, packets: list[bytes]) -> float:
 
 
 def daemon_rate(
-    site: Site, packets: list[bytes], feed_key: KeyFile = None, key: KeyFile = None
+    site: Site,
+    packets: list[bytes],
+    feed_key: KeyFile = None,
+    key: KeyFile = None,
+    program: Sequence[str] = PROGRAM,
 ) -> tuple[float, float]:
     """Packets a second until the last is handled, and the daemon's processor time for each."""
-    daemon, dialler = site.serve(key=key), Dialler(site.endpoints.ingest, feed_key)
+    daemon, dialler = site.serve(key=key, program=program), Dialler(site.endpoints.ingest, feed_key)
     with dialler.connect(dialler.socket(zmq.DEALER)) as socket:
         for first, stop in ((0, len(packets) - PACKETS), (len(packets) - PACKETS, len(packets))):
             began, cpu_before = time.perf_counter(), cpu_s(daemon)

@@ -3,7 +3,7 @@
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,8 @@ from subprocess import Popen
 
 import psutil
 
-from tests.harness import Site
+from tests.harness import PROGRAM, Site
+from tests.releases import unpack
 
 quietly = partial(subprocess.run, check=True, capture_output=True)
 
@@ -39,6 +40,18 @@ def best_times(rounds: int, **work: Callable[[], object]) -> dict[str, float]:
             function()
             best[name] = min(best[name], time.perf_counter() - began)
     return best
+
+
+def beside_release(
+    commit: str, rounds: int, measure: Callable[[Sequence[str]], float]
+) -> tuple[list[float], list[float]] | None:
+    """The figures of that release's program and of ours, taken in turns. None without its commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        if not (release := unpack(commit, Path(folder))):
+            report("not measured", "", f"this checkout has no commit {commit}")
+            return None
+        figures = [measure(program) for program in (release.program, PROGRAM) * rounds]
+    return figures[::2], figures[1::2]
 
 
 def report(what: str, figure: str, beside: str = "", target: str = "", met: bool | None = None) -> None:

@@ -58,7 +58,7 @@ class _OnlyForKernels(Compiler):
 
 
 def _for_kernels(function: F, is_inlined: bool) -> F:
-    options = {"forceinline": is_inlined, "no_cpython_wrapper": True, "pipeline_class": _OnlyForKernels}
+    options: Any = {"forceinline": is_inlined, "no_cpython_wrapper": True, "pipeline_class": _OnlyForKernels}
     compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     with suppress(AttributeError):  # or Numba compiles it again for each constant that it is called with
         resolve, unliteral = compiled.get_call_template, numba.types.unliteral

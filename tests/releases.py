@@ -10,6 +10,7 @@ from pathlib import Path
 from tests.harness import ROOT, compile_packages
 
 RELEASE_1_0_0 = "dee2a7f"
+RELEASE_1_1_0 = "f56b471"
 
 
 @dataclass

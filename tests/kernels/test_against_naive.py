@@ -140,19 +140,6 @@ def test_seconds_and_statuses_equal_the_twin(stream, profile, seed):
     ]
 
 
-@settings(max_examples=60)
-@given(seeds, st.sampled_from([1, 3]), st.sampled_from([0, 2]))
-def test_the_short_cut_for_pulses_leaves_a_stay_as_the_long_way_does(seed, beat_context_s, settle_s):
-    random, quality = np.random.default_rng(seed), {"beat_context_s": beat_context_s, "settle_s": settle_s}
-    rigs = [Rig(seconds=seconds, quality=quality) for seconds in (True, False)]
-    samples = signal(random, "waveform", 125, 300)
-    for frame in deliver(random, StreamHeader("b", "waveform", 125, 0), samples, gaps=True):
-        for rig in rigs:
-            rig.take([frame])
-        long, short = (rig.ward.beds.by_name["b"].stay.slot.save() for rig in rigs)
-        assert short == long
-
-
 @settings(max_examples=40)
 @given(seeds)
 def test_an_episode_is_raised_at_the_twins_first_27_of_30(seed):

@@ -1,14 +1,12 @@
-import os
 import re
-import subprocess
-import sys
 
 import numba
 import numpy as np
 import pytest
 
 from kernels import jit, samples
-from tests.harness import ROOT
+
+pytestmark = pytest.mark.skipif(not jit.IS_COMPILED, reason="NUMBA_DISABLE_JIT is set")
 
 
 @pytest.mark.parametrize(
@@ -27,11 +25,8 @@ def test_a_kernel_that_allocates_does_not_compile():
         numba.njit(**jit._OPTIONS)(lambda n: np.zeros(n).sum())(3)
 
 
-def test_kernels_load_with_no_writable_cache_folder():
-    # Offering Numba only a locator that never applies has the same effect, also for root.
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    code = "from kernels.advance import advance; print(type(advance._cache).__name__)"
-    result = subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, cwd=ROOT
-    )
-    assert result.stdout.strip() == "NullCache", result.stderr
+def test_a_helper_is_compiled_once_and_only_as_part_of_its_kernel():
+    twice = jit.helper(lambda n: 2 * n)
+    assert numba.njit(lambda n: twice(1) + twice(2) + twice(n))(3) == 12
+    (compiled,) = twice.overloads.values()
+    assert not list(compiled.library.get_defined_functions())

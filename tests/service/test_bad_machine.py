@@ -1,13 +1,10 @@
-"""A slow disk, a wrong clock, a blocked log, a bad cache, a slow link and a stalled daemon."""
+"""A slow disk, a wrong clock, a blocked log, a slow link and a stalled daemon."""
 
 import fcntl
 import itertools
 import json
 import os
-import resource
 import signal
-import subprocess
-import sys
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -25,7 +22,7 @@ from monitor import (
     Subscriber,
 )
 from tests.faults import Machine, relayed
-from tests.harness import ROOT, having, listen, run, wait_for
+from tests.harness import having, listen, run, wait_for
 from tests.wards import NOON, minutes, only
 
 
@@ -120,40 +117,6 @@ def test_a_full_pipe_on_standard_error_stops_nothing(site):
     assert len(os.read(read_end, 10_000)) > 3000
     for end in (read_end, write_end):
         os.close(end)
-
-
-KERNEL = """
-import numpy as np
-from kernels.jit import kernel
-
-@kernel
-def total(values):
-    return values[0] + values[1]
-
-print(total(np.full(2, 25.0)), len(total.stats.cache_hits))
-"""
-
-
-def test_a_bad_cache_is_a_miss(tmp_path):
-    (script := tmp_path / "script.py").write_text(KERNEL)
-
-    def compiled(**options):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        command = [sys.executable, script]
-        return subprocess.check_output(command, env=environment, cwd=ROOT, text=True, **options).split()
-
-    def full_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100, -1))
-
-    assert compiled(preexec_fn=full_disk) == compiled() == ["50.0", "0"]
-    for pattern, spoil in (
-        ("*.nb?", lambda _: b""),
-        ("*.nbc", lambda code: code[:4096] + bytes(4096) + code[8192:]),
-    ):
-        for file in tmp_path.rglob(pattern):
-            file.write_bytes(spoil(file.read_bytes()))
-        assert compiled() == ["50.0", "0"]
-    assert compiled() == ["50.0", "1"]
 
 
 @pytest.mark.parametrize("links", [("events",), ("events", "control")])
