@@ -139,7 +139,7 @@ def test_after_compile_neither_the_daemon_nor_analyze_compiles(site, folder):
     def files():
         return {(file.name, os.stat(file).st_ino) for file in folder.iterdir()}
 
-    assert str(folder) in run("compile", check=True).stdout
+    assert str(folder) in run("compile", check=True).stderr
     before = files()
     site.serve()
     with Subscriber(endpoints=site.endpoints) as subscriber:
