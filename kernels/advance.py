@@ -74,8 +74,8 @@ def _walk(
     stay.expected, stay.demo, stay.zoneless = rate_hz, packet.demo, packet.zoneless
     per_second = int(rate_hz)
     is_on_edge = False  # of a second that holds a whole number of samples
-    takes_runs = packet.kind == WAVEFORM and per_second == rate_hz and not rules.keep_wave
-    takes_runs = takes_runs and rules.paper and not rules.paper_extremes
+    wants_only_means = rules.paper and not (rules.paper_extremes or rules.keep_wave)
+    takes_runs = wants_only_means and packet.kind == WAVEFORM and per_second == rate_hz
 
     while index < stop:
         if takes_runs and stay.second >= resume and stay.pending == 0:
@@ -199,7 +199,7 @@ def advance(
             continue
         seen = (bank.stays[packet.slot].until_us - packet.start_us) / 1e6 * packet.rate_hz
         packet.duplicates, packet.valid_s = 0, 0.0
-        if seen - packet.index > SHARED or not packet.count:
+        if seen - packet.index > SHARED or not packet.count:  # less overlap than this changes nothing
             _weigh_overlap(rules, bank, packet, samples, seen)
         if packet.duplicates < packet.count:
             used = _walk(rules, bank, packet, samples, packet.index + packet.duplicates, rows, used)

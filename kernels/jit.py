@@ -23,7 +23,13 @@ IS_COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 # No fastmath: it makes isnan false. Without the runtime (_nrt) a kernel that allocates does not
 # compile, and passing an array costs no reference count.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": False,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: F) -> F:
@@ -72,7 +78,7 @@ def helper(function: F) -> F:
 
 
 def aside(function: F) -> F:
-    """A long helper that most seconds of wave do without. Inlined, its set-up would be paid by them all."""
+    """A long helper that most seconds of wave do without. Inlined, it would slow them all."""
     return _for_kernels(function, is_inlined=False)
 
 

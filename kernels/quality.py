@@ -33,7 +33,7 @@ def _levels(rules: Record, mean: float, low: float, high: float, last: float, st
 
 
 @helper
-def look(
+def _look(
     rules: Record, samples: Samples, start: int, n: int, summary: Summary, before: float
 ) -> tuple[int, float, bool, bool]:
     """A second by itself: its quality and mean, and whether it rises and falls as a pulse does.
@@ -84,7 +84,7 @@ def judge_second(
         stay.last_quality = MISSING
         return MISSING, np.nan
     before = stay.last_map if stay.good_age_s < rules.beat_context_s else np.inf
-    quality, mean, rises, falls = look(rules, samples, start, n, summary, before)
+    quality, mean, rises, falls = _look(rules, samples, start, n, summary, before)
     if rises:
         stay.rise_age_s = 0
     if falls:

@@ -23,7 +23,7 @@ def tape_second(bank: Bank, slot: int, quality: int, samples: Samples, start: in
     entry.slot, entry.elapsed_s, entry.quality = slot, stay.second + 1, quality
     tenths = entry.tenths
     if n == WAVE_HZ and quality != MISSING:  # the usual case, in a loop that vectorises
-        for first in range(0, HALF, WAVE_HZ - HALF):
+        for first in (0, WAVE_HZ - HALF):
             for at in range(HALF):
                 tenths[u64(first + at)] = _tenths(samples[u64(start + first + at)])
         return
