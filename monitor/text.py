@@ -31,6 +31,13 @@ def unicode_encoding(head: bytes) -> str | None:
     return "utf-8"
 
 
+def utf8_or_latin1(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """A small Unicode text file, with its line ends made plain."""
     try:

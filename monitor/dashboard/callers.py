@@ -9,7 +9,7 @@ from aiohttp import web
 
 from monitor.errors import MonitorError
 from monitor.settings.schema import Dashboard
-from monitor.text import read_text
+from monitor.text import read_text, utf8_or_latin1
 
 COOKIE = "ahe-session"
 MIN_TOKEN = 20
@@ -34,11 +34,7 @@ def session_of(token: str) -> str:
 
 def _as_text(header: str) -> str:
     """Proxies send a name in UTF-8 or in Latin-1."""
-    raw = header.encode(errors="surrogateescape")
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    return utf8_or_latin1(header.encode(errors="surrogateescape"))
 
 
 def _read_tokens(file: str, setting: str) -> list[str]:

@@ -12,8 +12,7 @@ from monitor.clients.connecting import KeyFile
 from monitor.dashboard import release_1
 from monitor.dashboard.access import Gate
 from monitor.dashboard.api import Api
-from monitor.errors import MonitorError
-from monitor.settings.endpoints import Endpoints
+from monitor.settings.endpoints import Endpoints, listening_on
 from monitor.settings.schema import Settings
 
 STATIC = Path(__file__).with_name("static")
@@ -52,10 +51,8 @@ async def serve(
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
-        try:
+        with listening_on(f"{own.host}:{own.port}"):
             await web.TCPSite(runner, own.host, own.port, ssl_context=gate.tls).start()
-        except OSError as error:
-            raise MonitorError(f"cannot listen on {own.host}:{own.port}: {error.strerror}") from None
         scheme, host = "https" if gate.tls else "http", f"[{own.host}]" if ":" in own.host else own.host
         announce(own.url or f"{scheme}://{host}:{runner.addresses[0][1]}/")
         await asyncio.to_thread(api.follower.follow, stop)

@@ -12,7 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from monitor.errors import MonitorError
 from monitor.hl7.forwarding import Forwarder
 from monitor.hl7.listener import Listener
-from monitor.settings.endpoints import is_loopback
+from monitor.settings.endpoints import is_loopback, listening_on
 from monitor.settings.schema import Metrics
 
 
@@ -49,12 +49,8 @@ class HealthServer:
             def log_message(self, *_: object) -> None:
                 pass
 
-        try:
+        with listening_on(f"{settings.host}:{port} (hl7.health_port)"):
             self._server = ThreadingHTTPServer((settings.host, port), Handler)
-        except OSError as error:
-            raise MonitorError(
-                f"cannot listen on {settings.host}:{port} (hl7.health_port): {error.strerror}"
-            ) from None
         threading.Thread(target=self._server.serve_forever, daemon=True).start()
 
     def _health(self) -> Health:

@@ -13,7 +13,7 @@ from monitor.errors import MonitorError
 from monitor.hl7.framing import Frame, Framer, wrap
 from monitor.hl7.translator import Outcome, Translator
 from monitor.logs import LimitedLog
-from monitor.settings.endpoints import is_loopback
+from monitor.settings.endpoints import is_loopback, listening_on
 from monitor.settings.schema import Hl7
 from monitor.tls import server_context
 
@@ -42,10 +42,8 @@ class Listener:
 
     async def serve(self, stop: threading.Event, announce: Callable[[int], None]) -> None:
         host, port = self._settings.host, self._settings.port
-        try:
+        with listening_on(f"{host}:{port}"):
             server = await asyncio.start_server(self._converse, host, port, backlog=1024)
-        except OSError as error:
-            raise MonitorError(f"cannot listen on {host}:{port}: {error.strerror}") from None
         announce(server.sockets[0].getsockname()[1])
         await asyncio.to_thread(stop.wait)
         server.close()

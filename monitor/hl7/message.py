@@ -5,6 +5,8 @@ python-hl7 makes an object of every sample in every wave, which is too slow for 
 
 import re
 
+from monitor.text import utf8_or_latin1
+
 MAX_SEGMENTS = 5000
 ESCAPES = "FSRET"  # in the order of the delimiters in MSH
 
@@ -75,13 +77,6 @@ class Segment:
         return "" if text == '""' else text.strip()
 
 
-def _utf8_or_latin1(field: bytes) -> str:
-    try:
-        return field.decode()
-    except UnicodeDecodeError:
-        return field.decode("latin-1")
-
-
 class Message:
     """`encoding` overrides MSH-18."""
 
@@ -106,13 +101,12 @@ class Message:
         if self.encoding:
             return body.decode(self.encoding, "replace")
         try:
-            text = body.decode()
-        except UnicodeDecodeError:
-            parts = re.split(b"([\r\n" + re.escape(self.delimiters[0].encode()) + b"])", body)
-            self.encoding, text = "latin-1", "".join(map(_utf8_or_latin1, parts))
-        else:
             self.encoding = "utf-8"
-        return text
+            return body.decode()
+        except UnicodeDecodeError:
+            self.encoding = "latin-1"
+            parts = re.split(b"([\r\n" + re.escape(self.delimiters[0].encode()) + b"])", body)
+            return "".join(map(utf8_or_latin1, parts))
 
     def first(self, name: str) -> Segment | None:
         return next((segment for segment in self.segments if segment.name == name), None)

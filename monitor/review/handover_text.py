@@ -1,12 +1,13 @@
 """A hand-over for a terminal, a report or a spreadsheet."""
 
+from collections.abc import Callable
+from operator import attrgetter
+
 from monitor.protocol.clock import duration
 from monitor.review.exports import as_csv
 from monitor.review.handover import CallEntry, EpisodeEntry, Figures, Handover
 from monitor.review.words import whole
 from monitor.text import printable
-
-_NUMBERS = [name for name in Figures.__struct_fields__ if name != "lowest_at"]
 
 
 def _minutes(count: int) -> str:
@@ -79,39 +80,26 @@ def lines(handover: Handover) -> list[str]:
     return [printable(line, 600) for line in text]
 
 
+def _listed(handover: Handover, wanted: str) -> str:
+    return "\n".join(f"{what} at {when}" for when, kind, what in entries(handover) if kind == wanted)
+
+
+_COLUMNS: dict[str, Callable[[Handover], object]] = {
+    "bed": lambda one: one.bed,
+    "stay": lambda one: one.stay,
+    "state": lambda one: one.state,
+    "since": lambda one: one.since.time.isoformat(),
+    "until": lambda one: one.until.time.isoformat(),
+    "target_mmhg": lambda one: one.targets_mmhg[-1] if one.targets_mmhg else None,
+    **{name: attrgetter(f"figures.{name}") for name in Figures.__struct_fields__ if name != "lowest_at"},
+    "episodes": lambda one: len(one.episodes),
+    "calls": lambda one: len(one.calls),
+    "actions": lambda one: _listed(one, "Action"),
+    "notes": lambda one: _listed(one, "Note"),
+    "open_alarms": _open_text,
+}
+
+
 def table(handovers: list[Handover]) -> bytes:
     """CSV, with a row for each stay."""
-    header = (
-        "bed",
-        "stay",
-        "state",
-        "since",
-        "until",
-        "target_mmhg",
-        *_NUMBERS,
-        "episodes",
-        "calls",
-        "actions",
-        "notes",
-        "open_alarms",
-    )
-    rows = (
-        (
-            one.bed,
-            one.stay,
-            one.state,
-            one.since.time.isoformat(),
-            one.until.time.isoformat(),
-            one.targets_mmhg[-1] if one.targets_mmhg else None,
-            *(getattr(one.figures, name) for name in _NUMBERS),
-            len(one.episodes),
-            len(one.calls),
-            *(
-                "\n".join(f"{what} at {when}" for when, kind, what in entries(one) if kind == wanted)
-                for wanted in ("Action", "Note")
-            ),
-            _open_text(one),
-        )
-        for one in handovers
-    )
-    return as_csv([header, *rows])
+    return as_csv([_COLUMNS, *([cell(one) for cell in _COLUMNS.values()] for one in handovers)])

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from monitor.errors import MonitorError
 from monitor.protocol.conditions import CONDITIONS
 from monitor.protocol.control import Health
-from monitor.settings.endpoints import is_loopback
+from monitor.settings.endpoints import is_loopback, listening_on
 from monitor.settings.schema import Metrics
 from monitor.ward.views import Reading
 
@@ -58,12 +58,8 @@ class MetricsServer:
         registry = CollectorRegistry()
         registry.register(self)
         ProcessCollector(registry=registry)
-        try:
+        with listening_on(f"{settings.host}:{settings.port} (metrics.port)"):
             self._server, _ = start_http_server(settings.port, settings.host, registry)
-        except OSError as error:
-            raise MonitorError(
-                f"cannot listen on {settings.host}:{settings.port} (metrics.port): {error.strerror}"
-            ) from None
 
     def update(self, health: Health, readings: list[Reading]) -> None:
         self._health, self._readings, self._updated = health, readings, time.monotonic()

@@ -2,8 +2,12 @@
 
 import ipaddress
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import msgspec
+
+from monitor.errors import MonitorError
 
 _TCP = re.compile(r"tcp://(\[[0-9A-Fa-f:.]+\]|[\w.*-]+):(\d{1,5})", re.ASCII)
 _EVERYWHERE = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
@@ -27,6 +31,15 @@ def dial(endpoint: str) -> str:
     """The address at which a client on the same machine finds an endpoint."""
     host, port = host_and_port(endpoint)
     return f"tcp://{_EVERYWHERE.get(host, host)}:{port}"
+
+
+@contextmanager
+def listening_on(place: str) -> Iterator[None]:
+    """Around the opening of a port, to say in one line why that failed."""
+    try:
+        yield
+    except OSError as error:
+        raise MonitorError(f"cannot listen on {place}: {error.strerror}") from None
 
 
 class Endpoints(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):

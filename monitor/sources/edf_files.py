@@ -7,10 +7,8 @@ from typing import Any
 
 from monitor.protocol.packets import snap_rate, to_us
 from monitor.sources.extras import load_extra, reading
-from monitor.sources.recording import Block, Choices, Recording
+from monitor.sources.recording import PIECE_VALUES, Block, Choices, Recording
 from monitor.sources.signals import Selection, Signal, check_unstated_units, choose, in_mmhg
-
-PIECE_VALUES = 1 << 19
 
 
 def _open(path: Path) -> Any:

@@ -9,12 +9,10 @@ import pandas as pd
 
 from monitor.errors import MonitorError
 from monitor.protocol.packets import MIN_WAVEFORM_HZ, snap_rate, to_us
-from monitor.sources.recording import Block, Choices, Failure, Recording
+from monitor.sources.recording import PIECE_VALUES, Block, Choices, Failure, Recording
 from monitor.sources.signals import Selection, Signal, check_unstated_units, in_mmhg
 from monitor.sources.tables.cells import frame_cells
 from monitor.sources.tables.opening import open_table
-
-PIECE_VALUES = 1 << 19
 
 
 def _open_array(source: object, name: str, start: datetime | None, choices: Choices) -> Recording:

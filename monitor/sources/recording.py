@@ -12,6 +12,7 @@ from monitor.protocol.names import MAX_BED_BYTES
 from monitor.protocol.packets import Kind, StreamHeader, patient_token
 
 Block = tuple[int, Samples]  # the index of the first sample, and the samples in mmHg
+PIECE_VALUES = 1 << 19  # read at a time
 
 
 @dataclass(frozen=True)

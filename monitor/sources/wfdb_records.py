@@ -14,12 +14,10 @@ import numpy as np
 
 from monitor.errors import MonitorError
 from monitor.protocol.packets import snap_rate, to_us
-from monitor.sources.recording import Block, Choices, Recording
+from monitor.sources.recording import PIECE_VALUES, Block, Choices, Recording
 from monitor.sources.signals import Selection, Signal, check_unstated_units, choose, in_mmhg
 from monitor.sources.wfdb_plain import PlainHeader, plain_header
 from monitor.text import printable
-
-PIECE_VALUES = 1 << 19  # counted over all signals, since whole frames are read
 
 
 @contextmanager
@@ -109,7 +107,7 @@ def _pieces(
     if header.sig_len is None or "8" in header.fmt:
         yield 0, read()
         return
-    step = max(PIECE_VALUES // sum(header.samps_per_frame), 1)
+    step = max(PIECE_VALUES // sum(header.samps_per_frame), 1)  # whole frames are read, with all signals
     for frame in range(first, header.sig_len, step):
         yield frame, read(sampfrom=frame, sampto=min(frame + step, header.sig_len))
 

@@ -2,7 +2,7 @@
 
 import { address, get } from "./api.js";
 import { drawHistogram, followPointer } from "./charts.js";
-import { button, byId, el, setClass, setText } from "./dom.js";
+import { button, byId, el, setClass, setText, tableRow } from "./dom.js";
 import { makeTile, showTile } from "./tile.js";
 import { drawTrends } from "./trends.js";
 import { openStrip, showWave } from "./wave.js";
@@ -37,19 +37,11 @@ function alarmRow(entry) {
   const wave = entry.has_strip
     ? button("Wave", () => openStrip(entry), `Wave before ${alarmName(alarm)}, ${at.text}`)
     : "";
-  return el(
-    "tr",
-    alarm.priority,
-    ...[at.text, alarmName(alarm), state, alarmDetail(alarm), wave].map((cell) => el("td", "", cell)),
-  );
+  return tableRow(alarm.priority, at.text, alarmName(alarm), state, alarmDetail(alarm), wave);
 }
 
 function actionRow({ at, action, by, text }) {
-  return el(
-    "tr",
-    "action",
-    ...[at.text, action === "note" ? "Note" : "Action", by ?? "", text, ""].map((cell) => el("td", "", cell)),
-  );
+  return tableRow("action", at.text, action === "note" ? "Note" : "Action", by ?? "", text, "");
 }
 
 function listHistory({ alarms, actions }) {
@@ -61,9 +53,7 @@ function listHistory({ alarms, actions }) {
     .sort(([a], [b]) => a.elapsed_s - b.elapsed_s)
     .map(([, row]) => row)
     .reverse();
-  byId("history").replaceChildren(
-    ...(rows.length ? newestFirst : [el("tr", "", el("td", "", "No alarms or actions"))]),
-  );
+  byId("history").replaceChildren(...(rows.length ? newestFirst : [tableRow("", "No alarms or actions")]));
 }
 
 function showAdvice(status) {

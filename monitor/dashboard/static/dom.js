@@ -12,6 +12,9 @@ export function el(tag, className = "", ...children) {
   return node;
 }
 
+export const tableRow = (className, ...cells) =>
+  el("tr", className, ...cells.map((cell) => el("td", "", cell)));
+
 export function button(text, onClick, label = null, className = "") {
   const node = Object.assign(el("button", className, text), { type: "button", ariaLabel: label });
   node.addEventListener("click", onClick);

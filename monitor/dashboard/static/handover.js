@@ -1,7 +1,7 @@
 // The hand-over, for the ward or for one bed. The server works out every figure.
 
 import { address, get } from "./api.js";
-import { byId, el, input, setText } from "./dom.js";
+import { byId, el, input, setText, tableRow } from "./dom.js";
 import { session } from "./session.js";
 import { linkTo } from "./tile.js";
 import { NONE, alarmName, duration, whole } from "./words.js";
@@ -74,9 +74,7 @@ function entries(stay) {
     ]),
   ];
   listed.sort(([a], [b]) => a.elapsed_s - b.elapsed_s);
-  return listed.map(([at, className, kind, text]) =>
-    el("tr", className, ...[at.text, kind, text].map((cell) => el("td", "", cell))),
-  );
+  return listed.map(([at, className, kind, text]) => tableRow(className, at.text, kind, text));
 }
 
 function card(stay) {

@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from monitor.errors import MonitorError
+from monitor.sources.gridding import Seconds
 from monitor.sources.recording import Choices
 from monitor.sources.tables.rows import complain, numbers_in
 from monitor.sources.tables.sheet import Sheet, is_value
 from monitor.sources.tables.time_units import ASSUMED, DAY_S, counts_by_one, find_unit
 
-Seconds = NDArray[np.float64]
 Pieces = Callable[[list[int]], Iterator[pd.DataFrame]]
 
 _TIME_NAME = re.compile(
