@@ -22,16 +22,14 @@ def each_daemon(daemons: Daemons) -> list[Endpoints]:
     return list(dict.fromkeys(listed))
 
 
-def _read_secret(file: KeyFile) -> Key | None:
-    return read_key(Path(file), "secret", "server") if file else None
-
-
 class Dialler:
     """Makes sockets for one endpoint."""
 
     def __init__(self, endpoint: str, key: KeyFile | Key) -> None:
         self.address = dial(endpoint)
-        self._key = key if isinstance(key, Key) else _read_secret(key)
+        if not isinstance(key, Key):
+            key = read_key(Path(key), "secret", "server") if key else None
+        self._key = key
 
     def socket(self, kind: int) -> zmq.Socket[bytes]:
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)

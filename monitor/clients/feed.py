@@ -115,9 +115,7 @@ class Feed:
         size = sum(map(len, waiting))
         with outbox.changed:
             if not self._wait(lambda: outbox.make_room(size, is_replay), self._timeout_s):
-                cause = (
-                    "the daemon is not keeping up" if outbox.connected else self._outbox.why_not_connected()
-                )
+                cause = "the daemon is not keeping up" if outbox.connected else outbox.why_not_connected()
                 raise FeedFullError(f"the feed's buffer is full with {len(outbox)} packets: {cause}")
             for packet in waiting:
                 outbox.put(packet)
@@ -142,7 +140,7 @@ class Feed:
                 )
             if outbox:
                 raise DaemonUnavailableError(
-                    f"{len(outbox)} packets are unconfirmed: {self._outbox.why_not_connected()}"
+                    f"{len(outbox)} packets are unconfirmed: {outbox.why_not_connected()}"
                 )
         if refusal:
             raise MonitorError(f"the daemon refused a packet: {refusal}")

@@ -83,7 +83,7 @@ class Subscription:
         self._link, self._told_lost = _Link.AWAITING, False
         self._booted: float | None = None  # when the daemon's uptime was 0, by our clock
         self._stale_since: float | None = None
-        self._heartbeat: Heartbeat | None = None
+        self.heartbeat: Heartbeat | None = None
         self._seqs: dict[tuple[str, str], int] = {}
         self._cursor: int | None = None  # everything up to this position has been delivered
         self._behind = self._unstored = False
@@ -109,7 +109,7 @@ class Subscription:
         """As if the last heartbeat had given that position."""
         if found := parse_position(position):
             self._cursor, self._is_resumed = found.number, True
-            self._heartbeat = Heartbeat(
+            self.heartbeat = Heartbeat(
                 journal=found.journal, run=found.run, run_position=0, position=self._cursor, uptime_s=0
             )
         else:
@@ -119,13 +119,9 @@ class Subscription:
     def position(self) -> str | None:
         if not self._is_tracking:
             return None
-        if self._cursor is None or self._joining or self._heartbeat is None:
+        if self._cursor is None or self._joining or self.heartbeat is None:
             return NO_POSITION
-        return f"{self._heartbeat.journal}:{self._heartbeat.run}:{self._cursor}"
-
-    @property
-    def heartbeat(self) -> Heartbeat | None:
-        return self._heartbeat
+        return f"{self.heartbeat.journal}:{self.heartbeat.run}:{self._cursor}"
 
     @property
     def is_lost(self) -> bool:
@@ -151,7 +147,7 @@ class Subscription:
 
     def _check_freshness(self) -> None:
         """A relay can deliver every heartbeat and still be half a minute behind, so go by their age."""
-        now, beat = time.monotonic(), self._heartbeat
+        now, beat = time.monotonic(), self.heartbeat
         is_fetching = self._behind and self._link != _Link.CONNECTED
         if beat is None or self._booted is None or is_fetching:
             self._stale_since = None
@@ -208,7 +204,7 @@ class Subscription:
 
     def _meet_run(self, beat: Heartbeat) -> bool:
         """Read the daemon's clock, and check that a new run stored all that we have had from the last."""
-        asked_at, now, last = time.monotonic(), self._control.snapshot(DAEMON), self._heartbeat
+        asked_at, now, last = time.monotonic(), self._control.snapshot(DAEMON), self.heartbeat
         if now.run != beat.run:
             return False  # that heartbeat is from a run that is over
         self._booted = asked_at - (beat.uptime_s if now.uptime_s is None else now.uptime_s)
@@ -223,13 +219,13 @@ class Subscription:
         return True
 
     def _on_heartbeat(self, beat: Heartbeat) -> None:
-        last, counted = self._heartbeat, self._live_count
+        last, counted = self.heartbeat, self._live_count
         if self._booted is not None and last and last.run == beat.run:
             drifted = self._booted + DRIFT * (beat.uptime_s - last.uptime_s)
             self._booted = min(drifted, time.monotonic() - beat.uptime_s)
         elif not self._meet_run(beat):
             return
-        self._heartbeat, self._live_count = beat, 0
+        self.heartbeat, self._live_count = beat, 0
         snapshot = self._control.snapshot(*self._beds) if self._cursor is None else None
         if self._link != _Link.CONNECTED:
             self._link, last = _Link.CATCHING_UP, None
@@ -248,7 +244,7 @@ class Subscription:
     def _catch_up(self) -> None:
         until = self._joining.position if self._joining else None
         page = self._control.ask(GetHistory(beds=self._beds, after=self._cursor or 0, until=until), Page)
-        if self._heartbeat is None or page.run != self._heartbeat.run:
+        if self.heartbeat is None or page.run != self.heartbeat.run:
             # The daemon has restarted. Its heartbeat will say whether our position still means anything.
             self._behind, self._link = False, _Link.AWAITING
             if self._joining:

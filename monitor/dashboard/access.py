@@ -1,7 +1,6 @@
 """The gate that every request passes: the right address, a permitted site, a login, and a bounded rate."""
 
 import asyncio
-import ssl
 import time
 from urllib.parse import SplitResult, urlsplit
 
@@ -70,9 +69,7 @@ def _origin(text: str) -> str:
 
 class Gate:
     def __init__(self, settings: Dashboard) -> None:
-        self.tls: ssl.SSLContext | None = server_context(
-            settings.tls_cert_file, settings.tls_key_file, "dashboard"
-        )
+        self.tls = server_context(settings.tls_cert_file, settings.tls_key_file, "dashboard")
         self._local, self._url = is_loopback(settings.host), _split(settings.url)
         self._callers, self._origins = Callers(settings), set(map(_origin, settings.origins))
         if settings.url and not (

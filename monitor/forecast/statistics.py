@@ -5,8 +5,7 @@ where there is none. A feature is NaN where its window has too little.
 """
 
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,6 @@ Minutes = NDArray[Any]
 CHANNELS = ("mean", "systolic", "diastolic")
 HISTORY_MIN = 600
 MIN_SHARE = 0.25  # of a window's minutes
-
-
-@contextmanager
-def _empty_is_nan() -> Iterator[None]:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), np.errstate(all="ignore"):
-        yield
 
 
 def _median(x: Floats) -> Floats:
@@ -82,7 +75,8 @@ def window(minutes: Minutes, channel: str, length_min: int) -> Floats:
 def statistic(minutes: Minutes, name: str, channel: str, length_min: int, parts: int = 1) -> Floats:
     """The statistic over the last `length_min`; with several such windows in a row, its lowest value."""
     x = window(minutes, channel, length_min * parts).reshape(len(minutes) * parts, length_min)
-    with _empty_is_nan():
+    # An empty window gives NaN.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), np.errstate(all="ignore"):
         values = np.where(np.isfinite(x).any(axis=1), STATISTICS[name](x), np.nan)
         return np.asarray(np.nanmin(values.reshape(len(minutes), parts), axis=1))
 
@@ -93,5 +87,5 @@ def histograms(minutes: Minutes, length_min: int, low: float, high: float, bins:
     bed, _ = where = np.nonzero(np.isfinite(x))
     at = np.clip((x[where] - low) / (high - low) * bins, 0, bins - 1).astype(int)
     counts = np.bincount(bed * bins + at, minlength=len(x) * bins).reshape(len(x), bins)
-    with _empty_is_nan():
+    with np.errstate(all="ignore"):
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -138,6 +139,7 @@ class Reader:
 
     def __init__(self, message: Message, profile: Profile, address: str, arrival_us: int) -> None:
         self._message, self._profile, self._address, self._arrival_us = message, profile, address, arrival_us
+        self._read_stamp = partial(read_stamp, message=message, profile=profile, arrival_us=arrival_us)
         self._found = Findings()
 
     def read(self) -> Findings:
@@ -210,9 +212,6 @@ class Reader:
                 bed, "PID-3", "no identifier of the profile's authority and type"
             )
         return Origin(name, patient, demo, "|".join(part[:200] for part in sender))
-
-    def _read_stamp(self, text: str, place: str) -> Stamp:
-        return read_stamp(text, place, self._message, self._profile, self._arrival_us)
 
     def _stamp(self, group: _Group, row: Segment | None) -> Stamp:
         places = [

@@ -80,12 +80,3 @@ class Profile:
             if is_wanted and is_real and identifier != bed:
                 found.append((_TYPE_RANKS.get(kind, 4), authority, identifier))
         return patient_token(min(found)[2]) if found else 0
-
-
-class Profiles:
-    def __init__(self, settings: Hl7) -> None:
-        self._all = [Profile(settings, own) for own in (*settings.senders, Hl7Sender())]
-
-    def choose(self, address: str, header: Segment) -> Profile:
-        """The first that matches. The last matches every sender."""
-        return next(profile for profile in self._all if profile.is_for(address, header))

@@ -14,9 +14,9 @@ from monitor.hl7.intervals import USUAL_LIMIT_US
 from monitor.hl7.lines import preference
 from monitor.hl7.message import MAX_SEGMENTS, NO_MESSAGE, Message, Segment, UnusableError
 from monitor.hl7.observations import Note, Origin, Reader, Reading
-from monitor.hl7.profiles import Profile, Profiles
+from monitor.hl7.profiles import Profile
 from monitor.hl7.stamps import Stamp
-from monitor.settings.schema import Hl7
+from monitor.settings.schema import Hl7, Hl7Sender
 
 FORGET_S = 3600.0
 MAX_SENDERS = 8  # for one bed
@@ -53,7 +53,9 @@ class _Bed:
 class Translator:
     def __init__(self, settings: Hl7, has_room: Callable[[], bool]) -> None:
         self.open_connections: set[int] = set()
-        self._settings, self._has_room, self._profiles = settings, has_room, Profiles(settings)
+        self._settings, self._has_room = settings, has_room
+        # The first that matches is used. The last matches every sender.
+        self._profiles = [Profile(settings, own) for own in (*settings.senders, Hl7Sender())]
         self._beds: dict[str, _Bed] = {}
 
     def take_back(self, kept: bytes, now: float) -> None:
@@ -83,7 +85,7 @@ class Translator:
         """AE is a fault in the content. AR is a message that was not taken at all, and may be sent again."""
         try:
             message = Message(frame.body)
-            profile = self._profiles.choose(address, message.header)
+            profile = next(one for one in self._profiles if one.is_for(address, message.header))
             if profile.settings.encoding:
                 message = Message(frame.body, profile.settings.encoding)
         except UnusableError as error:

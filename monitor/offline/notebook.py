@@ -116,9 +116,9 @@ def _recordings(
 
 
 def _study(one: Recording | Failure, settings: Settings, acknowledge: bool) -> Summary | Failure:
+    if isinstance(one, Failure):
+        return one
     try:
-        if isinstance(one, Failure):
-            return one
         return summary_of(one, course_of(offline_ward(settings, acknowledge=acknowledge), one), acknowledge)
     except MonitorError as error:
         return Failure(one.name, str(error))

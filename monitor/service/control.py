@@ -91,9 +91,9 @@ class ControlSocket:
             else:
                 kept.append(waiting)
                 blocked.add(waiting.envelope[0])
-        self._waiting = kept
-        while len(self._waiting) > 2 * MAX_WAITING:  # a flood from a client that does not wait for answers
-            self._waiting.pop()
+        self._waiting = kept[
+            : 2 * MAX_WAITING
+        ]  # more is a flood from a client that does not wait for answers
 
     def _admit(self, request: Request, body: zmq.Frame) -> None:
         if len(self._waiting) >= MAX_WAITING:

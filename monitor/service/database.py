@@ -4,6 +4,7 @@ import sqlite3
 import time
 import uuid
 import zlib
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -165,13 +166,10 @@ def _read_into(contents: Contents, db: sqlite3.Connection, path: Path, check_all
 
 
 def _read(contents: Contents, path: Path, options: str, check_all: bool) -> None:
-    db = connect(path, options)
-    try:
+    with closing(connect(path, options)) as db:
         if options == "mode=rw":
             db.execute("PRAGMA locking_mode=EXCLUSIVE")
         _read_into(contents, db, path, check_all)
-    finally:
-        db.close()
 
 
 def read(path: Path, without_log: bool = False, check_all: bool = False) -> Contents:
