@@ -10,14 +10,12 @@ def _facts(bed: BedState | None) -> dict[str, str]:
     care = bed.care[-1] if bed.care else None
     limits = (care.low_mmhg, care.severe_mmhg, care.non_pulsatile) if care else ()
     named = zip(("target", "severe", "non-pulsatile"), limits, strict=False)
+    own = [name if value is True else f"{name} {value}" for name, value in named if value]
     shown = sorted(f"{alarm.condition} {alarm.state}" for alarm in bed.alarms if alarm.shown)
     return {
         "patient": "in the bed",
         "care": care.state if care else "monitoring",
-        "own limits": ", ".join(
-            name if value is True else f"{name} {value}" for name, value in named if value
-        )
-        or "none",
+        "own limits": ", ".join(own) or "none",
         "level": bed.status.level if bed.status else "unknown",
         "alarms": ", ".join(shown) or "none",
         "notes": str(sum(one.action == "note" for one in bed.care)),

@@ -89,12 +89,10 @@ def analyze(
         for result in analyse_all(job, sources, where, progress.show, sys.stdout.buffer):
             progress.clear()
             sys.stdout.flush()
-            if result.error or result.note:
-                options.say(
-                    f"error: {result.shown_as}: {result.error}"
-                    if result.error
-                    else f"{result.shown_as} ({result.note})"
-                )
+            if result.error:
+                options.say(f"error: {result.shown_as}: {result.error}")
+            elif result.note:
+                options.say(f"{result.shown_as} ({result.note})")
             failed |= result.error is not None
             writer.add(result)
         writer.finish()

@@ -81,22 +81,12 @@ def demo(
         config, log = folder / "demo.toml", cleanup.enter_context((folder / "log").open("ab"))
         config.write_text(f'[endpoints]\ningest = "{ingest}"\nevents = "{events}"\ncontrol = "{control}"\n')
         long_run = ["--minutes", "10080", "--wait", "300"]
+        # In real time, so that its wave sweeps, and some seconds before a blood sample is drawn.
+        live = ["--prefix", "live-", "--scenario", "artefacts", "--ago", "2070"]
         commands = (
             ["serve", "--state", str(folder)],
             ["simulate", "--beds", str(beds), "--speed", speed, *long_run],
-            # In real time, so that its wave sweeps, and some seconds before a blood sample is drawn.
-            [
-                "simulate",
-                "--beds",
-                "1",
-                "--prefix",
-                "live-",
-                "--scenario",
-                "artefacts",
-                "--ago",
-                "2070",
-                *long_run,
-            ],
+            ["simulate", "--beds", "1", *live, *long_run],
             ["dashboard", "--port", str(page_port)],
         )
         processes = [_start([*command, "--config", str(config)], log, cleanup) for command in commands]

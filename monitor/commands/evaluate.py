@@ -198,10 +198,8 @@ def train(
     config: options.Config = None,
 ) -> None:
     """Fit the forecast and the published methods, and write them as one JSON model."""
-    settings, manifests = (
-        options.settings_from(config, profile),
-        [entries_in(place) for place in folders],
-    )
+    settings = options.settings_from(config, profile)
+    manifests = [entries_in(place) for place in folders]
     options.check_output(out)
     settings = replace(settings, forecast=replace(settings.forecast, methods=(), model_file=""))
     from monitor.evaluation import training

@@ -62,10 +62,10 @@ def status(
         answering[address], is_well = control, is_well and not health.problems
         if json:
             options.print_json([health])
+        elif is_pair:
+            print(address, *_lines(health), sep="\n  ")
         else:
-            print(
-                *([address, *_lines(health)] if is_pair else _lines(health)), sep="\n  " if is_pair else "\n"
-            )
+            print(*_lines(health), sep="\n")
     if len(answering) > 1:
         is_well &= _compare(answering, json)
     raise Exit(0 if is_well else 1)

@@ -73,12 +73,8 @@ def ward_table(board: Board, height: int, wanted: Sequence[str] = (), zone: tzin
     if board.trouble:
         above.append(Text(f" NOT MONITORING: {board.trouble} ", _PRIORITY_STYLES["high"]))
     elif absent := board.absent(wanted):
-        above.append(
-            Text(
-                f" NOT MONITORED: the daemon has no bed named {', '.join(absent)} ",
-                _PRIORITY_STYLES["medium"],
-            )
-        )
+        warning = f" NOT MONITORED: the daemon has no bed named {', '.join(absent)} "
+        above.append(Text(warning, _PRIORITY_STYLES["medium"]))
     elif not board.beds:
         above.append(Text("No beds yet. Start `ahe-monitor replay RECORD` or `ahe-monitor simulate`."))
     table = Table(

@@ -86,13 +86,9 @@ def score_alarms(courses: Iterable[Course]) -> AlarmScore:
         in_alarm += int(course.in_alarm[measured].sum())
         calls.update(alarm.condition for alarm in course.calls)
         high_calls += sum(alarm.priority == "high" for alarm in course.calls)
+        episodes = [first for first, _ in find_episodes(course.means)]
         for what, onsets, shown, within_min in (
-            (
-                "episode",
-                [first for first, _ in find_episodes(course.means)],
-                course.in_alarm,
-                EPISODE_WITHIN_MIN,
-            ),
+            ("episode", episodes, course.in_alarm, EPISODE_WITHIN_MIN),
             ("deep fall", find_deep_falls(course.means), course.high, 1),
         ):
             found[what] += len(onsets)

@@ -34,13 +34,8 @@ def _entry(cells: dict[str, str]) -> Entry:
     if not is_number or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", t0_s):
         raise ValueError(f"t0_s {t0_s!r} is not plain seconds, such as 36000")
     subject, group = cells["subject"] or record, cells.get("group", "").upper()
-    return Entry(
-        record,
-        subject,
-        group,
-        label == "H" if label else None,
-        float(t0_s.replace(",", ".")) if t0_s else None,
-    )
+    seconds = float(t0_s.replace(",", ".")) if t0_s else None
+    return Entry(record, subject, group, label == "H" if label else None, seconds)
 
 
 def _rows(text: str, path: Path) -> list[tuple[int, dict[str, str]]]:

@@ -134,12 +134,8 @@ def _add_curve(score: Score, thresholds: Floats, counts: Counts, weights: Floats
     for rate in RATES:
         point = curve[threshold_at(false, rate)]
         interval = _interval(_recalls_at(counts, weights, rate))
-        score.at_rate[rate] = Point(
-            point.threshold,
-            point.recall if point.false_per_day <= rate else np.nan,
-            point.false_per_day,
-            interval,
-        )
+        reached = point.recall if point.false_per_day <= rate else np.nan
+        score.at_rate[rate] = Point(point.threshold, reached, point.false_per_day, interval)
 
 
 def calibration(probability: Floats, positive: Floats) -> list[CalibrationBin]:
@@ -172,11 +168,8 @@ def score_stream(stays: list[Stay], low_mmhg: int, warn_mmhg: float, hold_min: i
     }
     for name, rule in rules(all_means, hold_min).items():
         if name == "forecast":
-            score, threshold, ranked = (
-                said[name],
-                warn_mmhg,
-                [np.nan_to_num(stay.probability) for stay in stays],
-            )
+            threshold, ranked = warn_mmhg, [np.nan_to_num(stay.probability) for stay in stays]
+            score = said[name]
         else:
             threshold, ranked = PLAIN_THRESHOLDS[name], [rule.sign * values for values in rule.values]
             score = _operating_point(rule, threshold, truths, weights)

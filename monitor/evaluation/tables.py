@@ -24,11 +24,9 @@ def _figure(value: float | None, interval: Interval | None = None, digits: int =
 
 
 def alarm_table(score: AlarmScore) -> str:
+    a_day = f"{score.calls_per_day:.2f}, of which {score.high_calls_per_day:.2f} high priority"
     rows = [
-        [
-            "Calls a bed-day",
-            f"{score.calls_per_day:.2f}, of which {score.high_calls_per_day:.2f} high priority",
-        ],
+        ["Calls a bed-day", a_day],
         *([f"  {name}", f"{calls / score.bed_days:.2f}"] for name, calls in score.calls_by_condition.items()),
         ["Episodes alarmed", f"{score.episodes_alarmed} of {score.episodes}"],
         ["Deep falls alarmed", f"{score.deep_falls_alarmed} of {score.deep_falls}"],
@@ -41,19 +39,8 @@ def alarm_table(score: AlarmScore) -> str:
 
 def challenge_table(score: ChallengeScore) -> str:
     test_set = "A" if score.event == 1 else "B"
-    rows: list[list[object]] = [
-        [
-            "Method",
-            "Correct",
-            "H as H",
-            "H as C",
-            "C as H",
-            "C as C",
-            "None",
-            f"Paper, set {test_set}",
-            "Left out",
-        ]
-    ]
+    verdicts = ["H as H", "H as C", "C as H", "C as C", "None"]
+    rows: list[list[object]] = [["Method", "Correct", *verdicts, f"Paper, set {test_set}", "Left out"]]
     for name, r in score.methods.items():
         left_out = f"{r.leave_one_out.correct}/{r.leave_one_out.total}" if r.leave_one_out else "-"
         matrix = [r.true_positive, r.false_negative, r.false_positive, r.true_negative, r.no_verdict]

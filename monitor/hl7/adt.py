@@ -83,12 +83,5 @@ def read_adt(message: Message, profile: Profile, arrival_us: int) -> list[Notice
         elif event != "admit" and visit and visit.raw(3):  # to a bed outside the unit
             parts.append(("discharge", [Placement(who.patient, who.from_bed)]))
     # The same event has the same id, whatever control id it is sent again with.
-    return [
-        Notice(
-            hashlib.sha256(repr((trigger, at_us, part)).encode()).hexdigest()[:12],
-            part[0],
-            at_us,
-            tuple(part[1]),
-        )
-        for part in parts
-    ]
+    ids = (hashlib.sha256(repr((trigger, at_us, part)).encode()).hexdigest()[:12] for part in parts)
+    return [Notice(own_id, what, at_us, tuple(who)) for own_id, (what, who) in zip(ids, parts, strict=True)]

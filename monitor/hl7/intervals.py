@@ -31,11 +31,9 @@ class Intervals:
     def longest_us(self) -> float:
         if not self._known:
             return MAX_INTERVAL_US
-        limit_us = (
-            USUAL_LIMIT_US
-            if len(self._known) < KNOWN_INTERVALS
-            else min(3 * max(self._known) + 5 * SECOND, USUAL_LIMIT_US)
-        )
+        limit_us = USUAL_LIMIT_US
+        if len(self._known) == KNOWN_INTERVALS:
+            limit_us = min(3 * max(self._known) + 5 * SECOND, USUAL_LIMIT_US)
         return min(max(limit_us, 1.25 * self.usual_us), MAX_INTERVAL_US)
 
     @property

@@ -55,9 +55,7 @@ class Listener:
     def _why_not(self, sender: str) -> str | None:
         if self._allowed and not any(ipaddress.ip_address(sender) in network for network in self._allowed):
             return "it is not in hl7.allow"
-        return (
-            "hl7.max_connections are open" if len(self._writers) >= self._settings.max_connections else None
-        )
+        return "hl7.max_connections are open" if self.connections >= self._settings.max_connections else None
 
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         sender = (writer.get_extra_info("peername") or ("0.0.0.0",))[0]

@@ -88,9 +88,8 @@ class Spool:
                     self._append(b"".join(map(_sealed, packets)))
                     self.failure = None
                 for key, content in kept.items():
-                    path = (
-                        self._folder / f"{hashlib.sha256(key.encode(errors='replace')).hexdigest()[:16]}.kept"
-                    )
+                    name = hashlib.sha256(key.encode(errors="replace")).hexdigest()[:16]
+                    path = self._folder / f"{name}.kept"
                     path.write_bytes(_sealed(content)) if content else path.unlink(missing_ok=True)
             except OSError as error:
                 self.failure = f"the spool cannot be written: {error.strerror}"

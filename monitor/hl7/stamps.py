@@ -42,11 +42,10 @@ def read_stamp(text: str, place: str, message: Message, profile: Profile, arriva
         moment = datetime(year, month, day, hour, minute, min(second, 59), microsecond)
         moment = moment.replace(tzinfo=_zone_of(written) if written else profile.zone)
         us, is_odd_hour = to_us(moment.astimezone(UTC)), not written and hour < 5 and moment.weekday() >= 4
-        if (
-            is_odd_hour
-            and abs((repeated := to_us(moment.replace(fold=1).astimezone(UTC))) - arrival_us) < HOUR / 2
-        ):
-            us = repeated
+        if is_odd_hour:
+            repeated = to_us(moment.replace(fold=1).astimezone(UTC))
+            if abs(repeated - arrival_us) < HOUR / 2:
+                us = repeated
     except (ValueError, OverflowError):
         raise UnusableError(f"{place} is not a time of the form YYYYMMDDHHMMSS") from None
     return Stamp(

@@ -92,18 +92,11 @@ class Survey:
         for (application, facility), sender in sorted(self._senders.items(), reverse=True):
             yield "[[hl7.senders]]"
             yield f"name = {_quoted(application or 'gateway')}"
-            for key, text in (
-                ("address", sender.address),
-                ("application", application),
-                ("facility", facility),
-            ):
-                if text:
-                    yield f"{key} = {_quoted(text)}"
+            fields = {"address": sender.address, "application": application, "facility": facility}
+            yield from (f"{key} = {_quoted(text)}" for key, text in fields.items() if text)
             yield from (f"# {hint}" for hint in sender.hints if hint[0] != " ")
             if codes := [f"# {hint}" for hint in sender.hints if hint[0] == " "]:
-                yield from (
-                    "codes = [  # keep the rows that are arterial, and check each `part`",
-                    *codes,
-                    "]",
-                )
+                yield "codes = [  # keep the rows that are arterial, and check each `part`"
+                yield from codes
+                yield "]"
             yield ""

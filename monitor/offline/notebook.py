@@ -92,11 +92,8 @@ class Analysis:
 
         table, failed = self.handover, len(self._found) - len(self._summaries)
         shown = table.drop(columns=["read_as"] if failed else ["read_as", "error"])
-        html = (
-            f"<p><b>{len(table)} record(s), {failed} not analysed.</b> "
-            if failed
-            else f"<p><b>{len(table)} record(s).</b> "
-        )
+        not_analysed = f", {failed} not analysed" if failed else ""
+        html = f"<p><b>{len(table)} record(s){not_analysed}.</b> "
         html += f"{escape(self._summaries[0].name)} was read as: {escape(self._summaries[0].chosen)}</p>"
         html += shown.to_html(index=False, max_rows=2 * MAX_SHOWN, na_rep="")
         if len(self._found) == 1 and len(self._summaries[0].course.minutes):
@@ -156,12 +153,10 @@ def analyze(
     )
     found = [_study(one, settings, acknowledge) for one in _recordings(source, name, start, choices)]
     failures = [one._replace(why=as_keywords(one.why)) for one in found if isinstance(one, Failure)]
-    if len(failures) == len(found):
-        raise MonitorError(f"{failures[0].name}: {failures[0].why}")
     if failures:
         first = f"{failures[0].name}: {failures[0].why}"
-        warnings.warn(
-            f"{len(failures)} of {len(found)} records were not analysed (see .handover). {first}",
-            stacklevel=2,
-        )
+        if len(failures) == len(found):
+            raise MonitorError(first)
+        warning = f"{len(failures)} of {len(found)} records were not analysed (see .handover). {first}"
+        warnings.warn(warning, stacklevel=2)
     return Analysis(found)

@@ -61,14 +61,9 @@ def entries(handover: Handover) -> list[tuple[str, str, str]]:
     """When, what kind, and what: its episodes, calls, actions and notes in order."""
     listed = [(one.begin, "Episode", _episode_text(one)) for one in handover.episodes]
     listed += [(call.at, "Call", f"{call.name}: {outcome_text(call)}") for call in handover.calls]
-    listed += [
-        (
-            done.at,
-            "Note" if done.action == "note" else "Action",
-            f"{done.text} ({done.by})" if done.by else done.text,
-        )
-        for done in handover.actions
-    ]
+    for done in handover.actions:
+        kind = "Note" if done.action == "note" else "Action"
+        listed.append((done.at, kind, f"{done.text} ({done.by})" if done.by else done.text))
     return [(at.text, kind, text) for at, kind, text in sorted(listed, key=lambda entry: entry[0].elapsed_s)]
 
 

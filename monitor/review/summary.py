@@ -66,21 +66,16 @@ class Summary:
         ends_s = self.course.minutes["elapsed_s"]
         length_s = self.course.end_s - (ends_s[0] - 60 if len(ends_s) else 0)
         unjudged = 1 - (self.levels.total() - self.levels["unknown"]) * 60 / max(length_s, 1)
-        return (
-            f"{worst}, but {unjudged:.0%} unknown"
-            if worst in ("maybe", "clear") and unjudged > 0.25
-            else worst
-        )
+        if worst in ("maybe", "clear") and unjudged > 0.25:
+            return f"{worst}, but {unjudged:.0%} unknown"
+        return worst
 
     def facts(self) -> list[tuple[str, str]]:
         course, length = self.course, duration(self.course.end_s)
         if not self.levels:
-            valid = self._short_maps
-            mean = (
-                f"mean {fmean(valid):.1f} mmHg over {len(valid)} valid seconds"
-                if valid
-                else "no valid second"
-            )
+            mean = "no valid second"
+            if valid := self._short_maps:
+                mean = f"mean {fmean(valid):.1f} mmHg over {len(valid)} valid seconds"
             return [("Length", f"{length}: shorter than a minute, so not judged"), ("MAP", mean)]
         total_s = self.quality.total()
         facts = [

@@ -26,9 +26,7 @@ class History:
     def __init__(self, state: Path, writer: Writer, run: str, wake: Callable[[], None]) -> None:
         self._path, self._writer, self._run, self._wake = state / database.FILE, writer, run, wake
         self._db: sqlite3.Connection | None = None
-        self._asked: queue.SimpleQueue[tuple[Callable[[], object], Future[object]] | None] = (
-            queue.SimpleQueue()
-        )
+        self._asked = queue.SimpleQueue[tuple[Callable[[], object], Future[object]] | None]()
         self._thread = threading.Thread(target=self._work, name="ahe-history", daemon=True)
         self._thread.start()
 

@@ -68,11 +68,10 @@ def with_changes(settings: Settings, changes: dict[str, Any]) -> Settings:
     document = msgspec.to_builtins(settings)
     sections = {key: section for section in _OF_THE_WARD for key in document[section]}
     for key, value in changes.items():
-        value = (
-            os.fspath(value)
-            if isinstance(value, os.PathLike)
-            else getattr(value, "tolist", lambda value=value: value)()
-        )
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        elif hasattr(value, "tolist"):
+            value = value.tolist()
         if key in sections:
             document[sections[key]][key] = value
         elif key in _OF_THE_WARD and isinstance(value, dict):

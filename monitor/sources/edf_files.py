@@ -26,12 +26,8 @@ def _blocks(
             columns = [
                 file.readSignal(at, index, min(PIECE_VALUES, count - index)) for at in selection.positions
             ]
-        yield (
-            index,
-            selection.combine(
-                [in_mmhg(*pair, choices) for pair in zip(columns, selection.signals, strict=True)]
-            ),
-        )
+        pairs = zip(columns, selection.signals, strict=True)
+        yield index, selection.combine([in_mmhg(column, signal, choices) for column, signal in pairs])
 
 
 def open_edf(path: Path, name: str, choices: Choices) -> Recording:

@@ -55,14 +55,11 @@ def _records_in(folder: Path) -> list[str]:
 
 def expand(records: Iterable[str]) -> list[str]:
     """Each folder replaced by its records. One with none stays, to be refused when it is opened."""
-    return [
-        found
-        for record in records
-        for found in (
-            Path(record).is_dir() and not Path(f"{record}.hea").exists() and _records_in(Path(record))
-        )
-        or [record]
-    ]
+    found = []
+    for record in records:
+        is_folder = Path(record).is_dir() and not Path(f"{record}.hea").exists()
+        found += (is_folder and _records_in(Path(record))) or [record]
+    return found
 
 
 def _wfdb_stem(record: str) -> str | None:

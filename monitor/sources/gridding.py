@@ -72,11 +72,9 @@ def find_grid(stamps: Seconds, rate_hz: float | None = None) -> Grid:
     rate_hz = rate_hz or (
         nearest if abs(nearest / measured - 1) < (2e-4 if exact else 0.02) else round(measured, 4)
     )
-    return (
-        Grid("stamp", rate_hz, 0.0)
-        if exact
-        else Grid("count", rate_hz, max(min(2 * float(long), long + 1), 0.5))
-    )
+    if exact:
+        return Grid("stamp", rate_hz, 0.0)
+    return Grid("count", rate_hz, max(min(2 * float(long), long + 1), 0.5))
 
 
 def _from_start(pieces: Iterable[Stamped], start_s: float) -> Iterator[Stamped]:

@@ -81,10 +81,8 @@ def open_in_memory(
         if source.empty:
             raise MonitorError("it holds no samples")
         for one in open_table(frame_cells(source), name, choices):
-            yield (
-                replace(one, start_us=to_us(start), zoneless=start.tzinfo is None)
-                if start and isinstance(one, Recording)
-                else one
-            )
+            if start and isinstance(one, Recording):
+                one = replace(one, start_us=to_us(start), zoneless=start.tzinfo is None)
+            yield one
     except MonitorError as error:
         yield Failure(name, str(error))

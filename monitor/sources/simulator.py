@@ -23,6 +23,7 @@ _COURSES: dict[str, tuple[list[int], list[int]]] = {
     "recovery": ([0, 35, 50, 70, 165, 180], [52, 53, 68, 80, 78, 52]),
 }
 _STEADY = ([0, 180], [84, 84])
+_DRIFT_SHARES = [0.008, 0.012, 0.016, 0.02]
 _WARD = get_args(Scenario)[1:]
 
 
@@ -55,12 +56,7 @@ class _Patient:
 
     def _map(self, t: Floats) -> Floats:
         course = np.interp(t / 60 % CYCLE_MIN, *_COURSES.get(self._scenario, _STEADY))
-        drift = np.sin(2 * np.pi * t[:, None] * self._drift_hz + self._drift_phase) @ [
-            0.008,
-            0.012,
-            0.016,
-            0.02,
-        ]
+        drift = np.sin(2 * np.pi * t[:, None] * self._drift_hz + self._drift_phase) @ _DRIFT_SHARES
         result: Floats = (course + self._shift_mmhg) * (1 + drift)
         return result
 
@@ -75,9 +71,8 @@ class _Patient:
             values += 1.5 * breath + self._pulse_share * mean * (1 + 0.05 * breath) * shape
         if self._scenario == "artefacts":
             at = t % 900
-            values = np.where(
-                (at >= 300) & (at < 308), np.minimum(mean + 22 * (at - 300), 300), values
-            )  # a draw
+            is_draw = (at >= 300) & (at < 308)
+            values = np.where(is_draw, np.minimum(mean + 22 * (at - 300), 300), values)
             values[((at >= 308) & (at < 312)) | ((at >= 640) & (at < 643))] = 300  # flushes
             values[(at >= 620) & (at < 640)] = 0  # zeroing
         elif self._scenario == "disconnect":

@@ -22,10 +22,8 @@ _FLOAT_FORMATS = (1, 2)
 
 def _tracks(path: Path, **options: Any) -> dict[str, Any]:
     vitaldb = load_extra("vitaldb", "vital", "a .vital file")
-    with (
-        reading("a .vital file"),
-        redirect_stdout(printed := io.StringIO()),
-    ):  # it reports damage there, and goes on
+    # It prints what is damaged, and goes on.
+    with reading("a .vital file"), redirect_stdout(printed := io.StringIO()):
         tracks: dict[str, Any] = vitaldb.VitalFile(str(path.absolute()), **options).trks
     if printed.getvalue() or not tracks:
         raise MonitorError(
@@ -50,12 +48,8 @@ def _numerics(tracks: list[Any], selection: Selection, choices: Choices) -> Iter
     by_time = [{round(record["dt"]): record["val"] for record in track.recs} for track in tracks[1:]]
     columns = [[record["val"] for record in tracks[0].recs]]
     columns += [[values.get(round(stamp), np.nan) for stamp in stamps] for values in by_time]
-    yield (
-        stamps,
-        selection.combine(
-            [in_mmhg(np.array(c), s, choices) for c, s in zip(columns, selection.signals, strict=True)]
-        ),
-    )
+    pairs = zip(columns, selection.signals, strict=True)
+    yield stamps, selection.combine([in_mmhg(np.array(column), signal, choices) for column, signal in pairs])
 
 
 def open_vital(path: Path, name: str, choices: Choices) -> Recording:

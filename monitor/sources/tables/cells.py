@@ -35,11 +35,9 @@ def _is_time(column: "pd.Series[Any]") -> bool:
 def _as_text(column: "pd.Series[Any]") -> "pd.Series[Any]":
     if column.dtype.kind == "f":  # whole numbers turn into floats as soon as one is missing
         return column.map(lambda value: f"{value:.15g}", na_action="ignore").astype(object)
-    return (
-        column.astype(object).map(str, na_action="ignore")
-        if _is_time(column)
-        else column.astype(str).astype(object).where(column.notna())
-    )
+    if _is_time(column):
+        return column.astype(object).map(str, na_action="ignore")
+    return column.astype(str).astype(object).where(column.notna())
 
 
 def _frame_cells(
@@ -126,10 +124,10 @@ def _write_sheet(path: Path, wanted: str | None, out: IO[str]) -> str:
 def _workbook_cells(path: Path, choices: Choices) -> Cells:
     copy = tempfile.NamedTemporaryFile("w", encoding="utf-8", newline="", prefix="ahe-")  # noqa: SIM115 (`pieces` keeps it)
     title = _write_sheet(path, choices.sheet, copy.file)
-    sheet = find_sheet(
-        Path(copy.name),
-        Choices(separator=",", encoding="utf-8", decimal=choices.decimal, skip_rows=choices.skip_rows),
+    as_written = Choices(
+        separator=",", encoding="utf-8", decimal=choices.decimal, skip_rows=choices.skip_rows
     )
+    sheet = find_sheet(Path(copy.name), as_written)
     sheet.container = f"sheet {title!r}"
     return Cells(sheet, lambda numbers, texts: rows.pieces(Path(copy.name), sheet, numbers, texts))
 

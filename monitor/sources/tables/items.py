@@ -75,6 +75,5 @@ class Items:
             )
             for item, unit in (divmod(int(pair), len(unit_names)) for pair in pairs)
         ]
-        return np.array([place for place, _ in places], int)[codes], np.array(
-            [factor for _, factor in places]
-        )[codes]
+        factors = np.array([factor for _, factor in places])
+        return np.array([place for place, _ in places], int)[codes], factors[codes]

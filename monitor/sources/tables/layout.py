@@ -65,11 +65,8 @@ class Layout:
 
     def name(self, at: int) -> str:
         heading = self.sheet.headings[at]
-        return (
-            heading
-            if heading and self.sheet.headings.count(heading) == 1 and "," not in heading
-            else f"#{at + 1}"
-        )
+        is_usable = heading and self.sheet.headings.count(heading) == 1 and "," not in heading
+        return heading if is_usable else f"#{at + 1}"
 
     def describe(self) -> str:
         parts = [self.sheet.describe(), self.time.description if self.time else ""]
@@ -118,11 +115,8 @@ def _long_columns(sheet: Sheet, choices: Choices, taken: list[int]) -> tuple[int
     is_given = bool(choices.item_column or choices.value_column)
     if not is_given and any(map(arterial_part, sheet.names)):
         return None
-    item = (
-        [sheet.find(choices.item_column, "--item-column")]
-        if choices.item_column
-        else _find(sheet, _ITEM, taken)
-    )
+    given = choices.item_column
+    item = [sheet.find(given, "--item-column")] if given else _find(sheet, _ITEM, taken)
     wanted = choices.value_column or (choices.signal if choices.signal in sheet.headings else None)
     value = [sheet.find(wanted, "--value-column")] if wanted else _find(sheet, _VALUE, taken)
     if is_given and not (item and value):
@@ -168,9 +162,8 @@ def _tells_rows_apart(cells: list[str], times: list[str]) -> bool:
     """Whether a few labels take turns at each time."""
     if len(cells) != len(times) or len(set(times)) > len(times) / 1.5:
         return False
-    return 1 < len(set(cells)) <= 2 * len(times) / len(set(times)) and len(
-        set(zip(cells, times, strict=True))
-    ) == len(times)
+    are_few = 1 < len(set(cells)) <= 2 * len(times) / len(set(times))
+    return are_few and len(set(zip(cells, times, strict=True))) == len(times)
 
 
 def _suspects(sheet: Sheet, time: TimeColumn | None, taken: list[int]) -> tuple[int, ...]:
@@ -214,10 +207,10 @@ def find_layout(cells: Cells, file_name: str, choices: Choices) -> Layout:
     if long := _long_columns(sheet, choices, taken):
         if time is None:
             raise MonitorError("a long table needs a time column: name it with --time-column")
-        layout = Layout(
-            sheet, choices, time, patient, [long[1]], long[0], next(iter(_find(sheet, _UNIT, taken)), None)
-        )
-        taken += [long[0], *_find(sheet, _ITEM, [long[0]]), *_find(sheet, _UNIT, taken)]
+        item, value = long
+        unit = _find(sheet, _UNIT, taken)
+        layout = Layout(sheet, choices, time, patient, [value], item, unit[0] if unit else None)
+        taken += [item, *_find(sheet, _ITEM, [item]), *unit]
     else:
         if choices.signal and sheet.headings.count(choices.signal) == 1:  # with its units, as it is written
             choices = replace(choices, signal=f"#{sheet.headings.index(choices.signal) + 1}")

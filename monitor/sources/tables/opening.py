@@ -42,10 +42,8 @@ def _survey(pieces: Pieces, count: int) -> tuple[Seconds, list[_Column], float]:
         for column, values in zip(found, table.T, strict=True):
             if len(column.values) < SURVEYED:
                 known = np.flatnonzero(np.isfinite(values))[: SURVEYED - len(column.values)]
-                column.stamps, column.values = (
-                    np.r_[column.stamps, stamps[known]],
-                    np.r_[column.values, values[known]],
-                )
+                column.stamps = np.r_[column.stamps, stamps[known]]
+                column.values = np.r_[column.values, values[known]]
     return rows, found, float(last - rows[0])
 
 
@@ -133,30 +131,23 @@ def _blocks(
         for stamps, table in pieces():
             kept: Any = np.isfinite(table[:, columns[0]]) if sparse else slice(None)
             pairs = zip(columns, selection.signals, strict=True)
-            yield (
-                stamps[kept],
-                selection.combine([in_mmhg(table[kept, at], signal, choices) for at, signal in pairs]),
-            )
+            samples = selection.combine([in_mmhg(table[kept, at], signal, choices) for at, signal in pairs])
+            yield stamps[kept], samples
 
     return to_blocks(stamped(), grid, start_s, first)
 
 
 class _Table:
     def __init__(self, cells: Cells, name: str, choices: Choices) -> None:
-        self._file_name, self.layout = (
-            name.rpartition("/")[2],
-            find_layout(cells, name.rpartition("/")[2], choices),
-        )
-        layout, sheet = self.layout, cells.sheet
+        self._file_name, sheet = name.rpartition("/")[2], cells.sheet
+        self.layout = layout = find_layout(cells, self._file_name, choices)
         self._choices, self._kept = layout.choices, layout.pressures
         self._signals = [
             Signal(name, choices.units or unit, 0.0)
             for name, unit in zip(sheet.names, sheet.units, strict=True)
         ]
-        if layout.item is None:
-            select(
-                self._signals, self._choices, lambda _: False
-            )  # before a long read, if the names alone fail
+        if layout.item is None:  # before a long read, if the names alone fail
+            select(self._signals, self._choices, lambda _: False)
         self.scan: Scan = scan_table(cells, layout)
         if items := self.scan.items:
             self._signals, self._kept = items.signals(), list(range(len(items.kept)))
@@ -169,11 +160,8 @@ class _Table:
             raise MonitorError("it holds no samples of an arterial pressure")
         layout, choices, pieces = self.layout, self._choices, in_time_order(self.scan, patient, self.layout)
         rows, found, span = _survey(pieces, len(self._kept))
-        columns, signals, grids = (
-            dict(zip(self._kept, found, strict=True)),
-            list(self._signals),
-            dict[int, tuple[Grid, bool] | MonitorError](),
-        )
+        columns, signals = dict(zip(self._kept, found, strict=True)), list(self._signals)
+        grids: dict[int, tuple[Grid, bool] | MonitorError] = {}
         for at, column in columns.items():
             try:
                 grid, _ = grids[at] = _grid(rows, column, layout)
@@ -239,10 +227,7 @@ def open_table(
         try:
             if patient not in patients:
                 raise MonitorError("the table has no such patient")
-            yield replace(
-                table.recording(patients[patient], own_name, is_typical=False),
-                patient=patient,
-                subject=subjects[patient],
-            )
+            recording = table.recording(patients[patient], own_name, is_typical=False)
+            yield replace(recording, patient=patient, subject=subjects[patient])
         except MonitorError as error:
             yield Failure(own_name, str(error), patient)

@@ -55,23 +55,15 @@ def _add(
     places: Any = 0
     factors: Any = 1.0
     if scan.items and layout.item is not None:
-        all_places, all_factors = scan.items.sort_out(
-            piece[layout.item], None if layout.unit is None else piece[layout.unit]
-        )
-        kept = all_places >= 0
-        piece, stamps, patients, places, factors = (
-            piece[kept],
-            stamps[kept],
-            patients[kept],
-            all_places[kept],
-            all_factors[kept],
-        )
+        units = None if layout.unit is None else piece[layout.unit]
+        places, factors = scan.items.sort_out(piece[layout.item], units)
+        kept = places >= 0
+        piece, stamps, patients = piece[kept], stamps[kept], patients[kept]
+        places, factors = places[kept], factors[kept]
     rows = np.zeros(len(piece), scan.spool.row)
-    rows["stamp"], rows["patient"], rows["item"] = (
-        stamps,
-        np.maximum(patients, 0),
-        places,
-    )
+    rows["stamp"] = stamps
+    rows["patient"] = np.maximum(patients, 0)
+    rows["item"] = places
     for column, at in enumerate(layout.pressures):
         rows["values"][:, column] = values = numbers_in(piece[at], layout.sheet.decimal) * factors
         complain(piece[at], np.isfinite(values) & ~np.isfinite(stamps), "beside any time")

@@ -171,9 +171,8 @@ def _headings(above: list[list[str]]) -> tuple[list[str], list[str]]:
         and sum(bool(_UNIT.fullmatch(cell)) for cell in above[-1]) >= sum(map(bool, above[-1])) / 2
     ):
         units = [cell.strip("()[]") for cell in above.pop()]
-    return [
-        cell.lstrip("#% ") if at == 0 else cell for at, cell in enumerate(above[-1])
-    ] if above else [], units
+    names = [above[-1][0].lstrip("#% "), *above[-1][1:]] if above else []
+    return names, units
 
 
 def _width(row: list[str]) -> int:

@@ -26,10 +26,8 @@ class _Changes:
     has_returned: bool = False
 
     def add(self, cells: NDArray[Any], changes: NDArray[Any], steps: NDArray[Any]) -> None:
-        self.count, self.at_breaks = (
-            self.count + len(changes),
-            self.at_breaks + int((steps[changes] >= BREAK_S).sum()),
-        )
+        self.count += len(changes)
+        self.at_breaks += int((steps[changes] >= BREAK_S).sum())
         for at in changes[:MAX_VALUES].tolist() if not self.has_returned else ():
             self.example = self.example if self.left else (str(cells[at]), str(cells[at + 1]))
             self.left.add(str(cells[at]))

@@ -27,10 +27,8 @@ MAX_DATES = 100_000
 _OTHER_TIME = re.compile(
     r"^(?:in|out|start|end|stop)_?(?:time|date)|admi|disch|store|birth|dob|death|enter|entry|created|export"
 )
-_DATE, _CLOCK = (
-    r"\[?\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\]?",
-    r"\[?\d+:\d\d(:\d\d)?([.,]\d+)?( ?[AP]M| ?[ap]m)?\]?",
-)
+_DATE = r"\[?\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\]?"
+_CLOCK = r"\[?\d+:\d\d(:\d\d)?([.,]\d+)?( ?[AP]M| ?[ap]m)?\]?"
 _MIDNIGHT = r"[ T]00:00(?::00(?:\.0+)?)?$"  # as a spreadsheet or a DataFrame holds a date
 _DIGITS = re.compile(r"(19|2\d)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d([0-5]\d){1,2}")
 _STATED = {"hh:mm": "%H:%M", "h:mm": "%H:%M", "mm:ss": "%M:%S"}
@@ -113,9 +111,8 @@ def _parse(text: "pd.Series[Any]", form: str) -> Seconds:
         left = np.isnan(seconds) & text.notna().to_numpy()
         if left.any():
             moments = pd.to_datetime(text[left], format=one, errors="coerce", utc=True).dt.tz_localize(None)
-            seconds[left] = (moments.to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(
-                1, "s"
-            )
+            since_1970 = moments.to_numpy("datetime64[us]") - np.datetime64(0, "us")
+            seconds[left] = since_1970 / np.timedelta64(1, "s")
     return seconds
 
 
@@ -142,10 +139,8 @@ class TimeColumn:
             self.is_counter = self.unit_assumed and not sheet.has_header and counts_by_one(cells)
             if 2 <= len(cells) <= 3 and max(map(len, sheet.cells)) > 10:  # as in VitalDB's tracks
                 first, second = numbers_in(pd.Series(cells[:2]), self._decimal) * self._unit_s
-                self._counted, spelling = (
-                    (first, second - first),
-                    f"{spelling}, counted on from the first two rows",
-                )
+                self._counted = first, second - first
+                spelling += ", counted on from the first two rows"
         has_zone = re.search(r":\d\d.*(Z|UTC|GMT|[+-]\d\d:?\d\d)$", cells[0])
         self.is_clock = self._unit_s in (0, DAY_S)
         self.is_zoneless = self.is_clock and not has_zone and " day" not in cells[0]
@@ -217,11 +212,8 @@ class TimeColumn:
         if self._counted:
             first, step = self._counted
             counted = first + step * (rows_before + np.arange(len(column)))
-            complain(
-                column,
-                np.abs(seconds - counted) > 2 * step + 1e-3 * (counted - first),
-                "where the first two times lead",
-            )
+            is_astray = np.abs(seconds - counted) > 2 * step + 1e-3 * (counted - first)
+            complain(column, is_astray, "where the first two times lead")
             return counted
         if self._unit_s == DAY_S and np.nanmax(seconds, initial=0) > 20_000 * DAY_S:
             return seconds - 25_569 * DAY_S  # spreadsheets count from 1899
@@ -233,21 +225,15 @@ class TimeColumn:
         if self._unit_s:
             return self._numbers(column, rows_before)
         if len(self.columns) == 1 and column.dtype.kind in "mM":
-            since = (
-                column
-                if column.dtype.kind == "m"
-                else pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC").as_unit("s")
-            )
-            return np.array(since.dt.total_seconds(), np.float64)
+            if column.dtype.kind == "M":
+                column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC").as_unit("s")
+            return np.array(column.dt.total_seconds(), np.float64)
         text = _clean([piece[at].astype(object) for at in self.columns])
         if text.isna().all():
             return np.full(len(text), np.nan)
         seconds = self._clock(text) if self._form == "clock" else _parse(text, self._form)
-        complain(
-            text,
-            np.isnan(seconds) & text.notna().to_numpy(),
-            "a time like those before it (see --time-format)",
-        )
+        is_unread = np.isnan(seconds) & text.notna().to_numpy()
+        complain(text, is_unread, "a time like those before it (see --time-format)")
         return (
             seconds % DAY_S if self.period_s and self._form != "clock" else seconds - (self._first_day_s or 0)
         )
