@@ -2,11 +2,9 @@
 
 import hashlib
 
-from monitor.errors import MonitorError
 from monitor.hl7.message import Message, Segment, UnusableError
-from monitor.hl7.profiles import Profile
+from monitor.hl7.profiles import Profile, usable_bed
 from monitor.hl7.stamps import read_stamp
-from monitor.protocol.names import check_bed
 from monitor.protocol.notices import Notice, NoticeEvent, Placement
 
 EVENTS: dict[str, NoticeEvent] = {
@@ -51,10 +49,7 @@ def _placement(segments: dict[str, Segment], profile: Profile) -> Placement:
     if not patient:
         raise UnusableError("PID-3 names no patient, so this cannot be followed")
     bed = profile.bed(visit) if visit and profile.is_in_the_unit(visit) else ""
-    try:
-        return Placement(patient, bed and check_bed(bed), profile.bed(visit, 6)[:64])
-    except MonitorError:
-        raise UnusableError("PV1-3 must name the bed, in at most 64 bytes of printable text") from None
+    return Placement(patient, bed and usable_bed(bed), profile.bed(visit, 6)[:64])
 
 
 def read_adt(message: Message, profile: Profile, arrival_us: int) -> list[Notice]:

@@ -9,10 +9,9 @@ import msgspec
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from monitor.errors import MonitorError
 from monitor.hl7.forwarding import Forwarder
 from monitor.hl7.listener import Listener
-from monitor.settings.endpoints import is_loopback, listening_on
+from monitor.settings.endpoints import listening_on
 from monitor.settings.schema import Metrics
 
 
@@ -29,8 +28,7 @@ class Health(msgspec.Struct):
 
 class HealthServer:
     def __init__(self, settings: Metrics, port: int, listener: Listener, forwarder: Forwarder) -> None:
-        if not (is_loopback(settings.host) or settings.allow_remote):
-            raise MonitorError("metrics.host is not loopback: set metrics.allow_remote = true to allow that")
+        settings.check_host()
         self._listener, self._forwarder, self._registry = listener, forwarder, CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)

@@ -11,13 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.layout import Samples
-from monitor.errors import MonitorError
 from monitor.hl7 import values
 from monitor.hl7.codes import PARTS, Meaning, Unread, meaning_of
 from monitor.hl7.message import Message, Segment, UnusableError
-from monitor.hl7.profiles import Profile
+from monitor.hl7.profiles import Profile, usable_bed
 from monitor.hl7.stamps import SECOND, Stamp, read_stamp
-from monitor.protocol.names import check_bed
 
 ALARM_SNIPPET = "69122"
 KNOWN_KINDS = 4000
@@ -200,11 +198,8 @@ class Reader:
     def _origin(self, group: _Group, row: Segment) -> Origin:
         header, bed = self._message.header, self._profile.bed(group.visit)
         demo = self._message.is_for_testing or bool(values.flags(row) & {"DEMO", "TEST"})
-        try:
-            # Demo data gets a bed of its own, so that it can never stand in for the patient's.
-            name = check_bed(f"{check_bed(bed)} (demo)" if demo else bed)
-        except MonitorError:
-            raise UnusableError("PV1-3 must name the bed, in at most 64 bytes of printable text") from None
+        # Demo data gets a bed of its own, so that it can never stand in for the patient's.
+        name = usable_bed(f"{usable_bed(bed)} (demo)" if demo else bed)
         sender = (self._address, header.raw(3), header.raw(4), group.visit.raw(3) if group.visit else "")
         patient = 0 if demo else self._profile.patient(group.patient, bed=bed)
         if not (patient or demo) and self._profile.passes_over(group.patient):

@@ -19,6 +19,13 @@ _PLACEHOLDER = re.compile(
 _TYPE_RANKS = {"MR": 0, "MRN": 0, "PI": 1, "PT": 2, "": 3, "AN": 5, "VN": 5}  # a visit's number comes last
 
 
+def usable_bed(name: str) -> str:
+    try:
+        return check_bed(name)
+    except MonitorError:
+        raise UnusableError("PV1-3 must name the bed, in at most 64 bytes of printable text") from None
+
+
 class Profile:
     def __init__(self, settings: Hl7, own: Hl7Sender) -> None:
         self.settings, where = own, f"hl7.senders {own.name!r}" if own.name else "hl7"

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from monitor.errors import MonitorError
 from monitor.protocol.conditions import CONDITIONS
 from monitor.protocol.control import Health
-from monitor.settings.endpoints import is_loopback, listening_on
+from monitor.settings.endpoints import listening_on
 from monitor.settings.schema import Metrics
 from monitor.ward.views import Reading
 
@@ -52,8 +51,7 @@ class MetricsServer:
     """Serves the last health that the main loop gave it, and how old that is."""
 
     def __init__(self, settings: Metrics, health: Health, readings: list[Reading]) -> None:
-        if not (is_loopback(settings.host) or settings.allow_remote):
-            raise MonitorError("metrics.host is not loopback: set metrics.allow_remote = true to allow that")
+        settings.check_host()
         self.update(health, readings)
         registry = CollectorRegistry()
         registry.register(self)

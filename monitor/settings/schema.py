@@ -8,9 +8,10 @@ import msgspec
 from msgspec import Meta, field
 from msgspec.structs import astuple
 
+from monitor.errors import MonitorError
 from monitor.protocol.events import MethodName
 from monitor.protocol.names import check_bed
-from monitor.settings.endpoints import Endpoints, dial
+from monitor.settings.endpoints import Endpoints, dial, is_loopback
 
 Profile = Literal["bedside", "paper"]
 
@@ -155,6 +156,10 @@ class Metrics(_Section, frozen=True):
     port: _Port = 0
     allow_remote: bool = False
     beds: bool = False
+
+    def check_host(self) -> None:
+        if not (is_loopback(self.host) or self.allow_remote):
+            raise MonitorError("metrics.host is not loopback: set metrics.allow_remote = true to allow that")
 
 
 class Dashboard(_Section, frozen=True):
