@@ -91,9 +91,7 @@ class ControlSocket:
             else:
                 kept.append(waiting)
                 blocked.add(waiting.envelope[0])
-        self._waiting = kept[
-            : 2 * MAX_WAITING
-        ]  # more is a flood from a client that does not wait for answers
+        self._waiting = kept[: 2 * MAX_WAITING]  # more is a flood from a client that waits for no answer
 
     def _admit(self, request: Request, body: zmq.Frame) -> None:
         if len(self._waiting) >= MAX_WAITING:
