@@ -13,7 +13,7 @@ from monitor.errors import MonitorError
 from monitor.hl7.framing import Frame, Framer, wrap
 from monitor.hl7.translator import Outcome, Translator
 from monitor.logs import LimitedLog
-from monitor.settings.endpoints import is_loopback
+from monitor.settings.endpoints import is_loopback, listening_on
 from monitor.settings.schema import Hl7
 from monitor.tls import server_context
 
@@ -42,10 +42,8 @@ class Listener:
 
     async def serve(self, stop: threading.Event, announce: Callable[[int], None]) -> None:
         host, port = self._settings.host, self._settings.port
-        try:
+        with listening_on(f"{host}:{port}"):
             server = await asyncio.start_server(self._converse, host, port, backlog=1024)
-        except OSError as error:
-            raise MonitorError(f"cannot listen on {host}:{port}: {error.strerror}") from None
         announce(server.sockets[0].getsockname()[1])
         await asyncio.to_thread(stop.wait)
         server.close()
@@ -57,9 +55,7 @@ class Listener:
     def _why_not(self, sender: str) -> str | None:
         if self._allowed and not any(ipaddress.ip_address(sender) in network for network in self._allowed):
             return "it is not in hl7.allow"
-        return (
-            "hl7.max_connections are open" if len(self._writers) >= self._settings.max_connections else None
-        )
+        return "hl7.max_connections are open" if self.connections >= self._settings.max_connections else None
 
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         sender = (writer.get_extra_info("peername") or ("0.0.0.0",))[0]

@@ -5,18 +5,17 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from kernels.layout import Samples
-from monitor.errors import MonitorError
 from monitor.hl7 import values
 from monitor.hl7.codes import PARTS, Meaning, Unread, meaning_of
 from monitor.hl7.message import Message, Segment, UnusableError
-from monitor.hl7.profiles import Profile
+from monitor.hl7.profiles import Profile, usable_bed
 from monitor.hl7.stamps import SECOND, Stamp, read_stamp
-from monitor.protocol.names import check_bed
 
 ALARM_SNIPPET = "69122"
 KNOWN_KINDS = 4000
@@ -138,6 +137,7 @@ class Reader:
 
     def __init__(self, message: Message, profile: Profile, address: str, arrival_us: int) -> None:
         self._message, self._profile, self._address, self._arrival_us = message, profile, address, arrival_us
+        self._read_stamp = partial(read_stamp, message=message, profile=profile, arrival_us=arrival_us)
         self._found = Findings()
 
     def read(self) -> Findings:
@@ -198,11 +198,8 @@ class Reader:
     def _origin(self, group: _Group, row: Segment) -> Origin:
         header, bed = self._message.header, self._profile.bed(group.visit)
         demo = self._message.is_for_testing or bool(values.flags(row) & {"DEMO", "TEST"})
-        try:
-            # Demo data gets a bed of its own, so that it can never stand in for the patient's.
-            name = check_bed(f"{check_bed(bed)} (demo)" if demo else bed)
-        except MonitorError:
-            raise UnusableError("PV1-3 must name the bed, in at most 64 bytes of printable text") from None
+        # Demo data gets a bed of its own, so that it can never stand in for the patient's.
+        name = usable_bed(f"{usable_bed(bed)} (demo)" if demo else bed)
         sender = (self._address, header.raw(3), header.raw(4), group.visit.raw(3) if group.visit else "")
         patient = 0 if demo else self._profile.patient(group.patient, bed=bed)
         if not (patient or demo) and self._profile.passes_over(group.patient):
@@ -210,9 +207,6 @@ class Reader:
                 bed, "PID-3", "no identifier of the profile's authority and type"
             )
         return Origin(name, patient, demo, "|".join(part[:200] for part in sender))
-
-    def _read_stamp(self, text: str, place: str) -> Stamp:
-        return read_stamp(text, place, self._message, self._profile, self._arrival_us)
 
     def _stamp(self, group: _Group, row: Segment | None) -> Stamp:
         places = [

@@ -19,6 +19,13 @@ _PLACEHOLDER = re.compile(
 _TYPE_RANKS = {"MR": 0, "MRN": 0, "PI": 1, "PT": 2, "": 3, "AN": 5, "VN": 5}  # a visit's number comes last
 
 
+def usable_bed(name: str) -> str:
+    try:
+        return check_bed(name)
+    except MonitorError:
+        raise UnusableError("PV1-3 must name the bed, in at most 64 bytes of printable text") from None
+
+
 class Profile:
     def __init__(self, settings: Hl7, own: Hl7Sender) -> None:
         self.settings, where = own, f"hl7.senders {own.name!r}" if own.name else "hl7"
@@ -80,12 +87,3 @@ class Profile:
             if is_wanted and is_real and identifier != bed:
                 found.append((_TYPE_RANKS.get(kind, 4), authority, identifier))
         return patient_token(min(found)[2]) if found else 0
-
-
-class Profiles:
-    def __init__(self, settings: Hl7) -> None:
-        self._all = [Profile(settings, own) for own in (*settings.senders, Hl7Sender())]
-
-    def choose(self, address: str, header: Segment) -> Profile:
-        """The first that matches. The last matches every sender."""
-        return next(profile for profile in self._all if profile.is_for(address, header))

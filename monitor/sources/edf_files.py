@@ -7,10 +7,8 @@ from typing import Any
 
 from monitor.protocol.packets import snap_rate, to_us
 from monitor.sources.extras import load_extra, reading
-from monitor.sources.recording import Block, Choices, Recording
+from monitor.sources.recording import PIECE_VALUES, Block, Choices, Recording
 from monitor.sources.signals import Selection, Signal, check_unstated_units, choose, in_mmhg
-
-PIECE_VALUES = 1 << 19
 
 
 def _open(path: Path) -> Any:
@@ -28,12 +26,8 @@ def _blocks(
             columns = [
                 file.readSignal(at, index, min(PIECE_VALUES, count - index)) for at in selection.positions
             ]
-        yield (
-            index,
-            selection.combine(
-                [in_mmhg(*pair, choices) for pair in zip(columns, selection.signals, strict=True)]
-            ),
-        )
+        pairs = zip(columns, selection.signals, strict=True)
+        yield index, selection.combine([in_mmhg(column, signal, choices) for column, signal in pairs])
 
 
 def open_edf(path: Path, name: str, choices: Choices) -> Recording:

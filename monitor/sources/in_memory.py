@@ -9,12 +9,10 @@ import pandas as pd
 
 from monitor.errors import MonitorError
 from monitor.protocol.packets import MIN_WAVEFORM_HZ, snap_rate, to_us
-from monitor.sources.recording import Block, Choices, Failure, Recording
+from monitor.sources.recording import PIECE_VALUES, Block, Choices, Failure, Recording
 from monitor.sources.signals import Selection, Signal, check_unstated_units, in_mmhg
 from monitor.sources.tables.cells import frame_cells
 from monitor.sources.tables.opening import open_table
-
-PIECE_VALUES = 1 << 19
 
 
 def _open_array(source: object, name: str, start: datetime | None, choices: Choices) -> Recording:
@@ -83,10 +81,8 @@ def open_in_memory(
         if source.empty:
             raise MonitorError("it holds no samples")
         for one in open_table(frame_cells(source), name, choices):
-            yield (
-                replace(one, start_us=to_us(start), zoneless=start.tzinfo is None)
-                if start and isinstance(one, Recording)
-                else one
-            )
+            if start and isinstance(one, Recording):
+                one = replace(one, start_us=to_us(start), zoneless=start.tzinfo is None)
+            yield one
     except MonitorError as error:
         yield Failure(name, str(error))
