@@ -31,7 +31,7 @@ def read(samples: Samples) -> float:
 def new_stay(engine: Engine, packets: int, packet_s: int) -> Table:
     """Begin a stay, and return its first packets."""
     engine.nobody.start_window(0, 0, 0)
-    engine.nobody.judge_by(60, False)
+    engine.nobody.judge_by(60, 45.0, False)
     engine.nobody.let_packets_through(True)
     table = np.zeros(packets, PACKET)
     table["offset"] = table["index"] = np.arange(packets) * packet_s * RATE_HZ

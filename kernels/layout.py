@@ -23,6 +23,7 @@ NO_VALUE = BINS - 1
 LANES = 128  # samples in one pass of the vector loops, which read up to LANES past a second's end
 PENDING = 2048 + LANES
 KEPT_MIN = 180
+KEPT_READINGS = 30
 WAVE_HZ = 125  # the rate at which a wave is shown, whatever it came at
 NO_SAMPLE = -32768
 PACKET_WAVE_S = 1024  # more seconds than one packet of wave can hold
@@ -52,6 +53,10 @@ RULES = np.dtype(
         ("no_pulse_after_s", "i8"),
         ("shut_line_s", "i8"),
         ("pulse_back_after_s", "i8"),
+        ("drained_after_s", "i8"),
+        ("collapse_s", "i8"),
+        ("collapse_window_s", "i8"),
+        ("worse_mmhg", "f8"),
         ("signal_back_s", "i8"),
         ("fall_min", "i8"),
         ("episode_window_min", "i8"),
@@ -82,11 +87,19 @@ STAY = np.dtype(
         ("last_max", "<f8"),
         ("last_min", "<f8"),
         ("pulseless_mmhg", "<f8"),  # the mean of the last second that had no pulse
+        ("reading", "<f8"),  # the mean of the last second whatever its quality, or NaN
+        ("severe_mmhg", "<f8"),
+        ("pressure_at_s", "<i8"),  # when the line last held a pressure; this and the next are 0 for never
+        ("pulse_at_s", "<i8"),
+        ("sunk_at_s", "<i8"),
+        ("collapsed_at_s", "<i8"),
+        ("standby_from_s", "<i8"),
         ("marks", "<u8", 2),  # fingerprints of the last second, where it may be repeating
         ("mark_length", "<i4"),
         ("extremes", "<i4", 2),  # of the last second, in fixed point
         ("repeat_s", "<i4"),
         ("still_s", "<i4"),
+        ("stood_s", "<i4"),  # for how long the numeric before this one stood
         ("frozen_s", "<i4"),  # this minute's valid seconds that were frozen
         ("fillers", "<i4"),  # this second's numerics that were too low to be a pressure
         ("second_count", "<i4", 3),
@@ -108,8 +121,19 @@ STAY = np.dtype(
         ("pulse_lost", "<i4"),
         ("collapse_s", "<i4"),
         ("good_run_s", "<i4"),
+        ("is_calm", "<i4"),  # no timer is running
+        ("pressure_run_s", "<i4"),
+        ("drained_s", "<i4"),
+        ("is_drained", "<i4"),
+        ("watch_s", "<i4"),  # for how much longer `recent` is kept
+        ("is_deep", "<i4"),
+        ("deep_s", "<i4"),  # this minute's seconds in which it was
+        ("sunk_s", "<i4"),  # pulseless and low, over pauses that lie close together
+        ("collapsed_s", "<i4"),  # under the severe limit, or pulseless and low, since the last recovery
+        ("recovered_s", "<i4"),
         ("standby_s", "<i4"),  # seconds until a standby may end, and then 1; 0 outside one
-        ("out_s", "<i4"),
+        ("out_s", "<i4"),  # in a standby: without a good signal, and without any pressure
+        ("unplugged_s", "<i4"),
         ("low_mmhg", "<i4"),
         ("non_pulsatile", "<i4"),
         ("held_s", "<i4"),  # this minute's seconds in which a numeric was the same as before
@@ -118,6 +142,7 @@ STAY = np.dtype(
         ("demo", "<i4"),
         ("zoneless", "<i4"),
         ("interval_s", "<f4"),  # how long the feed may rest between packets
+        ("recent", "<f4", KEPT_READINGS),  # a ring of readings; NaN for none
         ("minutes", "<u2", KEPT_MIN),  # means in CENTS, the newest first; 0 for none
     ],
     align=True,
@@ -181,6 +206,11 @@ ROW = np.dtype(
         ("what", "i4"),
         ("slot", "i4"),
         ("elapsed_s", "i8"),
+        ("holds", "i4"),  # the bits below
+        ("changed", "i4"),
+        ("collapsed_s", "i4"),  # 0 unless this second is part of the collapse
+        ("deep_s", "i4"),
+        ("recent_mmhg", "f8"),  # see kernels.depth
         ("map", "f8"),
         ("systolic", "f8"),
         ("diastolic", "f8"),
@@ -199,8 +229,13 @@ ROW = np.dtype(
         ("previous", "f8"),  # the last mean in the three minutes before; this and the next three may be NaN
         ("earlier", "f8"),  # of 3 to 7 minutes before
         ("usual", "f8"),  # of all the kept minutes before
-        ("highest_lately", "f8"),  # of the last `fall_min` measured minutes, this one included
-        ("quality", "i4", QUALITIES),  # a minute: seconds of each quality; a second: its code, first
+        # Of the last `fall_min` measured minutes. In a CHANGE row, of the lowest `collapse_s` readings.
+        ("highest_lately", "f8"),
+        (
+            "quality",
+            "i4",
+            QUALITIES,
+        ),  # a minute: seconds of each quality; any other: its second's code, first
         ("demo", "?"),
         ("zoneless", "?"),
         ("warning", "?"),  # the forecaster fills in this and the rest
@@ -210,7 +245,14 @@ ROW = np.dtype(
     ],
     align=True,
 )
-SECOND, MINUTE, PULSE_LOST, PULSE_BACK, SIGNAL_BACK = range(5)
+SECOND, MINUTE, CHANGE = range(3)
+# What holds by the second. A CHANGE row comes when one of these changes, and regularly near a collapse.
+WATCHED = 1  # the pressure is near the severe limit, or has just been
+DEEP = 2  # it stays under that
+PULSE_LOST = 4
+SINKING = 8  # and the pressure has been low or sinking since
+DRAINED = 16
+AWAITED = 32  # in standby, or vacant
 
 WAVE_SECOND = np.dtype(
     [("elapsed_s", "i8"), ("slot", "i4"), ("quality", "i2"), ("tenths", "i2", WAVE_HZ)], align=True

@@ -51,6 +51,19 @@ def _look_back(rules: Record, stay: Record, row: Record) -> None:
     row.highest_lately = highest / CENTS if found == rules.fall_min and stay.minutes[0] else np.nan
 
 
+@helper
+def add_second(stay: Record, mean: float, systolic: float, diastolic: float, seconds: int) -> None:
+    """To the minute under way. A pressure that is not above 0 is not known."""
+    stay.minute_sum[0] += mean * seconds
+    stay.minute_count[0] += seconds
+    if systolic > 0:
+        stay.minute_sum[1] += systolic * seconds
+        stay.minute_count[1] += seconds
+    if diastolic > 0:
+        stay.minute_sum[2] += diastolic * seconds
+        stay.minute_count[2] += seconds
+
+
 @aside
 def close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
     """Fill in the row of the minute that has just ended, and begin the next."""
@@ -70,7 +83,7 @@ def close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
         row.quality[quality], stay.minute_quality[quality] = stay.minute_quality[quality], 0
     row.held_s, row.flat_s, stay.held_s, stay.flat_s = stay.held_s, stay.flat_s, 0, 0
     row.resolution_s = max(np.rint(1 / stay.expected), 60)
-    row.frozen_s, stay.frozen_s = stay.frozen_s, 0
+    row.frozen_s, row.deep_s, stay.frozen_s, stay.deep_s = stay.frozen_s, stay.deep_s, 0, 0
     pass_minutes(stay, 1)
     stay.minutes[0] = 0 if np.isnan(row.map) else np.rint(row.map * CENTS)
     _look_back(rules, stay, row)

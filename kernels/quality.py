@@ -4,7 +4,6 @@ import numpy as np
 
 from kernels.jit import helper
 from kernels.layout import FLUSH, GOOD, IMPLAUSIBLE, MISSING, NO_PULSE, ZEROING, Record, Samples
-from kernels.pulse import note_pulseless
 from kernels.samples import STEPS, Summary, smooth_swings, u64
 
 OLD_S = 1000  # ages stop counting here
@@ -81,10 +80,11 @@ def judge_second(
     else:
         stay.rise_age_s, stay.fall_age_s = min(stay.rise_age_s + 1, OLD_S), min(stay.fall_age_s + 1, OLD_S)
     if n == 0 or n < rules.min_coverage * stay.expected:
-        stay.last_quality = MISSING
+        stay.last_quality, stay.reading = MISSING, np.nan
         return MISSING, np.nan
     before = stay.last_map if stay.good_age_s < rules.beat_context_s else np.inf
     quality, mean, rises, falls = _look(rules, samples, start, n, summary, before)
+    stay.reading = mean if mean > -rules.valid_min_mmhg else np.nan
     if rises:
         stay.rise_age_s = 0
     if falls:
@@ -98,8 +98,6 @@ def judge_second(
         stay.last_artefact, stay.settling_s = quality, rules.settle_s
     elif quality == GOOD and settling:
         quality = stay.last_artefact  # its last edge, or a pause in the handling of the line
-    elif quality == NO_PULSE:
-        note_pulseless(stay, mean)
     if quality != GOOD:
         return quality, np.nan
     stay.good_age_s, stay.last_map = 0, mean

@@ -4,7 +4,6 @@ import numpy as np
 
 from kernels.jit import aside, helper
 from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Bank, Record, Samples
-from kernels.pulse import note_pulseless
 from kernels.quality import beat_extremes, judge_second
 from kernels.repeats import follow_repeats, follow_stillness
 from kernels.samples import LIMIT_MMHG, STEPS, drop_fillers, filtered_sum, keep_usable, summarise, take_mean
@@ -83,6 +82,7 @@ def collect_means(rules: Record, stay: Record, samples: Samples, start: int, n: 
                 stay.second_count[0] += 1
         elif np.isfinite(mean) and mean < rules.zero_mmhg:
             stay.fillers += 1  # averaged in, it would pass for a lower pressure
+            stay.reading = mean if mean > 0 else np.nan  # 0 and less are codes for no value
         elif np.isfinite(mean):
             stay.second_sum[0] += mean
             stay.second_count[0] += 1
@@ -103,18 +103,19 @@ def close_means(rules: Record, stay: Record) -> Second:
         take_mean(stay.second_sum, stay.second_count, 2),
     )
     had_fillers, stay.fillers = stay.fillers > 0, 0
+    if rules.paper or not (had_fillers and np.isnan(mean)):
+        stay.reading = mean if mean <= rules.valid_max_mmhg else np.nan
     if np.isnan(mean):
         return IMPLAUSIBLE if had_fillers else MISSING, np.nan, np.nan, np.nan
     if not rules.paper and not rules.valid_min_mmhg <= mean <= rules.valid_max_mmhg:
         return IMPLAUSIBLE, np.nan, np.nan, np.nan
     # A second's sum rounds differently with the number of values in it.
     is_same = abs(mean - stay.last_map) < 1e-9
-    stay.held_s += is_same
+    stay.held_s, stay.stood_s = stay.held_s + is_same, stay.stood_s if is_same else stay.still_s
     follow_stillness(stay, is_same and not rules.paper)
     stay.last_map = mean
     if stay.flat and not stay.non_pulsatile:
         stay.flat_s += 1
         if mean < rules.inspect_below_mmhg:
-            note_pulseless(stay, mean)
             return GOOD, mean, 0.0, 0.0  # still low, but the monitor sees no pulse
     return GOOD, mean, systolic, diastolic

@@ -3,17 +3,20 @@
 Each leaves the stay as `window.push_second` would, a second at a time. None decides anything of its own.
 """
 
+import numpy as np
+
 from kernels.jit import aside, helper
 from kernels.layout import GOOD, MISSING, NO_VALUE, Bank, Record, Samples
+from kernels.minutes import add_second
 from kernels.samples import filtered_sum, u64
-from kernels.window import turn_ring
+from kernels.window import note_good, turn_ring
 
 
 @helper
 def _quiet_seconds(bank: Bank, slot: int) -> int:
     """How many can pass before a row may be due: none while a timer runs, and never a minute's last."""
     stay = bank.stays[slot]
-    if stay.standby_s or stay.pulseless_s or stay.repeat_s or bank.slots[slot].seconds:
+    if stay.standby_s or stay.pulseless_s or stay.watch_s or stay.repeat_s or bank.slots[slot].seconds:
         return 0
     return int(59 - stay.second % 60)
 
@@ -59,18 +62,17 @@ def repeat_second(
     stay = bank.stays[slot]
     seconds = min(seconds, _quiet_seconds(bank, slot))
     may_freeze = stay.still_s + seconds >= 60 * rules.frozen_value_min
-    if seconds <= 0 or systolic == 0 or may_freeze:
+    is_idle = stay.is_calm or np.isnan(stay.reading)
+    if seconds <= 0 or may_freeze or not is_idle:
         return
-    newest, head = NO_VALUE, stay.head
+    newest, head, stay.second = NO_VALUE, stay.head, stay.second + seconds
     if quality == GOOD:
-        newest, stay.last_valid_s = int(mean + 0.5), stay.second + seconds
+        newest = int(mean + 0.5)
         stay.held_s += seconds
         stay.still_s += 0 if rules.paper else seconds
         stay.flat_s += seconds if stay.flat and not stay.non_pulsatile else 0
-        for channel, value in enumerate((mean, systolic, diastolic)):
-            if value > 0:
-                stay.minute_sum[channel] += value * seconds
-                stay.minute_count[channel] += seconds
+        note_good(rules, stay, mean, systolic, diastolic)
+        add_second(stay, mean, systolic, diastolic, seconds)
     ring, histogram = bank.rings[slot], bank.histograms[slot]
     oldest, alike = ring[u64(head)], 0  # counted up first, as each change to a bin waits for the last
     for _ in range(seconds):
@@ -82,4 +84,4 @@ def repeat_second(
     histogram[u64(oldest)] -= alike
     histogram[u64(newest)] += seconds
     stay.minute_quality[u64(quality)] += seconds
-    stay.head, stay.second = head, stay.second + seconds
+    stay.head = head

@@ -1,8 +1,12 @@
 """How each bed stands now, kept from a subscriber's messages for a display."""
 
 import time
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import fmean
+
+from msgspec.structs import replace
 
 from monitor.clients.subscription import Message
 from monitor.protocol.events import PRIORITIES, Alarm, Care, Event, Link, Second, Status, Stored, Wave
@@ -10,6 +14,8 @@ from monitor.protocol.names import DAEMON
 
 MISSED_FOR_S = 3600
 NOT_ALARMING_MMHG = 250
+SMOOTH_S = 4
+LOW_NOW = 11  # an urgency above any alarm that calls nobody
 
 
 def _shown(open_alarms: dict[str, Alarm]) -> list[Alarm]:
@@ -33,7 +39,11 @@ class BedView:
     feed: str = "started"
     status: Status | None = None
     second: Second | None = None
+    recent: deque[float] = field(default_factory=lambda: deque(maxlen=SMOOTH_S))
+    """The last few seconds' MAP, back to the last gap."""
     care: Care | None = None
+    usual_mmhg: int | None = None
+    """The bed's target, for a display that knows it before the first status."""
     open_alarms: dict[str, Alarm] = field(default_factory=dict)
 
     @property
@@ -52,7 +62,7 @@ class BedView:
     @property
     def target_mmhg(self) -> int | None:
         own = self.care.low_mmhg if self.care else None
-        return own or (self.status.low_mmhg if self.status else None)
+        return own or (self.status.low_mmhg if self.status else self.usual_mmhg)
 
     @property
     def is_late(self) -> bool:
@@ -68,8 +78,36 @@ class BedView:
         return {"ended": "feed ended", "admitted": "waiting for feed"}.get(self.feed)
 
     @property
+    def has_seconds(self) -> bool:
+        """Seconds are not stored, so after a stall the last one may be older than the last minute."""
+        return bool(self.second and (self.status is None or self.second.elapsed_s >= self.status.elapsed_s))
+
+    @property
+    def mmhg(self) -> float | None:
+        """The MAP to show."""
+        if self.has_seconds:
+            return fmean(self.recent) if self.recent else None
+        return self.status.map if self.status else None
+
+    @property
+    def is_low_now(self) -> bool:
+        mmhg, target_mmhg = self.mmhg, self.target_mmhg
+        return bool(mmhg and target_mmhg and mmhg < target_mmhg + 0.5 and not self.not_live)
+
+    def shown_status(self, is_current: bool = True) -> Status | None:
+        """The last minute's, which does not say `clear` against anything that is known since."""
+        has_high = any(alarm.priority == "high" for alarm in self.alarms)
+        is_belied = has_high or self.is_low_now or self.is_late or self.not_live or not is_current
+        if self.status and self.status.level == "clear" and is_belied:
+            return replace(self.status, level="unknown")
+        return self.status
+
+    @property
     def urgency(self) -> int:
-        if alarms := self.alarms:
+        alarms = self.alarms
+        if self.is_low_now and not (alarms and alarms[0].priority != "low"):
+            return LOW_NOW
+        if alarms:
             return 10 + 2 * PRIORITIES.index(alarms[0].priority) + (alarms[0].calls or alarms[0].paused)
         if self.not_live or self.status is None or self.care_state == "paused":
             return 0 if self.feed == "ended" else 2
@@ -77,11 +115,13 @@ class BedView:
 
     @property
     def alarming_mmhg(self) -> float:
-        """The last MAP of a patient who has an alarm. A lost pulse is worse than any."""
+        """The last MAP of a patient who is low, or has an alarm. A lost pulse is worse than any."""
         shown = self.alarms
         alarms = [alarm for alarm in shown if alarm.kind == "physiological"]
         if any(alarm.condition == "no-pulse" and alarm.priority == "high" for alarm in shown):
             return 0
+        if self.is_low_now and (mmhg := self.mmhg):
+            return mmhg
         if not alarms:
             return NOT_ALARMING_MMHG
         return (self.status and self.status.map) or alarms[0].last_map or NOT_ALARMING_MMHG
@@ -131,6 +171,7 @@ class Board:
             bed.latest = message
         if isinstance(message, Second):
             bed.second = message
+            bed.recent.clear() if message.map is None else bed.recent.append(message.map)
         elif isinstance(message, Status):
             bed.status = message
         elif isinstance(message, Alarm):

@@ -86,10 +86,10 @@ def alarms(
     from monitor.evaluation.tables import alarm_table
     from monitor.offline.analysis import Job
 
-    job = Job(settings, choices, acknowledge=True, minutes=True, alarms=True)
+    job = Job(settings, choices, acknowledge=True, minutes=True, alarms=True, falls=True)
     with options.long_run(scheduler, resume, [place]) as where:
         results = _results(folder, entries, job, where)
-        score = score_alarms(course_of(one.name, one.minutes, one.alarms) for _, one in results)
+        score = score_alarms(course_of(one.name, one.minutes, one.alarms, one.falls) for _, one in results)
     options.print_json([score]) if json else print(alarm_table(score))
 
 

@@ -32,7 +32,7 @@ def _level(bed: BedView, status: Status | None) -> str:
         return f"PAUSED {max(left_min, 1)} min"
     if status is None:
         return bed.not_live or "unknown"
-    if bed.is_late and status.level == "clear":
+    if bed.is_late and status.level == "unknown":
         return "late"
     # The window may be clear while nothing is known of the present.
     return "no signal" if status.map is None and status.level == "clear" else status.level
@@ -47,7 +47,7 @@ def _chance(forecast: Forecast | None) -> str:
 
 
 def _row(bed: BedView, live: bool, zone: tzinfo) -> list[Text]:
-    status = bed.status if live and not bed.not_live else None
+    status = bed.shown_status() if live and not bed.not_live else None
     level = _level(bed, status) if live else "STALE"
     name = Text(bed.name)
     if bed.status and bed.status.demo:

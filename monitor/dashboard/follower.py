@@ -5,9 +5,6 @@ import time
 import uuid
 from collections import deque
 from dataclasses import dataclass, field
-from statistics import fmean
-
-from msgspec.structs import replace
 
 from monitor.clients.board import BedView, Board
 from monitor.clients.connecting import KeyFile
@@ -16,13 +13,12 @@ from monitor.clients.subscriber import Subscriber
 from monitor.clients.subscription import Message
 from monitor.dashboard.shapes import Bed, Limits, Ward
 from monitor.errors import MonitorError
-from monitor.protocol.events import Care, Link, Second, Status
+from monitor.protocol.events import Care, Link, Status
 from monitor.review.course import in_order
 from monitor.settings.endpoints import Endpoints
 
 TIMEOUT_S = 2.5  # with the page's own half second, well inside the five in which staleness must show
 TREND_S = 7200
-SMOOTH_S = 4
 FILLS_A_TURN = 20
 
 
@@ -32,14 +28,9 @@ class _Extra:
 
     stay: str
     statuses: deque[Status] = field(default_factory=lambda: deque(maxlen=TREND_S // 60))
-    seconds: deque[float] = field(default_factory=lambda: deque(maxlen=SMOOTH_S))
     limits: Limits | None = None
     changed: int = 0
     trend_changed: int = 0
-
-
-def _never_clear(status: Status) -> Status:
-    return replace(status, level="unknown") if status.level == "clear" else status
 
 
 class Follower:
@@ -88,10 +79,6 @@ class Follower:
             extra.trend_changed = self._version
         elif isinstance(message, Care):
             extra.limits = None
-        elif isinstance(message, Second) and message.map is not None:
-            extra.seconds.append(message.map)
-        elif isinstance(message, Second):
-            extra.seconds.clear()
 
     def _fill_in(self) -> None:
         """Fetch the limits and the past of beds that we have only just heard of."""
@@ -109,6 +96,7 @@ class Follower:
                 return  # the subscriber is about to say why
             with self._lock:
                 self._version += 1
+                self._board.beds[name].usual_mmhg = window.low_mmhg
                 extra.statuses = deque(in_order(past or extra.statuses), extra.statuses.maxlen)
                 extra.changed = extra.trend_changed = self._version
 
@@ -116,10 +104,6 @@ class Follower:
         extra, trend = self._extras[bed.name], None
         if extra.trend_changed > since:
             trend = [(status.elapsed_s, status.map) for status in in_order(extra.statuses)]
-        value, quality = bed.status.map if bed.status else None, None
-        # Seconds are not stored, so after a stall the last one may be older than the last minute.
-        if bed.second and (bed.status is None or bed.second.elapsed_s >= bed.status.elapsed_s):
-            value, quality = fmean(extra.seconds) if extra.seconds else None, bed.second.quality
         not_live = "daemon lost" if trouble else bed.not_live
         return Bed(
             bed=bed.name,
@@ -127,9 +111,10 @@ class Follower:
             urgency=bed.urgency,
             elapsed_s=bed.latest.elapsed_s,
             not_live=not_live,
-            map=None if not_live else value,
-            quality=quality,
-            status=bed.status and _never_clear(bed.status) if not_live or bed.is_late else bed.status,
+            map=None if not_live else bed.mmhg,
+            quality=bed.second.quality if bed.second and bed.has_seconds else None,
+            low_now=bed.is_low_now and not trouble,
+            status=bed.shown_status(is_current=not trouble),
             care=bed.care,
             alarms=bed.alarms,
             limits=extra.limits,

@@ -111,6 +111,8 @@ class Bed(Struct):
     limits: Limits | None
     trend: list[tuple[int, float | None]] | None
     """None if it has not changed since the cursor."""
+    low_now: bool = False
+    """Whether its last seconds are at or under the target, although no alarm may say so yet."""
 
 
 class Ward(Struct):

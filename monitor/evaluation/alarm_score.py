@@ -1,7 +1,7 @@
 """The alarm score: what the alarms cost a nurse who acknowledges each at once, and what they catch."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +16,29 @@ from monitor.protocol.events import Alarm
 from monitor.review.episodes import find_episodes
 
 EPISODE_WITHIN_MIN = 10
+CALL_BEFORE_S, CALL_AFTER_S = 12, 60  # a call this near a fall is for that fall
 
 
 class Missed(Struct):
     record: str
     what: str
     elapsed_s: int
+
+
+class Silence(Struct):
+    record: str
+    elapsed_s: int
+    length_min: int
+
+
+class Fall(Struct):
+    record: str
+    elapsed_s: int
+    length_s: int
+    delay_s: float | None
+    """Until the first high call, if there was one."""
+    was_shown: bool
+    """Whether a high alarm was on show already."""
 
 
 class AlarmScore(Struct, kw_only=True):
@@ -37,6 +54,9 @@ class AlarmScore(Struct, kw_only=True):
     deep_falls_alarmed: int
     time_in_alarm: float
     missed: list[Missed]
+    longest_silence_min: int
+    longest_silence: Silence | None
+    falls: list[Fall]
 
 
 @dataclass
@@ -50,12 +70,15 @@ class Course:
     high: Floats
     """Whether any alarm of high priority was shown."""
     calls: list[Alarm]
+    falls: Sequence[tuple[float, float]]
 
 
-def course_of(name: str, minutes: Table, changes: list[Alarm]) -> Course:
+def course_of(
+    name: str, minutes: Table, changes: list[Alarm], falls: Sequence[tuple[float, float]] = ()
+) -> Course:
     means = every_minute(minutes, minutes["map"])[:, 0]
     length, calls = len(means), [alarm for alarm in changes if alarm.calls]
-    course = Course(name, means, np.zeros(length, bool), np.zeros(length, bool), calls)
+    course = Course(name, means, np.zeros(length, bool), np.zeros(length, bool), calls, falls)
 
     # What a change leaves on show is there at the end of each minute up to the next change.
     edges = [max(-(-alarm.elapsed_s // 60) - 1, 0) for alarm in changes] + [length]
@@ -76,10 +99,33 @@ def find_deep_falls(means: Floats) -> list[int]:
     return list((np.flatnonzero(before[:-3] & deep[1:-2] & deep[2:-1] & deep[3:]) + 1).tolist())
 
 
+def longest_silence(course: Course) -> Silence:
+    """The longest run of minutes from 10 to under 45 with no high call, whatever is on show."""
+    is_silent = (course.means >= 10) & (course.means < 45)
+    called = [-(-alarm.elapsed_s // 60) - 1 for alarm in course.calls if alarm.priority == "high"]
+    is_silent[[minute for minute in called if 0 <= minute < len(is_silent)]] = False
+    breaks = np.flatnonzero(np.r_[True, ~is_silent, True])
+    longest = np.diff(breaks).argmax()
+    return Silence(course.name, 60 * int(breaks[longest]), int(np.diff(breaks)[longest]) - 1)
+
+
+def timed_falls(course: Course) -> list[Fall]:
+    calls_s, falls = [alarm.elapsed_s for alarm in course.calls if alarm.priority == "high"], []
+    for begin_s, end_s in course.falls:
+        near = (at_s for at_s in calls_s if begin_s - CALL_BEFORE_S <= at_s <= end_s + CALL_AFTER_S)
+        delay_s = next((round(max(at_s - begin_s, 0.0), 1) for at_s in near), None)
+        was_shown = bool(course.high[: int(begin_s // 60)][-1:].any())
+        falls.append(Fall(course.name, round(begin_s), round(end_s - begin_s), delay_s, was_shown))
+    return falls
+
+
 def score_alarms(courses: Iterable[Course]) -> AlarmScore:
     found, calls, missed = Counter[str](), Counter[str](), list[Missed]()
     records = minutes = in_alarm = high_calls = 0
+    silences, falls = list[Silence](), list[Fall]()
     for course in courses:
+        silences.append(longest_silence(course))
+        falls += timed_falls(course)
         measured = (course.means >= 10) & (course.means <= 200)
         records += 1
         minutes += int(measured.sum())
@@ -100,6 +146,7 @@ def score_alarms(courses: Iterable[Course]) -> AlarmScore:
     if not minutes:
         raise MonitorError("no record has a minute with a MAP, so there is nothing to score")
     days, alarmed = minutes / MINUTES_A_DAY, found - Counter(one.what for one in missed)
+    silence = max(silences, key=lambda one: one.length_min)
     return AlarmScore(
         records=records,
         bed_days=round(days, 5),
@@ -113,4 +160,7 @@ def score_alarms(courses: Iterable[Course]) -> AlarmScore:
         deep_falls_alarmed=alarmed["deep fall"],
         time_in_alarm=round(in_alarm / minutes, 4),
         missed=missed,
+        longest_silence_min=silence.length_min,
+        longest_silence=silence if silence.length_min else None,
+        falls=falls,
     )

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from statistics import median
 
-from monitor.evaluation.alarm_score import AlarmScore
+from monitor.evaluation.alarm_score import AlarmScore, Fall
 from monitor.evaluation.challenge import ChallengeScore
 from monitor.evaluation.curves import RATES
 from monitor.evaluation.stream import Interval, StreamScore
@@ -23,7 +24,24 @@ def _figure(value: float | None, interval: Interval | None = None, digits: int =
     return f"{value:.{digits}f}" + (f" ({interval[0]:.2f} to {interval[1]:.2f})" if interval else "")
 
 
+def _place(record: str, elapsed_s: int) -> str:
+    return f"in {printable(record)} at +{duration(elapsed_s)}"
+
+
+def _fall_rows(falls: list[Fall]) -> list[list[str]]:
+    delays_s = [fall.delay_s for fall in falls if fall.delay_s is not None]
+    rows = [["Falls that called", f"{len(delays_s)} of {len(falls)}"]] if falls else []
+    if delays_s:
+        rows.append(["  after", f"{median(delays_s):.0f} s in the median, and {max(delays_s):.0f} s at most"])
+    for fall in (fall for fall in falls if fall.delay_s is None):
+        why = "  already alarmed" if fall.was_shown else "  MISSED"
+        rows.append([why, f"{fall.length_s} s {_place(fall.record, fall.elapsed_s)}"])
+    return rows
+
+
 def alarm_table(score: AlarmScore) -> str:
+    silence = score.longest_silence
+    where = f", {_place(silence.record, silence.elapsed_s)}" if silence else ""
     a_day = f"{score.calls_per_day:.2f}, of which {score.high_calls_per_day:.2f} high priority"
     rows = [
         ["Calls a bed-day", a_day],
@@ -31,7 +49,9 @@ def alarm_table(score: AlarmScore) -> str:
         ["Episodes alarmed", f"{score.episodes_alarmed} of {score.episodes}"],
         ["Deep falls alarmed", f"{score.deep_falls_alarmed} of {score.deep_falls}"],
         ["Time in alarm", f"{score.time_in_alarm:.1%}"],
-        *(["MISSED", f"{m.what} in {printable(m.record)} at +{duration(m.elapsed_s)}"] for m in score.missed),
+        ["Longest silence", f"{score.longest_silence_min} min{where}"],
+        *_fall_rows(score.falls),
+        *(["MISSED", f"{m.what} {_place(m.record, m.elapsed_s)}"] for m in score.missed),
     ]
     heading = f"{score.records} records, {score.bed_days:.1f} bed-days, with each call acknowledged at once."
     return f"{heading}\n\n{_table(rows)}"

@@ -22,6 +22,7 @@ from monitor.offline.workers import FAILED, Task, Where
 from monitor.protocol.events import Alarm, Event, Second
 from monitor.protocol.measurements import MINUTE
 from monitor.protocol.packets import to_us
+from monitor.review.falls import find_falls
 from monitor.review.lines import Lines
 from monitor.review.overview import Overview, overview_of
 from monitor.review.report import Section, section_of
@@ -50,6 +51,7 @@ class Job:
     overview: bool = False
     minutes: bool = False
     alarms: bool = False
+    falls: bool = False
 
 
 class Result(msgspec.Struct):
@@ -65,6 +67,7 @@ class Result(msgspec.Struct):
     section: Section | None = None
     overview: Overview | None = None
     alarms: list[Alarm] = []
+    falls: list[tuple[float, float]] = []
     origin_us: int = 0
     rate_hz: float = 0.0
     packed_minutes: bytes = b""
@@ -128,6 +131,7 @@ def _analyse(
         )
     result.packed_minutes = course.minutes.tobytes() if job.minutes else b""
     result.alarms = course.alarms() if job.alarms else []
+    result.falls = find_falls(recording) if job.falls else []
     return result
 
 

@@ -17,6 +17,8 @@ class Condition(NamedTuple):
     """It stays behind when the patient moves, because the new bed's feed is judged afresh."""
     ends_when_acknowledged: bool = False
     """Only a person can settle it."""
+    is_collapse: bool = False
+    """If it begins or worsens in a pause, and the collapse goes on, it ends the pause."""
 
 
 _LOW = "196670^MDC_EVT_LO^MDC"
@@ -30,9 +32,9 @@ CONDITIONS = {
     "fall": Condition("physiological", "medium", "MAP far under target", _LOW),
     "risk": Condition("physiological", "medium", "MAP often low", _LOW),
     "episode": Condition("physiological", "high", "Hypotensive episode", _LOW),
-    "severe": Condition("physiological", "high", "Severe low MAP", _LOW),
+    "severe": Condition("physiological", "high", "Severe low MAP", _LOW, is_collapse=True),
     # The line and the monitor:
-    "no-pulse": Condition("technical", "high", "No pulse"),
+    "no-pulse": Condition("technical", "high", "No pulse", is_collapse=True),
     "feed-silent": Condition(
         "technical", "medium", "Feed silent", _COMM_LOST, hides_signal=True, of_a_feed=True
     ),

@@ -8,6 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from monitor.protocol.clock import duration
+from monitor.protocol.conditions import condition_of
 from monitor.protocol.events import QUALITY_NAMES, Alarm
 from monitor.protocol.measurements import LEVELS
 from monitor.review.course import Course
@@ -54,15 +55,19 @@ class Summary:
         )
         measured = ~np.isnan(minutes["map"])
         maps, good_s = minutes["map"][measured], minutes["quality"][measured, 0]
-        self.mean_map = float(np.average(maps, weights=good_s)) if len(maps) else None
+        self.mean_map = float(np.average(maps, weights=good_s.clip(1))) if len(maps) else None
         self._lowest = maps.min(initial=np.inf)
         fractions = np.nan_to_num(minutes["low_fraction"], nan=-1)
         self.peak = minutes[fractions.argmax()] if (fractions >= 0).any() else None
 
     @property
     def verdict(self) -> str:
-        """The worst level, which must not reassure about a record that was hardly judged."""
+        """The worst level, which must not reassure after a high alarm, or where little was judged."""
         worst = next((level for level in ("risk", "maybe", "clear") if self.levels[level]), "unknown")
+        high = [span.first.condition for span in self.alarms if span.first.priority == "high"]
+        if high and worst != "risk":
+            names = (condition_of(condition).name for condition in dict.fromkeys(high))
+            return ", ".join(name[0].lower() + name[1:] for name in names)
         ends_s = self.course.minutes["elapsed_s"]
         length_s = self.course.end_s - (ends_s[0] - 60 if len(ends_s) else 0)
         unjudged = 1 - (self.levels.total() - self.levels["unknown"]) * 60 / max(length_s, 1)

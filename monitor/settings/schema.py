@@ -96,6 +96,9 @@ class Alarms(_Section, frozen=True):
     clear_after_min: _Minutes = 15
     fall_mmhg: Annotated[float, Meta(ge=1, le=50)] = 10.0
     fall_min: Annotated[int, Meta(ge=1, le=30)] = 3
+    collapse_s: Annotated[int, Meta(ge=2, le=30)] = 10
+    collapse_window_s: Annotated[int, Meta(ge=2, le=30)] = 12
+    worse_mmhg: Annotated[float, Meta(ge=1, le=50)] = 5.0
     wild_drop_mmhg: _Mmhg = 15.0
     recur_min: _LongMinutes = 60
     remind_severe_min: _LongMinutes = 30
@@ -106,10 +109,14 @@ class Alarms(_Section, frozen=True):
     unusable_call_after_s: _Seconds = 300
     no_pulse_after_s: _Seconds = 10
     shut_line_s: _Seconds = 60
+    drained_after_s: _Seconds = 30
     pulse_back_after_s: _Seconds = 5
     silent_after_s: _Wait = 3.0
     late_after_s: Annotated[float, Meta(ge=1, le=3600)] = 30.0
     overload_after_s: _Wait = 5.0
+
+    def __post_init__(self) -> None:
+        self._ordered("collapse_s", "collapse_window_s")
 
 
 class Care(_Section, frozen=True):
@@ -117,6 +124,7 @@ class Care(_Section, frozen=True):
     max_target_mmhg: _WholeMmhg = 110
     min_severe_mmhg: _WholeMmhg = 30
     max_pause_min: Annotated[int, Meta(ge=1, le=240)] = 60
+    break_through_s: _Seconds = 120
     min_standby_s: _Seconds = 120
     signal_back_s: _Seconds = 10
 

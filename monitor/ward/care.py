@@ -120,13 +120,13 @@ def apply_limits(stay: Stay, bed: str, settings: Settings) -> None:
     low_mmhg = own.low_mmhg or usual.low_mmhg
     severe_mmhg = min(own.severe_mmhg or usual.severe_mmhg, float(low_mmhg))
     stay.care.limits = replace(usual, low_mmhg=low_mmhg, severe_mmhg=severe_mmhg)
-    stay.slot.judge_by(low_mmhg, own.non_pulsatile)
+    stay.slot.judge_by(low_mmhg, severe_mmhg, own.non_pulsatile)
     pressure.follow_limits(stay, before, settings)
 
 
 def set_limits(at: Moment, own: OwnLimits, cause: Cause, settings: Settings) -> None:
-    at.stay.care.own_limits = own
+    before, at.stay.care.own_limits = at.stay.care.own_limits, own
     apply_limits(at.stay, at.bed.name, settings)
     note(at, "limits", cause)
-    if own.non_pulsatile:
+    if own.non_pulsatile and not before.non_pulsatile:
         alarms.enter(at, Finding("no-pulse", holds=False, message=f"Set as non-pulsatile by {cause.by}"))

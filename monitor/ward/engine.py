@@ -18,25 +18,19 @@ from monitor.ward.waves import Waves
 ROWS_A_ROUND = 8192  # bounds the work between two commits, however much time a batch covers
 
 
-def rules_of(settings: Settings) -> Table:
-    values = msgspec.structs.asdict(settings.quality) | {
+def _rules_of(settings: Settings, keep_wave: bool) -> Table:
+    """Most go by their setting's name."""
+    sections = (settings.quality, settings.alarms, settings.care, settings.limits)
+    values = {name: value for section in sections for name, value in msgspec.structs.asdict(section).items()}
+    values |= {
         "paper": settings.profile == "paper",
         "paper_extremes": bool(settings.forecast.methods),
         "paper_min_mmhg": settings.paper.min_mmhg,
         "paper_max_mmhg": settings.paper.max_mmhg,
-        "no_pulse_after_s": settings.alarms.no_pulse_after_s,
-        "shut_line_s": settings.alarms.shut_line_s,
-        "signal_back_s": settings.care.signal_back_s,
-        "late_after_s": settings.alarms.late_after_s,
-        "fall_min": settings.alarms.fall_min,
-        "pulse_back_after_s": settings.alarms.pulse_back_after_s,
         "episode_window_min": settings.episode.window_min,
-        "jump_s": settings.limits.jump_s,
+        "keep_wave": keep_wave,
     }
-    rules = np.zeros(1, RULES)
-    for name, value in values.items():
-        rules[name] = value
-    return rules
+    return np.array([tuple(values[name] for name in RULES.names or ())], RULES)
 
 
 def packet_table(batch: Batch) -> Table:
@@ -75,8 +69,7 @@ class Engine:
     def __init__(self, settings: Settings, capacity: int, keep_wave: bool = False) -> None:
         self.forecaster = Forecaster(settings, capacity + 1)
         self._bank = new_bank(capacity + 1, settings.window.length_s)
-        self._rules = rules_of(settings)
-        self._rules["keep_wave"] = keep_wave
+        self._rules = _rules_of(settings, keep_wave)
         self.waves = Waves(self._bank) if keep_wave else None
         self._reserve = rows_needed(settings.window.length_s)
         self._rows = np.zeros(self._reserve + ROWS_A_ROUND, ROW)

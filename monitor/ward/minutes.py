@@ -1,10 +1,12 @@
 """A completed minute: its level and its status, and then its way through the rules to the alarm book."""
 
 import math
+from functools import partial
 from typing import Any
 
 from msgspec import Struct
 
+from kernels.layout import DEEP
 from monitor.protocol.events import QUALITY_NAMES, Status, Verdict
 from monitor.protocol.measurements import PLAIN
 from monitor.settings.schema import Settings
@@ -52,13 +54,15 @@ def _count_doubt(stay: Stay, minute: Minute) -> int:
 
 
 def _level(stay: Stay, minute: Minute) -> str:
-    """`clear` needs a patient who is being watched, and enough of a window that can be trusted."""
+    """`clear` needs a patient who is watched and has no high alarm, and enough window that can be trusted."""
     doubted_min = _count_doubt(stay, minute)
     is_trusted = (
         not doubted_min or minute.row.valid_s - 60 * doubted_min >= minute.settings.window.min_valid_s
     )
     can_be_clear = stay.care.state is MONITORING and is_trusted and not minute.is_doubtful
-    return "unknown" if minute.level == "clear" and not can_be_clear else minute.level
+    if minute.level == "clear" and (not can_be_clear or stay.book.shows_high or pressure.is_high(stay)):
+        return "unknown"
+    return minute.level
 
 
 def _histogram_verdict(stay: Stay, minute: Minute) -> Verdict:
@@ -78,6 +82,15 @@ def remember(at: Moment, row: Row, minute: Minute) -> None:
         measured.risk_s = row.elapsed_s
     if minute.signs.usable or (measured.last_map is None and not math.isnan(row.map)):
         measured.last_map, measured.last_map_at = row.map, at.time
+    if row.holds & DEEP and at.stay.care.is_monitored:
+        remember_collapse(at, row)
+
+
+def remember_collapse(at: Moment, row: Row) -> None:
+    """Its seconds say more than the last minute's mean does."""
+    measured, mmhg = at.stay.measured, round(row.recent_mmhg, 2)
+    measured.last_minute = (mmhg, measured.last_minute[1] if measured.last_minute else None)
+    measured.last_map, measured.last_map_at = mmhg, at.time
 
 
 def _say_status(at: Moment, judged: Judgement) -> None:
@@ -132,8 +145,8 @@ class Minutes:
             _say_status(at, self.latest)
         for found in findings:
             if isinstance(found, dict):
-                story.enter(at, minute, found)
-                recalls.call_again(at, minute)
+                story.enter(at, found, partial(pressure.describe, stay=stay, minute=minute), settings)
+                recalls.follow_minute(at, minute)
             elif found and found.condition == "signal-unusable":
                 story.enter_signal(at, minute, found)
             elif found:

@@ -14,6 +14,11 @@ class Row(Struct, frozen=True, gc=False):
     what: int
     slot: int
     elapsed_s: int
+    holds: int
+    changed: int
+    collapsed_s: int
+    deep_s: int
+    recent_mmhg: float
     map: float
     systolic: float
     diastolic: float

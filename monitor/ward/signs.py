@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from monitor.settings.schema import Settings, Thresholds
 
-RARE_SIGNS = ("has_pulse", "low", "above_fall")
+RARE_SIGNS = ("low", "above_fall")
 """These change often and seldom matter, so offline a run of like minutes goes on across them where it may."""
 
 
@@ -14,7 +14,6 @@ class Signs(Struct, frozen=True, gc=False):
     """Each is a bool for a row, and an array for columns. A comparison with no value is false."""
 
     usable: Any
-    has_pulse: Any
     frozen: Any
     judged: Any
     """Whether the window holds enough to give a level."""
@@ -26,6 +25,8 @@ class Signs(Struct, frozen=True, gc=False):
     episode: Any
     episode_gone: Any
     under_severe: Any
+    collapsed: Any
+    """Whether its seconds stayed under the severe limit for a time, whatever its mean."""
     has_forecast: Any
     warning: Any
 
@@ -39,7 +40,6 @@ def signs_of(row: Any, limits: Thresholds, settings: Settings) -> Signs:
         judged = (row.valid_s >= window.min_valid_s) | (row.low_s > limits.risk_fraction * window.length_s)
     return Signs(
         usable=row.good_s >= settings.alarms.minute_min_valid_s,
-        has_pulse=row.systolic > 0,
         frozen=row.frozen_s > 0,
         judged=judged,
         over_risk=row.low_fraction > limits.risk_fraction,
@@ -50,6 +50,7 @@ def signs_of(row: Any, limits: Thresholds, settings: Settings) -> Signs:
         episode=row.low_minutes >= episode.low_min,
         episode_gone=row.high_minutes > episode.window_min - episode.low_min,
         under_severe=row.map < limits.severe_mmhg,
+        collapsed=row.deep_s > 0,
         has_forecast=row.probability >= 0,
         warning=row.warning,
     )

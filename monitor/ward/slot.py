@@ -14,7 +14,15 @@ from monitor.protocol.packets import from_us
 from monitor.ward.waves import Waves
 
 FIRST_PACKET_S = 60  # how long a stay waits for a feed that it has not had yet
-_OUTLASTS_A_WINDOW = ("low_mmhg", "non_pulsatile", "standby_s", "pulseless_s", "pulse_lost")
+_OUTLASTS_A_WINDOW = (
+    "low_mmhg",
+    "severe_mmhg",
+    "non_pulsatile",
+    "standby_s",
+    "pulseless_s",
+    "pulse_lost",
+    "is_drained",
+)
 
 
 class SavedSlot(NamedTuple):
@@ -188,26 +196,31 @@ class Slot:
         self._state["origin_us"] += until_us - self.until_us
         self._state["until_us"] = until_us
 
-    def judge_by(self, low_mmhg: int, non_pulsatile: bool) -> None:
+    def judge_by(self, low_mmhg: int, severe_mmhg: float, non_pulsatile: bool) -> None:
         """From the next minute on, and over all that it holds."""
         state = self._state
-        if non_pulsatile:
+        if non_pulsatile and not state["non_pulsatile"]:
             self.forget_pulse()
         if state["low_mmhg"] != low_mmhg and self.until_us > self.origin_us:
             run_s = self.elapsed_s // 60 * 60 - int(state["first_s"])
             means = np.where(state["minutes"], state["minutes"] / CENTS, np.nan)[::-1]
             self._forecaster.start_over(self.number, means, run_s, low_mmhg)
-        state["low_mmhg"], state["non_pulsatile"] = low_mmhg, non_pulsatile
+        state["low_mmhg"], state["severe_mmhg"], state["non_pulsatile"] = low_mmhg, severe_mmhg, non_pulsatile
 
     def stand_by(self, at_least_s: int) -> None:
         """Wait for a good signal, and report it no sooner than this. 0 ends the wait."""
         self._state["standby_s"] = at_least_s
         if at_least_s:
-            self._state["good_run_s"] = self._state["out_s"] = 0
+            self._state["standby_from_s"] = self.elapsed_s
+            self._zero("good_run_s", "out_s", "unplugged_s", "collapsed_s", "is_calm")
             self.forget_pulse()
 
     def forget_pulse(self) -> None:
-        self._state["pulseless_s"] = self._state["pulse_lost"] = self._state["collapse_s"] = 0
+        self._zero("pulseless_s", "pulse_lost", "collapse_s", "drained_s", "is_drained", "pressure_at_s")
+
+    def _zero(self, *names: str) -> None:
+        for name in names:
+            self._state[name] = 0
 
     def report(self, seconds: bool, wave: bool) -> None:
         self._live["seconds"], self._live["wave"] = seconds, wave

@@ -163,12 +163,20 @@ class Book(Struct, omit_defaults=True):
     called_at: dict[str, datetime] = field(default_factory=dict)
     """Since when each has been calling, by the wall clock."""
     acknowledged_s: int = 0
-    """When its physiological alarm was last acknowledged, and at what MAP."""
+    """When its physiological alarm was last acknowledged, and at what MAP it was last seen."""
     acknowledged_mmhg: float = 0.0
     call_below_mmhg: float | None = None
     """The MAP that is worse than what was acknowledged."""
     eased_s: int | None = None
     """When an acknowledged alarm gave way to `maybe`, while that lasts."""
+    unseen_s: int | None = None
+    """When a collapse began or worsened in this pause."""
+
+    @property
+    def shows_high(self) -> bool:
+        return any(
+            alarm.priority == "high" for alarm in self.alarms.values()
+        )  # one hides another only if high
 
     def shown_story(self) -> Alarm | None:
         """The worst of the physiological alarms."""

@@ -15,9 +15,11 @@ from monitor.ward.ward import Ward
 
 
 def _status(stay: Stay) -> Status | None:
-    """The last minute's. If it is late, or the stay has since been paused or stood by, it is not `clear`."""
+    """The last minute's. It is not `clear` if it is late, or after a high alarm, a pause or a standby."""
     status = stay.measured.status
-    if status is None or (stay.care.state is MONITORING and not stay.source.is_late):
+    if status is None or (
+        stay.care.state is MONITORING and not (stay.source.is_late or stay.book.shows_high)
+    ):
         return status
     keeps_level = stay.care.is_monitored and status.level != "clear"
     return replace(status, care=str(stay.care.state), level=status.level if keeps_level else "unknown")

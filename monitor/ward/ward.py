@@ -8,38 +8,26 @@ from itertools import repeat
 
 import numpy as np
 
-from kernels.layout import (
-    DONE,
-    MINUTE,
-    NOTICE,
-    PULSE_BACK,
-    PULSE_LOST,
-    REFERRED,
-    SECOND,
-    SIGNAL_BACK,
-    WAITING,
-    Table,
-)
+from kernels.layout import AWAITED, CHANGE, DONE, MINUTE, NOTICE, REFERRED, SECOND, WAITING, Table
 from monitor.errors import MonitorError
 from monitor.protocol.events import QUALITY_NAMES, Alarm, Event, Second, Verdict, Wave
 from monitor.protocol.notices import read_notice
 from monitor.protocol.packets import Batch, decode, from_us, trusted
 from monitor.protocol.waves import KeptStrip, samples_of
 from monitor.settings.schema import Settings
-from monitor.ward import care
+from monitor.ward import care, seconds
 from monitor.ward.actions import CareActions
 from monitor.ward.bed import Bed, Moment
-from monitor.ward.book import alarms
+from monitor.ward.book import recalls
 from monitor.ward.census.adt import Adt
 from monitor.ward.census.beds import Beds
-from monitor.ward.census.identity import Identities, say_if_in_two_places
+from monitor.ward.census.identity import Identities
 from monitor.ward.census.moves import Moves
 from monitor.ward.columns import Columns
 from monitor.ward.engine import Engine, packet_table
 from monitor.ward.intake import Intake
 from monitor.ward.minutes import Minutes
 from monitor.ward.rows import Row, as_bytes, or_none, rows_of
-from monitor.ward.rules import pulse
 from monitor.ward.source import rivals
 from monitor.ward.source.feeds import Feeds
 from monitor.ward.stay import Stay
@@ -48,16 +36,6 @@ from monitor.ward.timers import Timers
 
 def _second(at: Moment, row: Row) -> Second:
     return Second(**at.live_stamp(), map=or_none(row.map), quality=QUALITY_NAMES[row.quality[0]])
-
-
-def _follow_timer(at: Moment, row: Row) -> None:
-    if row.what in (PULSE_LOST, PULSE_BACK):
-        alarms.enter(at, pulse.LOST if row.what == PULSE_LOST else pulse.BACK)
-    elif at.stay.is_vacant:
-        care.open_bed(at)
-        say_if_in_two_places(at)
-    else:
-        care.resume(at, care.Cause(why="A good signal is back"))
 
 
 class Ward:
@@ -185,8 +163,8 @@ class Ward:
                 if stay and is_news and (packed := stay.slot.strip(alarm.elapsed_s)):
                     self.strips.append(KeptStrip(stay.id, alarm.id, alarm.elapsed_s, packed))
 
-    def _show_waves(self, seconds: Table, out: list[Event]) -> None:
-        for second in seconds:
+    def _show_waves(self, watched: Table, out: list[Event]) -> None:
+        for second in watched:
             at = self.beds.by_slot[int(second["slot"])].moment(out, int(second["elapsed_s"]))
             if not at.stay.is_vacant:
                 quality, samples = QUALITY_NAMES[second["quality"]], samples_of(second["tenths"])
@@ -218,7 +196,7 @@ class Ward:
             of_minute = next(verdicts, {}) if row.what == MINUTE else None
             if at.stay.source.is_silent:
                 self.feeds.hear(at)  # first, or the row's own alarms would say that there is no signal
-            if at.stay.is_vacant and row.what != SIGNAL_BACK:
+            if at.stay.is_vacant and not (row.what == CHANGE and row.changed & AWAITED):
                 continue
             if row.what == SECOND:
                 out.append(_second(at, row))
@@ -228,6 +206,8 @@ class Ward:
                 self._minutes.close(at, row, of_minute)
                 rivals.close_minute(at)
             else:
-                _follow_timer(at, row)
+                seconds.follow(at, row, self.settings)
+            if at.stay.care.pause and recalls.breaks_pause(at, row, self.settings):
+                care.resume(at, care.Cause(why="A collapse has ended the pause"))
             if self.attend and at.stay.book.alarms:
                 self.attend(at)

@@ -122,16 +122,19 @@ function showHeading(view, bed, { now, stale }, status, map) {
   const saysSo = top?.condition === "feed-silent";
   const state = paused || (!saysSo && bed.not_live?.toUpperCase()) || "";
   const level = map == null ? "No signal" : (LEVELS[status?.level ?? "unknown"] ?? status.level);
+  // It says so at once, since a call may still be seconds or minutes away.
+  const lowNow = !stale && bed.low_now && (!top || top.priority === "low");
   setClass(
     view.root,
     "tile",
-    top?.priority,
+    lowNow ? "low" : top?.priority,
     alarmsOf(bed).some(calls) && "ringing",
     (stale || bed.not_live) && "not-live",
-    !top && state && "quiet",
+    !top && !lowNow && state && "quiet",
   );
-  setText(view.headline, stale ? "STALE" : top ? alarmName(top) : state || level);
-  setText(view.state, top && !stale ? state : "");
+  const news = lowNow ? "! MAP low now" : top && alarmName(top);
+  setText(view.headline, stale ? "STALE" : news || state || level);
+  setText(view.state, news && !stale ? state : "");
   const target = bed.care?.low_mmhg ?? bed.limits?.low_mmhg ?? session.usual_target_mmhg;
   const own = [
     target !== session.usual_target_mmhg && `Target ${target}`,
@@ -152,14 +155,14 @@ function detailText(bed, isLive, status, map) {
 
 function showFigures(view, bed, status) {
   const forecast = status?.forecast;
-  const isHigh = bed.alarms.some((alarm) => alarm.kind === "physiological" && alarm.priority === "high");
+  const isHigh = bed.alarms.some((alarm) => alarm.priority === "high");
   setClass(view.gauge, "gauge", { maybe: "low", risk: "medium" }[status?.level]);
   view.gauge.firstChild.style.width = gaugeAt(status?.low_fraction);
   setText(view.fraction, percent(status?.low_fraction, 1));
   setClass(view.advice, "advice", (forecast?.warning || forecast?.in_episode) && "warning");
   setText(
     view.advice,
-    adviceText(forecast, isHigh || (status?.map != null && status.map <= bed.limits?.low_mmhg)),
+    adviceText(forecast, isHigh || bed.low_now || (status?.map != null && status.map <= bed.limits?.low_mmhg)),
   );
   setText(view.chance, forecast && !forecast.in_episode ? chance(forecast.probability) : NONE);
 }

@@ -52,6 +52,20 @@ def record(at: Moment, alarm: Alarm, **changes: Any) -> None:
     at.out.append(told)
 
 
+def _note_seen(stay: Stay) -> None:
+    """From here on, worse means worse than the pressure now."""
+    stay.book.acknowledged_mmhg, stay.book.call_below_mmhg = stay.measured.last_map or 0.0, None
+
+
+def note_collapse(at: Moment, condition: str) -> None:
+    """It has just begun or worsened. Whoever paused the bed has not seen that."""
+    book = at.stay.book
+    if at.stay.care.pause and CONDITIONS[condition].is_collapse:
+        book.unseen_s = at.elapsed_s if book.unseen_s is None else book.unseen_s
+        if CONDITIONS[condition].kind == "physiological":
+            _note_seen(at.stay)
+
+
 def begin(at: Moment, condition: str, message: str, story: str | None = None, **details: Any) -> None:
     # From the data alone, so that two daemons on one feed agree, whenever each of them joined it.
     alarm_id = short_hash(at.bed.name, at.stay.slot.patient, condition, at.time.isoformat())
@@ -67,6 +81,7 @@ def begin(at: Moment, condition: str, message: str, story: str | None = None, **
         story=story or alarm_id,
     )
     record(at, alarm, **details)
+    note_collapse(at, condition)
 
 
 def supersede(at: Moment, alarm: Alarm, **changes: Any) -> None:
@@ -95,6 +110,7 @@ def enter(at: Moment, finding: Finding, wall: datetime | None = None) -> None:
         raise_again(at, alarm, finding.text)
     elif finding.again not in (None, alarm.message):
         raise_again(at, alarm, finding.again)
+        note_collapse(at, alarm.condition)
     elif PRIORITIES.index(priority) > PRIORITIES.index(alarm.priority):
         record(at, alarm, priority=priority, message=finding.text)
 
@@ -126,8 +142,8 @@ def acknowledge(at: Moment, alarm: Alarm, by: str, wall: datetime) -> None:
         waited_s=waited_s,
     )
     if alarm.kind == "physiological":
-        book.acknowledged_s, book.acknowledged_mmhg = at.elapsed_s, at.stay.measured.last_map or 0.0
-        book.call_below_mmhg = None
+        book.acknowledged_s = at.elapsed_s
+        _note_seen(at.stay)
     if CONDITIONS[alarm.condition].ends_when_acknowledged:
         enter(at, Finding(alarm.condition, holds=False, message="Acknowledged"))
 
@@ -143,6 +159,9 @@ def time_out(at: Moment, timeout_s: float, wall: datetime) -> None:
 
 def follow_pause(at: Moment) -> None:
     """A pause has begun or ended. What it kept quiet sounds afterwards."""
+    shown, at.stay.book.unseen_s = at.stay.book.shown_story(), None
+    if at.stay.care.pause and shown and (shown.calls or shown.paused):
+        _note_seen(at.stay)
     for alarm in list(at.stay.book.alarms.values()):
         if alarm.state == "raised" if at.stay.care.pause else alarm.paused:
             raise_again(at, alarm)

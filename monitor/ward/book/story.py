@@ -1,29 +1,31 @@
 """A patient's physiological alarms are one story, of which only the worst is shown."""
 
+from collections.abc import Callable
 from typing import Any
 
 from monitor.protocol.conditions import CONDITIONS, STORY
 from monitor.protocol.events import PRIORITIES, Alarm
+from monitor.settings.schema import Settings
 from monitor.ward.bed import Moment
 from monitor.ward.book import alarms
+from monitor.ward.rules import pressure
 from monitor.ward.rules.findings import Finding, Minute, Story
-from monitor.ward.rules.pressure import describe
 
 
-def _is_worse(at: Moment, minute: Minute, shown: Alarm, after: list[str]) -> bool:
+def _is_worse(at: Moment, shown: Alarm, after: list[str], settings: Settings) -> bool:
     """Whether the condition that takes over should call someone who has acknowledged `shown`."""
     condition, eased_s = after[-1], at.stay.book.eased_s
     if condition == "risk" and "fall" not in after and eased_s is not None:
         # A patient who hovers at the target.
-        return at.elapsed_s - eased_s > 60 * minute.settings.alarms.recur_min
+        return at.elapsed_s - eased_s > 60 * settings.alarms.recur_min
     is_more_urgent = PRIORITIES.index(CONDITIONS[condition].priority) > PRIORITIES.index(shown.priority)
     return is_more_urgent or condition == "severe"
 
 
-def _hand_over(at: Moment, minute: Minute, shown: Alarm, after: list[str]) -> dict[str, Any]:
+def _hand_over(at: Moment, shown: Alarm, after: list[str], settings: Settings) -> dict[str, Any]:
     """What the alarm that takes over inherits: unless it is worse, the attention that `shown` has had."""
     inherited = {name: getattr(shown, name) for name in ("state", *alarms.UNACKNOWLEDGED)}
-    attention = {"state": "raised"} if _is_worse(at, minute, shown, after) else inherited
+    attention = {"state": "raised"} if _is_worse(at, shown, after, settings) else inherited
     was_seen = shown.state == "acknowledged" and not shown.paused
     at.stay.book.eased_s = at.elapsed_s if after == ["maybe"] and was_seen else None
     if shown.condition in after:
@@ -31,7 +33,7 @@ def _hand_over(at: Moment, minute: Minute, shown: Alarm, after: list[str]) -> di
     return attention
 
 
-def enter(at: Moment, minute: Minute, found: Story) -> None:
+def enter(at: Moment, found: Story, describe: Callable[[str], str], settings: Settings) -> None:
     book = at.stay.book
     if all(holds == (condition in book.alarms) for condition, holds in found.items()):
         return
@@ -42,7 +44,7 @@ def enter(at: Moment, minute: Minute, found: Story) -> None:
     if not after:
         book.eased_s = None
     elif shown and changes_hands:
-        attention = _hand_over(at, minute, shown, after)
+        attention = _hand_over(at, shown, after, settings)
     for condition in STORY:
         if condition not in after:
             alarms.enter(at, Finding(condition, False, "The pressure is within this alarm's limit"))
@@ -50,10 +52,10 @@ def enter(at: Moment, minute: Minute, found: Story) -> None:
         is_top, alarm = condition == after[-1], book.alarms.get(condition)
         if alarm is None:
             details = attention if is_top else {"state": "superseded"}
-            alarms.begin(at, condition, describe(condition, at.stay, minute), story, **details)
+            alarms.begin(at, condition, describe(condition), story, **details)
             story = book.alarms[condition].story
         elif is_top and changes_hands:
-            alarms.record(at, alarm, message=describe(condition, at.stay, minute), **attention)
+            alarms.record(at, alarm, message=describe(condition), **attention)
 
 
 def enter_signal(at: Moment, minute: Minute, unusable: Finding) -> None:
@@ -70,4 +72,4 @@ def enter_signal(at: Moment, minute: Minute, unusable: Finding) -> None:
     elif minute.lost_s >= minute.settings.window.length_s and minute.signs.low:
         alarms.raise_again(at, shown, f"The signal is back, and MAP is low: {minute.row.map:.0f} mmHg")
     elif shown.last_map is not None:
-        alarms.record(at, shown, message=describe(shown.condition, stay, minute))
+        alarms.record(at, shown, message=pressure.describe(shown.condition, stay, minute))

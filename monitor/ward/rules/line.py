@@ -2,10 +2,10 @@
 
 from functools import partial
 
+from kernels.layout import PULSE_LOST
 from monitor.protocol.events import QUALITY_NAMES
 from monitor.ward.rows import Row
 from monitor.ward.rules.findings import FOR_EVER_MIN, Finding, Minute, Rule, last_measured
-from monitor.ward.rules.pulse import is_dead_line
 from monitor.ward.stay import Stay
 
 _USABLE = Finding("signal-unusable", holds=False, message="The signal is usable again")
@@ -43,8 +43,8 @@ def _pass_over_unusable(stay: Stay, minutes: int, lost_s: int) -> None:
 def _frozen(stay: Stay, minute: Minute) -> Finding | None:
     if not minute.signs.frozen:
         return _CHANGING if minute.signs.usable else None
-    if is_dead_line(stay, minute.signs):
-        return None
+    if minute.row.holds & PULSE_LOST:
+        return None  # a dead line stands still too, and `no-pulse` says more
     return Finding(
         "frozen", True, f"The same data keeps arriving: MAP {minute.row.map:.0f} mmHg may be stale"
     )

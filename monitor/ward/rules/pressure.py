@@ -2,9 +2,10 @@
 
 import math
 
+from monitor.protocol.conditions import CONDITIONS
 from monitor.settings.schema import Settings, Thresholds
+from monitor.ward.rows import Row
 from monitor.ward.rules.findings import FOR_EVER_MIN, Minute, Rule, Story
-from monitor.ward.rules.pulse import is_dead_line
 from monitor.ward.stay import Stay
 
 ONE_READING_S = 57  # numerics that stand still for this much of a minute are a single reading
@@ -30,15 +31,15 @@ def _is_severe(stay: Stay, minute: Minute) -> bool:
 def judge(stay: Stay, minute: Minute) -> Story:
     """A condition is over once it has been gone for a run of minutes that can be trusted."""
     signs, level, gone_min = minute.signs, minute.level, stay.counters.gone_min
-    alive, is_trusted = not is_dead_line(stay, signs), signs.usable and not minute.is_doubtful
+    is_trusted = signs.usable and not minute.is_doubtful
     is_severe = _has_severe_rival(stay) or _is_severe(stay, minute)
     story = {}
     # Whether each holds, and whether there is evidence that it is gone. Missing data is neither.
     for condition, holds, is_gone in (
-        ("severe", alive and is_severe, not signs.under_severe),
+        ("severe", is_severe, not (signs.under_severe or signs.collapsed)),
         ("episode", signs.episode, signs.episode_gone),
         ("risk", level == "risk", level in ("clear", "maybe")),
-        ("fall", alive and signs.fallen, signs.above_fall),
+        ("fall", signs.fallen, signs.above_fall),
         ("maybe", level == "maybe", level == "clear"),
     ):
         if holds and not (condition == "maybe" and "risk" in gone_min):  # the way down is no news
@@ -52,6 +53,23 @@ def judge(stay: Stay, minute: Minute) -> Story:
     return story
 
 
+def collapse(stay: Stay) -> Story:
+    """The seconds have been under the severe limit: see `kernels/depth.py`."""
+    stay.counters.gone_min["severe"] = 0
+    return {"severe": True}
+
+
+def is_high(stay: Stay) -> bool:
+    return any(CONDITIONS[condition].priority == "high" for condition in stay.counters.gone_min)
+
+
+def describe_collapse(condition: str, stay: Stay, row: Row, settings: Settings) -> str:
+    limit_mmhg, seconds = stay.care.limits.severe_mmhg, settings.alarms.collapse_s
+    if row.highest_lately < limit_mmhg:
+        return f"MAP is {row.recent_mmhg:.0f} mmHg, and has been below {limit_mmhg:g} for {seconds} seconds"
+    return f"The pulse stops, and MAP falls to {row.map:.0f} mmHg, below {limit_mmhg:g}"
+
+
 def describe(condition: str, stay: Stay, minute: Minute) -> str:
     row, limits, rules = minute.row, stay.care.limits, minute.settings.alarms
     low = f"MAP at or below {limits.low_mmhg} mmHg"
@@ -63,6 +81,8 @@ def describe(condition: str, stay: Stay, minute: Minute) -> str:
         return f"{low} for {row.low_fraction:.1%} of the last {row.valid_s / 60:.0f} measured minutes"
     if condition == "severe" and minute.signs.under_severe:
         return f"MAP was {row.map:.1f} mmHg for a minute, below {limits.severe_mmhg:g}"
+    if condition == "severe" and minute.signs.collapsed:
+        return f"MAP has been below {limits.severe_mmhg:g} mmHg within the last minute"
     if condition == "severe" and _has_severe_rival(stay):
         rival_mmhg = stay.source.rival_mmhg
         return f"A second sender for this bed gives MAP {rival_mmhg:.0f} mmHg, below {limits.severe_mmhg:g}"
@@ -91,7 +111,7 @@ def follow_limits(stay: Stay, before: Thresholds, settings: Settings) -> None:
 def heeds_rare_signs(stay: Stay, settings: Settings) -> bool:
     gone_min = stay.counters.gone_min
     is_held_open = max(gone_min.values(), default=0) >= settings.alarms.clear_after_min
-    return is_held_open or "fall" in gone_min or "no-pulse" in stay.book.alarms
+    return is_held_open or "fall" in gone_min
 
 
 def _quiet_for(stay: Stay, minute: Minute) -> int:
