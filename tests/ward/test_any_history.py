@@ -1,6 +1,7 @@
 """Whatever the samples, gaps, actions and restarts, the ward keeps its promises."""
 
 from contextlib import suppress
+from copy import copy
 from datetime import timedelta
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from monitor import Alarm, Care, MonitorError, Status
 from monitor.protocol.packets import StreamHeader
+from tests.collapses import beating, compressions, ripple, sinking
 from tests.wards import NOON, Rig, only
 
 BEDS = ("A", "B", "C")
@@ -19,6 +21,12 @@ READINGS += [(85, 120, 65), (25, 0, 0), (0, 0, 0), (np.nan,) * 3]
 SETTINGS = {
     "alarms": {"clear_after_min": 3, "remind_severe_min": 7},
     "episode": {"window_min": 10, "low_min": 9},
+}
+COLLAPSES = {
+    "with a pulse": beating(180, 18),
+    "a ripple": ripple(180, 18),
+    "compressions": compressions(180) - 5,
+    "an arrest": sinking(180, 70, 14),
 }
 ACTIONS = st.one_of(
     st.fixed_dictionaries({"request": st.sampled_from(["standby", "resume", "discharge", "admit"])}),
@@ -94,6 +102,19 @@ class AnyHistory(RuleBasedStateMachine):
             self.check(self.offline.act("ack", id=alarm.id), acted="ack")
             self.live.act("ack", id=alarm.id)
 
+    @rule(bed=beds, kind=st.sampled_from(list(COLLAPSES)), well_s=st.integers(12, 75))
+    def a_collapse_of_three_minutes_calls(self, bed, kind, well_s):
+        """Tried on a copy. It follows a few good seconds, for without those it may be one that was seen."""
+        trial = copy(self.offline)
+        trial.events = []
+        trial.restart()
+        header = StreamHeader(bed, "waveform", 125, 0, self.patient[bed])
+        well, first = beating(well_s), 125 * self.second
+        trial.take([*header.packets(first, well[:125]), *header.packets(first + 125, well[125:])])
+        events = trial.take(header.packets(first + len(well), COLLAPSES[kind].astype(np.float32)))
+        is_calling = any(alarm.calls and alarm.priority == "high" for alarm in trial.state(bed).alarms)
+        assert is_calling, events
+
     @rule()
     def restart(self):
         self.live.restart()
@@ -102,7 +123,8 @@ class AnyHistory(RuleBasedStateMachine):
         for at, event in enumerate(events):
             if isinstance(event, Status):
                 self.minutes.setdefault(event.stay, []).append(event)
-                assert event.level != "clear" or event.care == "monitoring"
+                shows_high = any(a.stay == event.stay and a.priority == "high" for a in self.open.values())
+                assert event.level != "clear" or (event.care == "monitoring" and not shows_high)
             elif isinstance(event, Care):
                 assert (event.by == "Nurse A" and event.at) if acted else event.action == "resume"
             elif isinstance(event, Alarm):
