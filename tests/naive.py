@@ -55,8 +55,8 @@ def without_fillers(x):
     return np.array([value for at, run in enumerate(runs) if not is_filler(at) for value in run])
 
 
-def wave_seconds(samples, rate):
-    """(quality, mean) of each second in the bedside profile."""
+def wave_readings(samples, rate):
+    """(quality, mean whatever the quality) of each second in the bedside profile."""
     result, previous, rose, fell, artefact = [], "missing", -99, -99, (-99, "")
     for k, x in enumerate(split_seconds(samples, rate)):
         x = without_fillers(x[np.abs(x) < 2000])
@@ -67,7 +67,7 @@ def wave_seconds(samples, rate):
             continue
         fixed = np.rint(x * 256) / 256
         mean, low, high = fixed.mean(), fixed.min(), fixed.max()
-        recent = [m for _, m in result[-2:] if m is not None]
+        recent = [m for shown, m in result[-2:] if shown == "good"]
         if mean > 200 or high > 300 or high - low > 200:
             quality = "flush"
         elif mean < 10:
@@ -90,8 +90,32 @@ def wave_seconds(samples, rate):
             rose, fell, artefact = -99, -99, (k, quality)
         shown = artefact[1] if quality == "good" and k - artefact[0] <= 2 else quality
         previous = quality
-        result.append((shown, mean if shown == "good" else None))
+        result.append((shown, mean))
     return result
+
+
+def wave_seconds(samples, rate):
+    """(quality, value) of each second. One with no pulse has a value only if it has sunk."""
+    result, pulseless_mmhg, good_run = [], None, 0
+    for quality, mean in wave_readings(samples, rate):
+        good_run, has_sunk = good_run + 1 if quality == "good" else 0, False
+        if quality == "no-pulse":
+            is_sinking = pulseless_mmhg is not None and mean <= pulseless_mmhg - 0.5
+            has_sunk = mean < 45 or (is_sinking and mean <= 60)
+            pulseless_mmhg = mean
+        elif quality == "zeroing" and pulseless_mmhg is not None and pulseless_mmhg < 20:
+            pulseless_mmhg = 0
+        elif good_run >= 5:
+            pulseless_mmhg = None
+        result.append((quality, mean if quality == "good" or has_sunk else None))
+    return result
+
+
+def first_collapse_s(readings):
+    """When 10 of the last 12 seconds were first under the severe limit, whatever their quality."""
+    is_deep = [mean is not None and 10 <= mean < 45 for mean in readings]
+    ends = range(1, len(readings) + 1)
+    return next((end for end in ends if sum(is_deep[max(end - 12, 0) : end]) >= 10), None)
 
 
 def statuses(seconds, profile, window_s=1800, min_valid_s=900):

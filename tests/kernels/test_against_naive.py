@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from monitor import Alarm
 from monitor.protocol.packets import StreamHeader
 from tests import naive
-from tests.wards import Rig, only, wave
+from tests.wards import Rig, about, only, wave
 
 WAVE_RATES = [
     Fraction(20),
@@ -112,6 +112,13 @@ def twin_seconds(samples, kind, rate, profile):
     )
 
 
+def is_high(events, at_s):
+    """Whether a high alarm is open as that minute ends, or comes of it."""
+    high = [a for a in only(Alarm, events) if a.priority == "high" and a.elapsed_s <= at_s]
+    latest = {a.condition: a for a in high}
+    return any(a.state != "cleared" for a in latest.values())
+
+
 @settings(max_examples=200)
 @given(streams, profiles, seeds)
 @example(("waveform", Fraction(2000)), "bedside", 1)
@@ -136,8 +143,28 @@ def test_seconds_and_statuses_equal_the_twin(stream, profile, seed):
     expected = naive.statuses(seconds, profile, *WINDOW.values())
     assert [s.map for s in rig.statuses] == pytest.approx([row[1] for row in expected], abs=0.00501)
     assert [(s.elapsed_s, s.low_fraction, s.valid_s, s.level) for s in rig.statuses] == [
-        (row[0], *row[2:5]) for row in expected
+        (row[0], *row[2:4], "unknown" if row[4] == "clear" and is_high(rig.events, row[0]) else row[4])
+        for row in expected
     ]
+
+
+@settings(max_examples=100)
+@given(streams.filter(lambda stream: stream[1] > Fraction(1, 10)), seeds)
+def test_severe_is_first_raised_at_the_twins_first_10_of_12(stream, seed):
+    """In a stay's first 59 seconds, so that no minute is judged. No pulse is lost, which has its own rule."""
+    (kind, rate), random = stream, np.random.default_rng(seed)
+    levels = random.choice([30, 43, 47, 70, 7, np.nan], 59, p=[0.4, 0.3, 0.1, 0.1, 0.05, 0.05])
+    levels = levels[(np.arange(int(59 * rate)) / float(rate)).astype(int)]
+    if kind == "waveform":
+        samples = np.float32(levels + wave(60, 0, 20, 120, float(rate))[: len(levels)])
+        readings = [mean for _, mean in naive.wave_readings(samples, rate)]
+    else:
+        samples = np.float32(random.normal(levels, 1))
+        readings = naive.mean_seconds(samples, rate)
+    rig = Rig()
+    play(random, rig, deliver(random, StreamHeader("b", kind, float(rate), 0), samples, gaps=False))
+    raised_s = next((alarm.raised_s for alarm in about("severe", rig.events)), None)
+    assert raised_s == naive.first_collapse_s(readings)
 
 
 @settings(max_examples=40)

@@ -43,7 +43,7 @@ def test_real_stays(data, monkeypatch, acknowledge):
     assert len(judged) < len(course.minutes) / 4
 
 
-LEVELS = st.sampled_from([np.nan, 0, 20, 40, 44.9, 45, 50, 55, 60, 60.4, 61, 66, 80, 250])
+LEVELS = st.sampled_from([np.nan, 0, 3, 7, 9.9, 20, 40, 44.9, 45, 50, 55, 60, 60.4, 61, 66, 80, 250])
 RUNS = st.lists(
     st.tuples(st.integers(1, 45), LEVELS, st.sampled_from(["steady", "moving", "flat"])),
     min_size=1,
@@ -51,11 +51,11 @@ RUNS = st.lists(
 )
 
 
-@examples(max_examples=50)
+@examples(max_examples=100)
 @given(
     RUNS,
     st.booleans(),
-    st.sampled_from([12, 60, 300]),
+    st.sampled_from([1, 2, 5, 12, 60, 300]),
     st.sampled_from(["bedside", "paper"]),
     st.sampled_from([0, 300]),
 )

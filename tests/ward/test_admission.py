@@ -164,7 +164,7 @@ def test_an_empty_bed_gives_up_its_room_to_a_patient():
     rig.send(minutes((1, 80)))
     rig.act("discharge")
     rig.send(minutes((1, 0)))
-    assert calls(rig.send(minutes((1, 40)), bed="c")) == [(1, "severe")]
+    assert calls(rig.send(minutes((1, 40)), bed="c")) == [(0, "severe")]
 
 
 @pytest.mark.parametrize(("now", "gives_way"), [(1, False), (1.1, True)])

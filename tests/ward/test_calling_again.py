@@ -139,8 +139,8 @@ def test_a_reminder_waits_for_a_pressure_that_is_measured_and_low():
 
 def test_a_reminder_needs_30_good_seconds_in_its_minute():
     rig = Rig(nurse=True)
-    rig.send(minutes((30, 40)))
-    assert calls(rig.send([40] * 29 + [NAN] * 31 + [40] * 30 + [NAN] * 30)) == [(32, "severe")]
+    rig.send(minutes((25, 40), (5, 46)))  # under the severe limit, fewer seconds would do
+    assert calls(rig.send([46] * 29 + [NAN] * 31 + [46] * 30 + [NAN] * 30)) == [(32, "severe")]
 
 
 def test_a_reminder_counts_whole_minutes_from_the_acknowledgement_and_says_so():

@@ -83,7 +83,7 @@ def test_an_alarm_that_comes_back_needs_its_fifteen_minutes_again():
 
 def test_a_patient_on_the_threshold_does_not_flap():
     events = Rig().send(minutes(*[(1, 44), (2, 46)] * 8))
-    assert [step for step in story(events) if step[1] == "severe"] == [(1, "severe", "raised")]
+    assert [step for step in story(events) if step[1] == "severe"] == [(0, "severe", "raised")]
 
 
 def test_the_way_down_from_risk_raises_maybe_only_when_risk_has_cleared():

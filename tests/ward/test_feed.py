@@ -163,7 +163,7 @@ def test_a_clock_that_is_set_back_to_the_true_time_is_no_backfill():
     for second in range(60, 130):
         rig.bedside(second, 80)
         rig.check_feeds(second + 1)
-    assert life("severe", rig.events) == [(1, "raised"), (2, "cleared")]
+    assert life("severe", rig.events) == [(0, "raised"), (2, "cleared")]
 
 
 def test_a_late_feed_is_not_shown_as_clear():

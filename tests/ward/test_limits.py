@@ -63,7 +63,7 @@ def test_limits_change_one_at_a_time_and_can_be_reset():
     rig.act("limits", low_mmhg=70)
     (care,) = rig.act("limits", severe_mmhg=55)
     assert (care.low_mmhg, care.severe_mmhg, care.by, care.at) == (70, 55, "Nurse A", NOON)
-    assert calls(rig.send(minutes((1, 54)))) == [(1, "severe")]
+    assert calls(rig.send(minutes((1, 54)))) == [(0, "severe")]
     rig.act("limits", reset=True)
     assert (rig.window().low_mmhg, rig.window().severe_mmhg) == (60, 45)
 

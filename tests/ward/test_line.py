@@ -35,8 +35,8 @@ def test_a_lone_wild_numeric_calls_nobody_and_a_second_is_severe(wild, rate_hz):
 def test_what_is_no_lone_numeric_is_severe_at_once():
     varying = np.random.default_rng(0).normal(40, 1, 60)
     assert calls(attended((30, 70), (1, 55), (1, 44))) == [(32, "severe")]
-    assert calls(Rig().send([*minutes((30, 82)), *varying])) == [(31, "severe")]
-    assert calls(Rig().send([*wave(120, 82), *wave(60, 40)], 125, "waveform")) == [(3, "severe")]
+    assert calls(Rig().send([*minutes((30, 82)), *varying])) == [(30, "severe")]
+    assert calls(Rig().send([*wave(120, 82), *wave(60, 40)], 125, "waveform")) == [(2, "severe")]
 
 
 @pytest.mark.parametrize(
@@ -56,11 +56,16 @@ def test_or_after_a_gap_of_three_minutes(gap_min, waits_min):
 def test_a_stays_first_number_does_not_wait_but_its_second_may():
     assert calls(Rig().feed((1, 40))) == [(1, "severe")]
     assert calls(Rig().feed((1, 80), (1, 40))) == []
-    assert calls(Rig().send([80] + [40] * 60, index=59)) == []
+    rig = Rig()
+    rig.send([80], index=59)
+    assert calls(rig.feed((1, 40), start_s=60)) == []
+    assert [status.map for status in rig.statuses] == [80, 40]
 
 
 def test_numbers_that_are_updated_within_the_minute_do_not_wait():
-    assert calls(Rig().send([82] * 60 + [40] * 20 + [41] * 20 + [40] * 19 + [41])) == [(2, "severe")]
+    assert calls(Rig().send([82] * 60 + [40] * 20 + [41] * 20 + [40] * 19 + [41])) == [(1, "severe")]
+    too_slow_for_seconds = [82] * 5 + [40, 41, 40, 41, 40]
+    assert calls(Rig().send(too_slow_for_seconds, 1 / 12)) == [(2, "severe")]
 
 
 def test_one_number_that_is_repeated_each_second_waits_although_a_second_or_two_differ():
@@ -162,7 +167,7 @@ def test_a_frozen_good_value_clears_nothing():
 def test_one_frozen_second_makes_its_minute_doubtful():
     def events(still_s):
         rig = Rig(quality={"frozen_value_min": 1}, alarms={"clear_after_min": 1})
-        return story(rig.send([*varying((1, 40))[:30], *[44] * still_s, *varying((1, 80))]))[1:]
+        return story(rig.send([*varying((1, 40))[:30], *[46] * still_s, *varying((1, 80))]))[1:]
 
     assert events(60) == [(2, "severe", "cleared")]
     assert events(61) == [(2, "frozen", "raised")]

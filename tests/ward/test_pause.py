@@ -107,7 +107,7 @@ def test_a_pause_that_the_samples_have_outrun_does_not_quieten_a_lost_pulse():
     rig = Rig()
     rig.send([(80, 120, 60)] * 60)
     rig.act("pause", minutes=0.25)
-    assert calls_s(rig.send([(80, 120, 60)] * 5 + [(25, 0, 0)] * 10)) == [(75, "no-pulse")]
+    assert calls_s(rig.send([(80, 120, 60)] * 5 + [(25, 0, 0)] * 10)) == [(75, "no-pulse"), (75, "severe")]
 
 
 @pytest.mark.parametrize("by_the_clock", [False, True])

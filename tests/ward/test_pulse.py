@@ -25,6 +25,10 @@ def high_at_s(events):
     return [a.elapsed_s for a in only(Alarm, events) if a.calls and a.priority == "high"]
 
 
+def no_pulse_at_s(events):
+    return [a.elapsed_s for a in about("no-pulse", events) if a.calls and a.priority == "high"]
+
+
 def timed(events):
     return [(alarm.elapsed_s, alarm.state) for alarm in about("no-pulse", events)]
 
@@ -35,7 +39,7 @@ def steps(*mmhg):
 
 
 def test_a_monitor_that_reports_no_pulse_under_a_very_low_mean_raises_no_pulse():
-    assert story(Rig().send([(25, 0, 0)] * 2, 1 / 60)) == [(1, "no-pulse", "raised")]
+    assert story(Rig().send([(25, 0, 0)] * 2, 1 / 60)) == [(1, "no-pulse", "raised"), (2, "severe", "raised")]
     assert story(Rig().send([(25, 35, 20)], 1 / 60)) == [(1, "severe", "raised")]
     assert story(Rig().send([25], 1 / 60)) == [(1, "severe", "raised")]
 
@@ -43,8 +47,8 @@ def test_a_monitor_that_reports_no_pulse_under_a_very_low_mean_raises_no_pulse()
 def test_numerics_of_no_pulse_need_a_second_reading_or_ten_seconds():
     usual, dead = (82, 120, 60), (25, 0, 0)
     assert calls(Rig().send([usual] * 5 + [dead] + [usual] * 5, 1 / 60)) == []
-    assert calls(Rig().send([usual] * 5 + [dead] * 2, 1 / 60)) == [(6, "no-pulse")]
-    assert high_at_s(Rig().send([usual] * 300 + [dead] * 120)) == [310]
+    assert calls(Rig().send([usual] * 5 + [dead] * 2, 1 / 60)) == [(6, "no-pulse"), (7, "severe")]
+    assert no_pulse_at_s(Rig().send([usual] * 300 + [dead] * 120)) == [310]
 
 
 def test_no_pulse_is_a_high_technical_alarm_that_sends_you_to_the_patient_first():
@@ -110,7 +114,7 @@ def test_a_pulseless_collapse_is_high_priority_within_20_seconds(usual, time_con
     t = np.arange(125 * 30) / 125
     decay = floor + (usual - floor) * np.exp(-t / time_constant_s)
     noise = np.random.default_rng(0).normal(0, 0.3, len(t))
-    (at_s,) = high_at_s(Rig().send([*wave(65, usual), *(decay + noise)], 125, "waveform"))
+    (at_s,) = no_pulse_at_s(Rig().send([*wave(65, usual), *(decay + noise)], 125, "waveform"))
     assert at_s - 65 <= 20
 
 
@@ -124,7 +128,7 @@ def test_a_line_shut_for_sampling_calls_nobody(begin_s, first, last):
 
 def test_a_line_that_stays_shut_calls_after_a_minute_and_again_if_the_pressure_then_sinks():
     samples = [*wave(60), *np.full(125 * 100, 80), *np.linspace(80, 25, 125 * 30)]
-    assert high_at_s(Rig(nurse=True).send(samples, 125, "waveform")) == pytest.approx([122, 165], abs=2)
+    assert no_pulse_at_s(Rig(nurse=True).send(samples, 125, "waveform")) == pytest.approx([122, 165], abs=2)
 
 
 def test_a_shut_line_that_becomes_a_collapse_says_so_and_calls_only_that_once_more():
@@ -135,7 +139,9 @@ def test_a_shut_line_that_becomes_a_collapse_says_so_and_calls_only_that_once_mo
 
 
 def test_zeroing_is_not_a_collapse():
-    assert calls(Rig().send([*wave(60, 65), *np.zeros(125 * 40), *wave(60, 65)], 125, "waveform")) == []
+    assert calls(Rig().send([*wave(60, 65), *np.zeros(125 * 25), *wave(60, 65)], 125, "waveform")) == []
+    (alarm,) = only(Alarm, Rig().trace(wave(60, 65), np.zeros(125 * 40)))
+    assert (alarm.elapsed_s, alarm.message[:18]) == (90, "Almost no pressure")
 
 
 def test_a_pressure_that_sinks_to_zero_is_still_a_collapse():
@@ -171,7 +177,7 @@ def test_missing_seconds_neither_count_nor_start_the_count_again_nor_clear_it():
 
 def test_a_second_arrest_calls_as_the_first_did():
     events = Rig(nurse=True).send(([DEAD] * 10 + [PULSE] * 10) * 2)
-    assert calls_s(events) == [(10, "no-pulse"), (30, "no-pulse")]
+    assert calls_s(events) == [(10, "no-pulse"), (10, "severe"), (30, "no-pulse"), (30, "severe")]
 
 
 def test_a_line_that_is_shut_after_an_arrest_has_its_full_minute():
@@ -186,19 +192,19 @@ def test_zeroing_after_an_arrest_is_over_is_not_a_collapse():
     assert timed(rig.trace(steps(*[0] * 20), start_s=20)) == []
 
 
-def test_no_pulse_stands_in_place_of_severe_fall_and_frozen():
-    assert conditions(Rig(quality={"frozen_value_min": 2}).feed((5, DEAD))) == ["no-pulse"]
+def test_a_dead_line_is_no_pulse_and_severe_and_is_not_frozen():
+    assert conditions(Rig(quality={"frozen_value_min": 2}).feed((5, DEAD))) == ["no-pulse", "severe"]
 
 
-def test_but_not_in_a_measured_minute_that_had_a_pulse():
+def test_a_pulse_that_is_lost_during_severe_calls_too():
     events = Rig().trace(wave(45, 40), flat(15, 25))
     assert set(conditions(events)) == {"no-pulse", "severe"}
 
 
-def test_a_few_beats_in_a_minute_that_is_not_measured_do_not_count_as_a_pulse():
-    assert conditions(Rig().send([DEAD] * 60 + [(30, 40, 25)] * 4 + [(NAN, NAN, NAN)] * 56)) == ["no-pulse"]
-
-
-def test_severe_calls_when_the_pulse_is_back_and_the_pressure_is_not():
-    events = Rig().feed((2, DEAD), (1, (30, 40, 25)))
-    assert story(events)[1:3] == [(2, "no-pulse", "cleared"), (3, "severe", "raised")]
+def test_severe_goes_on_calling_when_the_pulse_is_back_and_the_pressure_is_not():
+    rig = Rig()
+    assert story(rig.feed((2, DEAD), (1, (30, 40, 25))))[1:3] == [
+        (2, "severe", "raised"),
+        (2, "no-pulse", "cleared"),
+    ]
+    assert rig.alarm("severe").calls

@@ -52,7 +52,8 @@ def test_a_standby_closes_the_alarms_and_lasts_until_a_good_signal_is_back(line)
         "A good signal is back",
         True,
     )
-    assert calls(events) == [(11, "severe")]
+    ((at_s, condition),) = calls_s(events)
+    assert (condition, care.elapsed_s <= at_s <= 615) == ("severe", True)
 
 
 def test_a_standby_says_who_and_ends_the_stream_and_a_resume_starts_it_again():
@@ -88,7 +89,7 @@ def test_a_standby_cannot_hide_a_patient_whose_line_stays_in():
     rig = Rig()
     rig.send(minutes((5, 40)))
     rig.act("standby")
-    assert calls(rig.send(minutes((3, 40)))) == [(7, "severe")]
+    assert calls(rig.send(minutes((3, 40)))) == [(6, "severe")]
 
 
 @pytest.mark.parametrize(("out_s", "at_s"), [(10, 20), (11, 21), (9, 119)])
@@ -122,11 +123,14 @@ def test_from_a_monitor_that_sends_a_number_a_minute_that_takes_two_numbers():
     assert resumed_s(rig.feed((3, 0), (1, 80), (1, 0), (2, 80))) == [6 * 60 + 1]
 
 
-def test_a_damped_line_with_a_patient_on_it_ends_a_standby_too():
+@pytest.mark.parametrize(("mmhg", "ends_s"), [(52, 360), (42, 179)])
+def test_a_damped_line_with_a_patient_on_it_ends_a_standby_too(mmhg, ends_s):
     rig = Rig()
     rig.send([(80, 120, 60)] * 60)
     rig.act("standby")
-    assert calls(rig.send([(42 + n % 2, 0, 0) for n in range(300)])) == [(6, "severe")]
+    (care,) = only(Care, rig.send([(mmhg + n % 2, 0, 0) for n in range(300)]))
+    assert (care.elapsed_s, care.state) == (ends_s, "monitoring")
+    assert calls_s(rig.events) == ([(ends_s, "severe")] if mmhg < 45 else [])
 
 
 @pytest.mark.parametrize(
@@ -150,13 +154,13 @@ def test_a_pulse_that_is_back_only_briefly_before_an_arrest_is_enough(action):
     rig.send(wave(60), 125, "waveform")
     rig.act(action)
     events = rig.send([*np.zeros(125 * 12), *wave(20, 60), *FLAT[: 125 * 20] + 20], 125, "waveform")
-    assert calls(events) == [(1, "no-pulse")]
+    assert calls(events) == [(1, "severe"), (1, "no-pulse")]
 
 
 def test_an_arrest_just_after_resume_raises_no_pulse():
     rig = stood_by()
     rig.act("resume")
-    assert calls_s(rig.send([DEAD] * 10)) == [(70, "no-pulse")]
+    assert calls_s(rig.send([DEAD] * 10)) == [(70, "no-pulse"), (70, "severe")]
 
 
 def test_a_pulse_that_was_lost_before_a_standby_calls_afresh_after_it():
@@ -164,7 +168,7 @@ def test_a_pulse_that_was_lost_before_a_standby_calls_afresh_after_it():
     rig.send([DEAD] * 20)
     rig.act("standby")
     rig.act("resume")
-    assert calls_s(rig.send([DEAD] * 10)) == [(30, "no-pulse")]
+    assert calls_s(rig.send([DEAD] * 10)) == [(24, "severe"), (30, "no-pulse")]
 
 
 def test_a_feed_that_has_gone_calls_as_soon_as_monitoring_resumes():

@@ -255,12 +255,14 @@ def test_with_no_identifier_only_after_a_break_of_75_seconds_at_most(break_s, is
     assert unit.stay("A") is not None
 
 
-@pytest.mark.parametrize(("mmhg", "is_back"), [(20, True), (60, True), (61, False), (9, False)])
-def test_a_flat_trace_puts_them_back_if_it_is_low_enough_to_be_a_collapse(mmhg, is_back):
+@pytest.mark.parametrize(
+    ("mmhg", "raised"), [(20, {"no-pulse", "severe"}), (60, {"no-pulse"}), (61, set()), (9, set())]
+)
+def test_a_flat_trace_puts_them_back_if_it_is_low_enough_to_be_a_collapse(mmhg, raised):
     unit = Unit().run(60, A=(ANN, 80))
     discharge(unit)
-    assert unit.run(15, A=flat(ANN, mmhg)).open("A") == ({"no-pulse"} if is_back else set())
-    assert (unit.stay("A") is not None) == is_back
+    assert unit.run(15, A=flat(ANN, mmhg)).open("A") == raised
+    assert (unit.stay("A") is not None) == bool(raised)
 
 
 def test_a_change_of_patient_that_only_adt_knows_of_leaves_the_new_one_their_own_window():

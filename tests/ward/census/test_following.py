@@ -140,10 +140,10 @@ def test_a_stay_comes_back_only_once():
 
 
 def test_a_stay_that_comes_back_still_without_a_pulse_calls_again():
-    unit = Unit().run(30, A=(ANN, 80)).run(15, A=flat(ANN)).acknowledge("A", "no-pulse")
+    unit = Unit().run(30, A=(ANN, 80)).run(15, A=flat(ANN)).acknowledge("A", "no-pulse", "severe")
     unit.adt("discharge", (ANN,)).wait(10).adt("return", (ANN, "A"))
     assert unit.open("A") == set()
-    assert unit.run(15, A=flat(ANN)).calling("A") == {"no-pulse"}
+    assert unit.run(15, A=flat(ANN)).calling("A") == {"no-pulse", "severe"}
 
 
 def test_a_stay_remembers_the_beds_that_it_came_through():
@@ -291,4 +291,5 @@ def test_an_alarm_that_a_worse_one_hides_moves_too_and_stays_hidden():
 
 def test_the_wait_for_an_answer_counts_from_the_call_in_the_first_bed():
     unit, _ = ann_in_a()
-    assert unit.run(30, B=(ANN, 40)).acknowledge("B", "severe").shown("B")["severe"].waited_s == 30
+    assert unit.shown("A")["severe"].raised_s == 10
+    assert unit.run(30, B=(ANN, 40)).acknowledge("B", "severe").shown("B")["severe"].waited_s == 50 + 30

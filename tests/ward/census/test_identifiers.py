@@ -23,7 +23,7 @@ def is_known_as(unit, patient):
 def arrest():
     """Bed A's last pressure is at 30 s, and it is now 45 s."""
     unit = Unit().run(30, A=(ANN, 80)).run(15, A=flat(ANN))
-    assert unit.open("A") == {"no-pulse"}
+    assert unit.open("A") == {"no-pulse", "severe"}
     return unit
 
 
@@ -106,7 +106,7 @@ def test_admitting_the_new_patient_ends_the_doubt_and_the_last_ones_alarms():
 
 
 @pytest.mark.parametrize(("break_s", "expected"), [(1800, "doubt"), (1801, "new")])
-@pytest.mark.parametrize("answered", [(), ("no-pulse",)])
+@pytest.mark.parametrize("answered", [(), ("no-pulse", "severe")])
 def test_a_stay_is_kept_through_a_resuscitation_of_30_minutes(break_s, expected, answered):
     unit = arrest().acknowledge("A", *answered).wait(break_s - 15).restart()
     assert taken_as(unit, (BOB, 80)) == expected

@@ -218,7 +218,7 @@ def test_another_device_that_knows_of_no_line_is_not_heard_while_the_feed_is_liv
 
 def test_another_sender_takes_over_where_the_first_has_stopped():
     unit = Unit().run(30, A=(ANN, 80, "wave")).run(15, A=flat(ANN)._replace(sender=7))
-    assert unit.open("A") == {"no-pulse"}
+    assert unit.open("A") == {"no-pulse", "severe"}
 
 
 def test_a_mean_is_judged_alone_however_short():
