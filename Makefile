@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 JS := config/js/node_modules/.bin
 
-.PHONY: demo test test-oldest lint bench soak drill deployment models
+.PHONY: demo test test-oldest lint mutation bench soak drill deployment models
 
 demo: .venv/installed
 	$(BIN)/ahe-monitor demo
@@ -25,6 +25,9 @@ lint: .venv/installed-dev $(JS)/tsc
 	$(JS)/biome lint --error-on-warnings monitor/dashboard/static/*.js
 	$(JS)/biome format --indent-style=space --line-width=110 monitor/dashboard/static/*.js
 	$(JS)/tsc --project config/js
+
+mutation: .venv/installed-dev
+	$(BIN)/python -m benchmarks.mutation $(ONLY)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)

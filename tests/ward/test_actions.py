@@ -17,25 +17,33 @@ NAN = np.nan
 @pytest.mark.parametrize(
     ("request_", "fields", "cause"),
     [
-        ("limits", {}, "say what to change"),
+        ("limits", {}, "^say what to change: the target, the severe limit, pulsatility, or a reset$"),
         ("limits", {"low_mmhg": 6}, "40 to 110 mmHg, not 6"),
         ("limits", {"low_mmhg": 0}, "40 to 110"),
         ("limits", {"low_mmhg": 650}, "40 to 110"),
         ("limits", {"low_mmhg": 42}, r"severe limit \(45\) would be above the target \(42\)"),
         ("limits", {"severe_mmhg": 5}, "at least 30"),
         ("limits", {"severe_mmhg": NAN}, "at least 30"),
-        ("limits", {"severe_mmhg": 61}, "above the target"),
+        (
+            "limits",
+            {"severe_mmhg": 61},
+            "above the target .*; lower the severe limit first, or set both at once$",
+        ),
         ("pause", {"minutes": 0}, "at most 60 minutes"),
         ("pause", {"minutes": 61}, "at most 60 minutes"),
         ("pause", {"minutes": NAN}, "at most 60 minutes"),
         ("pause", {"minutes": 5, "by": " "}, "not blank"),
         ("standby", {"bed": "*"}, "no bed named"),
         ("standby", {"bed": "absent"}, "no bed named"),
-        ("transfer", {"to_bed": "other"}, "occupied"),
+        (
+            "transfer",
+            {"to_bed": "other"},
+            "occupied.* first, also if it is this same patient, whose .* to send$",
+        ),
         ("transfer", {"to_bed": "b"}, "already"),
         ("transfer", {"to_bed": "*"}, "bed name"),
         ("note", {"text": "x" * 281}, "280 characters"),
-        ("note", {"text": "\x1b[2J"}, "printable"),
+        ("note", {"text": "\x1b[2J"}, "^a note must be printable"),
     ],
 )
 def test_a_bad_action_names_its_cause_and_changes_nothing(request_, fields, cause):

@@ -30,6 +30,7 @@ def test_a_problem_calls_once_and_clears_when_it_is_over(condition):
         True,
         "Trouble",
     )
+    assert raised.stay == ""
     assert (raised.time, raised.raised_at, rig.shown("*")) == (after(1), after(1), {condition: raised})
     assert rig.report(condition, "Other trouble", after(2)) == []
     (cleared,) = rig.report(condition, None, after(3))

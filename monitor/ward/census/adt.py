@@ -84,7 +84,7 @@ class Adt:
 
     def _in_bed(self, name: str, out: list[Event]) -> Moment | None:
         bed = self._beds.by_name.get(name)
-        return bed.moment(out) if bed and name != DAEMON and bed.stay and not bed.stay.is_vacant else None
+        return bed.moment(out) if bed and bed.stay and not bed.stay.is_vacant else None
 
     def _find(self, who: Placement, bed: str, notice: Notice, out: list[Event]) -> Moment | None:
         """By identifier; or where the monitor names nobody, whoever was in the bed by then."""
@@ -120,7 +120,7 @@ class Adt:
             care.note(at, "note", Cause(BY, wall, "Reported as discharged. Monitored until the signal ends"))
 
     def _carry_out_discharge(self, at: Moment, wall: datetime) -> None:
-        self._moves.end_but_keep(at, Cause(BY, wall, "The patient was discharged"), was_discharged=True)
+        self._moves.end_but_keep(at, Cause(BY, wall), was_discharged=True)
 
     def _beds_waiting(self) -> set[str]:
         if self._waiting is None:
@@ -190,9 +190,7 @@ class Adt:
         ):
             theirs_s = (stay.slot.until_us - max(notice.at_us, stay.patient.discharge.at_us)) // 1_000_000
             stay.patient.discharge = None
-            self._identities.keep_in_doubt(
-                there, patient, "ADT reports a change of patient", max(theirs_s, 0)
-            )
+            self._identities.keep_in_doubt(there, patient, "ADT reports a change of patient", theirs_s)
         else:
             care.note(there, "note", Cause(BY, wall, "Another patient is reported in this bed"))
 

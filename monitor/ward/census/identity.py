@@ -133,7 +133,6 @@ class Identities:
             self._moves.end_but_keep(at, Cause(why="Another patient is in the bed"))
         else:
             at.stay.slot.name_patient(patient)
-            self.name(at, patient)
 
     def _is_in_doubt(self, at: Moment, break_us: int) -> bool:
         """Whether this may be the same patient, with something that a new stay would lose."""

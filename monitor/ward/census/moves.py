@@ -77,11 +77,7 @@ class Moves:
     def end_but_keep(self, at: Moment, cause: Cause, was_discharged: bool = False) -> None:
         """End a stay on a machine's word. That may be wrong, or the patient may be on the way to a bed."""
         stay, daemon = at.stay, self._beds.by_name[DAEMON]
-        if (
-            not stay.is_vacant
-            and stay.patient.known_as
-            and (until_us := stay.slot.valid_until_us) is not None
-        ):
+        if stay.patient.known_as and (until_us := stay.slot.valid_until_us) is not None:
             stay.slot.forget_pulse()
             theirs = {name: alarm for name, alarm in stay.book.alarms.items() if alarm.kind != "technical"}
             as_it_was = encode_stay(replace(stay, book=replace(stay.book, alarms=theirs)))

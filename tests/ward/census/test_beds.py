@@ -2,8 +2,10 @@
 
 import pytest
 
+from monitor import Second, Wave
 from monitor.errors import MonitorError
 from tests.bedside import ANN, BOB, CAT, NO_VALUE, NOBODY, Signal, Unit, flat, no_line
+from tests.wards import only
 
 NEW_PATIENT = "A new patient is in the bed"
 
@@ -251,3 +253,24 @@ def test_a_stay_that_had_no_samples_makes_no_later_data_old():
 def test_nor_does_a_monitor_that_was_left_on():
     unit = Unit().run(10, A=(ANN, 80)).nurse("discharge", "A").run(60, A=(ANN, NO_VALUE)).nurse("admit", "A")
     assert unit.run(5, A=bedside(BOB, late_s=20)).streams() == [("A", "started")]
+
+
+@pytest.mark.parametrize("by", ["nurse", "adt"])
+def test_an_empty_bed_whose_monitor_is_left_on_makes_room_for_a_patient_who_has_no_feed_yet(by):
+    unit = Unit(beds=1).run(5, A=(ANN, 80)).adt("discharge", (ANN,)).run(5, A=(ANN, NO_VALUE)).wait(1)
+    unit.nurse("admit", "B") if by == "nurse" else unit.adt("return", (ANN, "B"))
+    assert unit.streams() == [("B", "admitted")]
+
+
+@either
+def test_a_bed_whose_only_packet_had_no_pressure_calls_when_it_falls_silent(source):
+    assert Unit().run(5, A=source(ANN, NO_VALUE)).wait(9).calling("A") == {"feed-silent"}
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+@pytest.mark.parametrize("wanted", [("second", "A"), ("wave", "B")])
+def test_seconds_and_waves_are_made_only_for_the_beds_that_they_are_wanted_from(wanted, is_open):
+    unit, signals = Unit(), {"A": (ANN, 80, "wave"), "B": (BOB, 80, "wave")}
+    unit.run(5 * is_open, **signals).ward.beds.want(lambda *asked: asked == wanted)
+    live = only(Second | Wave, unit.run(10, **signals).news)
+    assert {(type(event).__name__.lower(), event.bed) for event in live} == {wanted}

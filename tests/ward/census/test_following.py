@@ -293,3 +293,29 @@ def test_the_wait_for_an_answer_counts_from_the_call_in_the_first_bed():
     unit, _ = ann_in_a()
     assert unit.shown("A")["severe"].raised_s == 10
     assert unit.run(30, B=(ANN, 40)).acknowledge("B", "severe").shown("B")["severe"].waited_s == 50 + 30
+
+
+def test_a_bed_whose_packets_wait_calls_if_no_more_come():
+    unit, _ = ann_in_a()
+    unit.run(5, A=(ANN, 40), B=(ANN, NO_VALUE)).run(5, B=(ANN, 40))
+    assert unit.wait(64).calling("B") == {"feed-silent"}
+
+
+@pytest.mark.parametrize("late_s", [0, -HOUR])
+def test_so_does_one_whose_only_packet_drew_the_stay_there(late_s):
+    unit, ann = ann_in_a()
+    unit.wait(60).run(5, B=Signal(ANN, 40, late_s=late_s))
+    assert (unit.stay("B"), unit.wait(64).calling("B")) == (ann, {"severe", "feed-silent"})
+
+
+def test_a_bed_that_names_nobody_draws_nobody_away():
+    unit = Unit().run(10, A=(1, 80))
+    first = unit.stay("A")
+    assert unit.run(15, B=(NOBODY, 80)).stay("A") == first
+
+
+@pytest.mark.parametrize(("away_s", "follows"), [(300, True), (301, False)])
+def test_an_occupied_bed_is_not_given_to_a_patient_who_was_discharged_over_five_minutes_ago(away_s, follows):
+    unit, ann = ann_in_a(70)
+    bob = unit.adt("discharge", (ANN,)).wait(away_s - 10).run(10, B=(BOB, 90)).stay("B")
+    assert unit.run(5, B=(ANN, 70)).stay("B") == (ann if follows else bob)

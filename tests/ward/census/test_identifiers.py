@@ -229,3 +229,8 @@ def test_another_patients_identifier_typed_by_mistake_moves_nobody():
 def test_an_identifier_with_no_pressure_does_not_name_a_stay_that_has_none():
     unit = Unit().run(10, A=(NOBODY, 80)).run(10, A=(BOB, NO_VALUE))
     assert taken_as(unit, (BOB, 40)) == "new"
+
+
+def test_an_identifier_that_a_stay_had_earlier_does_not_end_it_during_a_resuscitation():
+    unit = Unit().run(10, A=(ANN, 80)).run(20, A=(BOB, 80)).run(15, A=flat(BOB)).wait(600)
+    assert (taken_as(unit, (ANN, 80)), unit.streams()) == ("doubt", [])

@@ -85,3 +85,24 @@ def test_adt_may_bring_the_identifier_that_joins_them():
     ]
     assert (unit.news[1].state, unit.news[1].by, unit.news[1].at) == ("discharged", "ADT", unit.wall)
     assert unit.wait(76).run(5, B=(NOBODY, 80)).open("B") == {"severe"}
+
+
+def test_a_long_time_with_no_identifier_is_joined_whole():
+    unit = Unit().run(60, A=(ANN, 80)).run(1200, 60, B=(NOBODY, 80))
+    assert unit.run(60, B=(ANN, 80)).valid_s("B") == 1320
+
+
+def test_the_time_between_the_two_is_a_gap_and_no_data():
+    unit, _ = moved_unnamed()
+    assert unit.run(5, B=(ANN, 40)).batch.duplicates.tolist() == [0]
+    assert [one.quality for one in unit.statuses if one.stay == unit.stay("B")][1] == {"missing": 60}
+
+
+@pytest.mark.parametrize("was_discharged", [False, True])
+def test_a_joined_stay_calls_if_its_feed_stops_although_it_gained_no_second(was_discharged):
+    unit = Unit().run(60, A=(ANN, 80)).run(5, A=(ANN, 80), B=(NOBODY, 80))
+    ann = unit.stay("A")
+    if was_discharged:
+        unit.adt("discharge", (ANN,))
+    assert unit.adt("admit", (ANN, "B")).stay("B") == ann
+    assert unit.wait(64).calling("B") == {"feed-silent"}

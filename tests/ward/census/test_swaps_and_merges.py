@@ -2,8 +2,10 @@
 
 import pytest
 
+from monitor import Care
 from monitor.protocol.packets import notice_packet
 from tests.bedside import ANN, BOB, CAT, NO_VALUE, NOBODY, Signal, Unit, flat, no_line
+from tests.wards import only
 
 STILL_HERE = "The patient's signal is still in this bed"
 
@@ -63,6 +65,7 @@ def test_a_swap_that_does_not_match_the_ward_is_taken_as_two_transfers(places, o
     unit = Unit().run(10, A=(ANN, 80), **others).wait(9)
     ann = unit.stay("A")
     assert unit.adt("swap", *places).stays("BC") == [ann, None]
+    assert {care.at for care in only(Care, unit.news)} == {unit.wall}
 
 
 def test_a_swap_of_a_patient_with_themselves_does_nothing():
@@ -122,3 +125,24 @@ def test_a_merge_before_the_first_pressure_is_not_forgotten():
 def test_the_surviving_identifier_is_the_stays_own_although_its_monitor_still_gave_the_other():
     unit = Unit().run(5, A=(ANN, 80)).adt("merge", (CAT,), (ANN,)).run(5, A=no_line(ANN))
     assert unit.wait(600).run(5, A=(CAT, 80)).streams() == []
+
+
+def test_a_swap_says_in_each_bed_where_its_patient_went():
+    unit, _ = swapped()
+    assert [care.from_bed + care.to_bed for care in only(Care, unit.news)] == ["AB", "BA", "AB", "BA"]
+
+
+def test_after_a_swap_each_bed_calls_if_no_feed_starts():
+    unit, _ = swapped()
+    assert (unit.wait(64).calling("A"), unit.calling("B")) == ({"feed-silent"}, {"severe", "feed-silent"})
+
+
+def test_so_does_the_other_bed_after_a_swap_is_undone():
+    unit, _ = swapped()
+    assert unit.run(70, A=(ANN, 40)).calling("B") == {"feed-silent"}
+
+
+def test_a_swap_that_names_one_patient_is_a_transfer():
+    unit = Unit().run(10, A=(ANN, 80))
+    ann = unit.stay("A")
+    assert unit.adt("swap", (ANN, "B")).stays("AB") == [None, ann]

@@ -214,3 +214,19 @@ def test_a_transferred_patients_late_data_is_not_taken_for_that_of_the_beds_last
     late = Signal(ANN, 80, late_s=20)
     unit = Unit().run(30, A=late, B=(BOB, 80)).nurse("discharge", "B").adt("transfer", (ANN, "B"))
     assert unit.run(5, B=late).streams() == [("B", "resumed")]
+
+
+def test_the_end_of_a_stay_with_no_line_has_the_time_of_adts_message():
+    unit = Unit().run(10, A=(ANN, 80)).run(5, A=no_line(ANN)).adt("transfer", (ANN, "B", "A"))
+    assert [(stream.state, stream.at) for stream in only(Stream, unit.news)] == [("discharged", unit.wall)]
+
+
+def test_a_stay_that_is_brought_back_calls_if_no_feed_starts():
+    unit = Unit().run(10, A=(ANN, 80)).adt("discharge", (ANN,)).wait(600).adt("return", (ANN, "B"))
+    assert (unit.wait(63).calling("B"), unit.wait(1).calling("B")) == (set(), {"feed-silent"})
+
+
+def test_a_patient_who_was_admitted_by_hand_is_still_awaited_after_a_transfer():
+    unit = Unit().nurse("admit", "A").nurse("limits", "A", low_mmhg=70).nurse("transfer", "A", to_bed="B")
+    stay = unit.stay("B")
+    assert (unit.run(10, B=(ANN, 80)).stay("B"), unit.target("B")) == (stay, 70)
