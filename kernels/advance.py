@@ -72,6 +72,7 @@ def _walk(
     if stay.kind != packet.kind:
         _switch_kind(stay, packet.kind)
     stay.expected, stay.demo, stay.zoneless = rate_hz, packet.demo, packet.zoneless
+    stay.is_held = packet.held
     per_second = int(rate_hz)
     is_on_edge = False  # of a second that holds a whole number of samples
     wants_only_means = rules.paper and not (rules.paper_extremes or rules.keep_wave)

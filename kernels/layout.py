@@ -141,6 +141,7 @@ STAY = np.dtype(
         ("flat", "<i4"),  # the monitor reports a mean, but 0 for systolic and diastolic
         ("demo", "<i4"),
         ("zoneless", "<i4"),
+        ("is_held", "<i4"),  # slow numerics, repeated each second
         ("interval_s", "<f4"),  # how long the feed may rest between packets
         ("recent", "<f4", KEPT_READINGS),  # a ring of readings; NaN for none
         ("minutes", "<u2", KEPT_MIN),  # means in CENTS, the newest first; 0 for none
@@ -192,6 +193,7 @@ PACKET = np.dtype(
         ("demo", "?"),
         ("replay", "?"),
         ("zoneless", "?"),
+        ("held", "?"),
         ("bedside", "?"),
         ("vetted", "?"),  # the ward has looked at it
         ("reviewed", "?"),

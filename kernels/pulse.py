@@ -13,7 +13,7 @@ LONGEST_S = 1 << 20
 @helper
 def spans_two_readings(stay: Record, seconds: int) -> bool:
     """One slow numeric stands for many seconds, and is still only one reading."""
-    return bool(seconds * stay.expected > 1.001)
+    return bool(seconds * (1 / 60 if stay.is_held else stay.expected) > 1.001)
 
 
 @helper

@@ -6,6 +6,7 @@ from urllib.request import urlopen
 
 import pytest
 
+from monitor import Alarm
 from monitor.protocol.control import Health
 from monitor.service.metrics import MetricsServer
 from monitor.settings.loading import load_settings
@@ -13,7 +14,7 @@ from monitor.settings.schema import Metrics
 from monitor.ward.views import Reading
 from tests.harness import ROOT, free_port, wait_for
 from tests.pairs import tool
-from tests.wards import Rig, minutes
+from tests.wards import Rig, minutes, only
 
 
 @pytest.mark.parametrize("unit", sorted((ROOT / "deploy").glob("*.service")), ids=lambda path: path.name)
@@ -31,7 +32,7 @@ def test_the_alert_rules_parse_and_use_metrics_that_exist(site):
     server = MetricsServer(
         Metrics(),
         Health("1", "bedside", 0, 0, {"clear": 0}, {}, [], 0, 0, 0, 0, 0, 0),
-        [Reading("A", "monitoring", 0, 60, None, Rig().send(minutes((1, 40)))[2:3])],
+        [Reading("A", "monitoring", 0, 60, None, only(Alarm, Rig().send(minutes((1, 40)))))],
     )
     names = {sample.name for metric in server.collect() for sample in metric.samples}
     server.close()

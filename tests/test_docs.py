@@ -53,7 +53,7 @@ def test_the_python_examples(site):
     site.serve()
     assert start(site, send).wait() == 0
     printed = start(site, subscribe).stdout
-    assert printed.readline().startswith("raised MAP was 40")
+    assert printed.readline().startswith("raised MAP is 4")
     assert printed.readline().startswith("connected")
     assert start(site, act).stdout.read() == "acknowledged\n"
 

@@ -27,7 +27,7 @@ from monitor.protocol.names import MAX_BED_BYTES, check_bed
 Kind = Literal["waveform", "mean"]
 
 MAGIC, VERSION = b"AHE", 1
-END, DEMO, REPLAY, BEDSIDE, NO_LINE, ZONELESS = 1, 2, 4, 8, 16, 32
+END, DEMO, REPLAY, BEDSIDE, NO_LINE, ZONELESS, HELD = 1, 2, 4, 8, 16, 32, 64
 MAX_VALUES = 16_384
 MIN_WAVEFORM_HZ = 20
 
@@ -100,6 +100,8 @@ class StreamHeader:
     """Not 0 for a bedside monitor's feed, and different for each that sends for one bed."""
     no_line: bool = False
     zoneless: bool = False
+    held: bool = False
+    """Its numbers were measured up to a minute apart, and each is repeated until the next."""
 
     def __post_init__(self) -> None:
         check_bed(self.bed)
@@ -117,7 +119,7 @@ class StreamHeader:
     def _pack(self, flags: int, channels: int, index: int, count: int) -> bytes:
         flags |= (DEMO if self.demo else 0) | (REPLAY if self.replay else 0)
         flags |= (BEDSIDE if self.sender else 0) | (NO_LINE if self.no_line else 0)
-        flags |= ZONELESS if self.zoneless else 0
+        flags |= (ZONELESS if self.zoneless else 0) | (HELD if self.held else 0)
         return _HEADER.pack(
             MAGIC,
             VERSION,
@@ -207,7 +209,7 @@ def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.b
         ),
         ((channels != 1) & (wave | (channels != 3)), "{channels} channels; a waveform has 1, a mean 1 or 3"),
         (
-            (flags >= 2 * ZONELESS) | ((headers["sender"] != 0) != (flags & BEDSIDE != 0)),
+            (flags >= 2 * HELD) | ((headers["sender"] != 0) != (flags & BEDSIDE != 0)),
             "unknown flags are set; or `sender`, which is reserved for a bedside feed, does not go with them",
         ),
         (values > MAX_VALUES, f"{{count}} samples are over the limit of {MAX_VALUES} values a packet"),

@@ -15,6 +15,7 @@ Seconds = NDArray[np.float64]
 Stamped = tuple[Seconds, Samples]
 
 MAX_HOLD_S = 75.0  # for numerics that come at least once a minute, give or take
+SLOW_HZ = 0.101
 FILL_S = 3600  # a longer gap is left out instead of being written as NaN
 MIN_BLOCK = 16_384  # samples; the ward takes a week of slow values nearly as fast as an hour
 _USUAL_HZ = np.array([1, 2, 4, 5, 10, 50, 62.5, 100, 125, 128, 200, 240, 250, 256, 300, 360, 500, 512, 1000])
@@ -32,6 +33,11 @@ class Grid:
     @property
     def rate_hz(self) -> float:
         return 1.0 if self.way == "hold" else self.source_hz
+
+    @property
+    def is_held(self) -> bool:
+        """Whether a collapse of seconds could be one wild number."""
+        return self.way == "hold" and self.source_hz < SLOW_HZ
 
 
 def _slow_grid(stamps: Seconds, usual_s: float) -> Grid:

@@ -65,6 +65,8 @@ class Recording:
     demo: bool = False
     zoneless: bool = False
     """Whether its times are the readings of a clock whose zone is not given."""
+    held: bool = False
+    """Whether its seconds only repeat slow numerics."""
     patient: str = ""
     """Their id, where a table has several."""
     subject: str = ""
@@ -93,4 +95,5 @@ class Recording:
             interval_s,
             replay=True,
             zoneless=self.zoneless,
+            held=self.held,
         )

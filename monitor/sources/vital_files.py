@@ -77,6 +77,5 @@ def open_vital(path: Path, name: str, choices: Choices) -> Recording:
     def read(first: int) -> Iterator[Block]:
         return to_blocks(stamped(), grid, start_s, first)
 
-    return Recording(
-        name, selection.kind, grid.rate_hz, round(start_s * 1e6), None, selection.describe(), read
-    )
+    start_us, chosen = round(start_s * 1e6), selection.describe()
+    return Recording(name, selection.kind, grid.rate_hz, start_us, None, chosen, read, held=grid.is_held)

@@ -10,7 +10,7 @@ import numpy as np
 from kernels.advance import advance, rows_needed
 from kernels.layout import DONE, PACKET, ROW, RULES, Samples, Table, new_bank
 from monitor.forecast.forecaster import Forecaster
-from monitor.protocol.packets import BEDSIDE, DEMO, END, NO_LINE, REPLAY, ZONELESS, Batch
+from monitor.protocol.packets import BEDSIDE, DEMO, END, HELD, NO_LINE, REPLAY, ZONELESS, Batch
 from monitor.settings.schema import Settings
 from monitor.ward.slot import Slot
 from monitor.ward.waves import Waves
@@ -57,6 +57,7 @@ def packet_table(batch: Batch) -> Table:
             ("bedside", BEDSIDE),
             ("no_line", NO_LINE),
             ("zoneless", ZONELESS),
+            ("held", HELD),
         ):
             table[name] = flags & bit
     table["offset"] = batch.offsets

@@ -82,15 +82,17 @@ def remember(at: Moment, row: Row, minute: Minute) -> None:
         measured.risk_s = row.elapsed_s
     if minute.signs.usable or (measured.last_map is None and not math.isnan(row.map)):
         measured.last_map, measured.last_map_at = row.map, at.time
-    if row.holds & DEEP and at.stay.care.is_monitored:
-        remember_collapse(at, row)
+    remember_collapse(at, row)
 
 
 def remember_collapse(at: Moment, row: Row) -> None:
     """Its seconds say more than the last minute's mean does."""
-    measured, mmhg = at.stay.measured, round(row.recent_mmhg, 2)
-    measured.last_minute = (mmhg, measured.last_minute[1] if measured.last_minute else None)
-    measured.last_map, measured.last_map_at = mmhg, at.time
+    measured = at.stay.measured
+    measured.is_collapsed = bool(row.holds & DEEP) and at.stay.care.is_monitored
+    if measured.is_collapsed:
+        mmhg = round(row.recent_mmhg, 2)
+        measured.last_minute = (mmhg, measured.last_minute[1] if measured.last_minute else None)
+        measured.last_map, measured.last_map_at = mmhg, at.time
 
 
 def _say_status(at: Moment, judged: Judgement) -> None:

@@ -31,8 +31,8 @@ def follow(at: Moment, row: Row, settings: Settings) -> None:
         return
     if found := pulse.judge(row):
         alarms.enter(at, found)
+    remember_collapse(at, row)
     if row.holds & DEEP:
-        remember_collapse(at, row)
         describe = partial(pressure.describe_collapse, stay=stay, row=row, settings=settings)
         story.enter(at, pressure.collapse(stay), describe, settings)
     recalls.follow_seconds(at, row, settings)

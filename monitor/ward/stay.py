@@ -135,6 +135,8 @@ class Measured(Struct, omit_defaults=True):
     """Its MAP and low fraction, which a patient's alarm events carry."""
     last_map: float | None = None
     last_map_at: datetime | None = None
+    is_collapsed: bool = False
+    """If so, those come from the last seconds, however poor their signal."""
     risk_s: int | None = None
     """When the level was last `risk`."""
     doubted_minutes: int = 0
@@ -174,9 +176,8 @@ class Book(Struct, omit_defaults=True):
 
     @property
     def shows_high(self) -> bool:
-        return any(
-            alarm.priority == "high" for alarm in self.alarms.values()
-        )  # one hides another only if high
+        # A high alarm is hidden only by another.
+        return any(alarm.priority == "high" for alarm in self.alarms.values())
 
     def shown_story(self) -> Alarm | None:
         """The worst of the physiological alarms."""
@@ -203,8 +204,10 @@ class Stay(Struct, omit_defaults=True, eq=False):
 
     @property
     def has_signal(self) -> bool:
-        is_hidden = any(CONDITIONS[condition].hides_signal for condition in self.book.alarms)
-        return self.source.phase == "running" and not is_hidden
+        hiding = {condition for condition in self.book.alarms if CONDITIONS[condition].hides_signal}
+        if self.measured.is_collapsed:
+            hiding.discard("signal-unusable")
+        return self.source.phase == "running" and not hiding
 
     def judge_afresh(self) -> None:
         self.counters = Counters()

@@ -59,6 +59,18 @@ GOES_ON_WITH = {
     "lagging": "status clear",
     "lagging_resent": "status clear",
 }
+# These are under the severe limit, where today's calls come sooner and quote the last seconds.
+JUDGED_BY_THE_SECOND = (
+    "paused",
+    "own_limits",
+    "just_acknowledged",
+    "arrest_begun",
+    "relapse",
+    "reminder",
+    "contested",
+    "jump",
+    "silent",
+)
 
 
 def in_words(event):
@@ -87,6 +99,21 @@ def saved_statuses(folder, scratch):
             bed: json.loads(story).get("seqs", {}).get("status")
             for bed, story, *_ in db.execute("SELECT * FROM beds")
         }
+
+
+def assert_goes_on(after, before):
+    for bed, words in GOES_ON_WITH.items():
+        new = after[bed]["events"][len(before[bed]["events"]) if bed in before else 0 :]
+        assert any(words in in_words(event) for event in new), (bed, list(map(in_words, new)))
+
+
+def minutes_and_alarms(after, before):
+    """Its minutes' values, and what became of the alarms that were open at the upgrade."""
+    ids = {alarm["id"] for alarm in before["state"]["alarms"]}
+    minutes = [
+        (one["seq"], one["map"], one["low_fraction"]) for one in after["events"] if one["type"] == "status"
+    ]
+    return minutes, {alarm["id"]: alarm["state"] for alarm in after["state"]["alarms"] if alarm["id"] in ids}
 
 
 def assert_alike(ours, theirs):
@@ -118,13 +145,17 @@ def test_it_opens_whole_and_goes_on_with_the_events_that_1_1_0_gives(site, relea
 
     site.serve(program=release_1_1_0.program)
     theirs = without_wall_clock(play("after"), upgraded_at)
-    for bed, words in GOES_ON_WITH.items():
-        new = theirs[bed]["events"][len(before[bed]["events"]) if bed in before else 0 :]
-        assert any(words in in_words(event) for event in new), (bed, list(map(in_words, new)))
+    assert_goes_on(theirs, before)
 
     shutil.rmtree(site.state)
     shutil.copytree(left, site.state)
     site.serve()
     assert_alike(play("look"), before)
     site.serve()  # from the folder as this release stores it
-    assert_alike(without_wall_clock(play("after"), upgraded_at), theirs)
+    ours = without_wall_clock(play("after"), upgraded_at)
+    assert_goes_on(ours, before)
+    for bed in JUDGED_BY_THE_SECOND:
+        assert minutes_and_alarms(ours.pop(bed), before[bed]) == minutes_and_alarms(
+            theirs.pop(bed), before[bed]
+        )
+    assert_alike(ours, theirs)

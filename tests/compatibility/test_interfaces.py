@@ -138,7 +138,7 @@ def test_todays_api_answers_as_its_api_does_about_one_ward(site, release_1_1_0):
     assert_alike("session")
     for path in ("window?bed=B", "wave?bed=A", "stay?bed=A", "handover?bed=B", "history?type=status&limit=5"):
         assert_alike(path)
-    assert_alike(f"strip?stay={alarm.stay}&id={alarm.id}&elapsed_s=60")
+    assert_alike(f"strip?stay={alarm.stay}&id={alarm.id}&elapsed_s={alarm.raised_s}")
     assert_alike("history?bed=B&newest=true&limit=3")
     assert_alike("window?bed=nobody", status=409)
     ours, theirs = (answer.body.splitlines()[0].split(b",") for answer in ask("handover.csv"))

@@ -40,7 +40,7 @@ def test_every_route_answers_as_its_document_says(ward):
     wait_for(stream.links)
     alarm = call(ward.port, "beds?bed=A").json["beds"][0]["alarms"][0]
     queries = dict.fromkeys(("window", "wave", "stay", "report"), "bed=A")
-    queries["strip"] = f"stay={alarm['stay']}&id={alarm['id']}&elapsed_s=60"
+    queries["strip"] = f"stay={alarm['stay']}&id={alarm['id']}&elapsed_s={alarm['raised_s']}"
     bodies = {
         "ack": {"id": alarm["id"]},
         "limits": {"bed": "B", "low_mmhg": 65},

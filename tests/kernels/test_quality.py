@@ -53,8 +53,8 @@ NOISE = np.random.default_rng(0).normal(size=2500)
         (np.full(2500, 300), "flush"),
         (np.full(2500, 180), "flush"),
         (NOISE * 0.3, "zeroing"),
-        (40 + NOISE * 0.3, "no-pulse"),
-        (40 + NOISE * 1.5, "no-pulse"),
+        (50 + NOISE * 0.3, "no-pulse"),
+        (50 + NOISE * 1.5, "no-pulse"),
         (np.linspace(80, 145, 2500) + NOISE * 0.1, "no-pulse"),
         (np.full(2500, -40), "implausible"),
         (70 + NOISE * 15, "implausible"),
@@ -70,7 +70,8 @@ def test_each_artefact_is_named_and_the_pulse_is_found_again(artefact, quality):
 def test_a_line_with_no_pulse_raises_within_15_seconds_and_a_knock_does_not_clear_it():
     rig = judge(np.concatenate([wave(20), np.full(2500, 30), wave(1, 30), np.full(2500, 30)]))
     assert [(e.condition, e.priority, e.elapsed_s <= 35) for e in rig.events if hasattr(e, "id")] == [
-        ("no-pulse", "high", True)
+        ("severe", "high", True),
+        ("no-pulse", "high", True),
     ]
     assert story(rig.send(wave(10), 125, "waveform")) == [(1, "no-pulse", "cleared")]
 

@@ -59,7 +59,7 @@ def test_a_readers_key_can_read_everything_and_change_nothing(site, tmp_path):
         site.control(key=tmp_path / "reader.secret"),
     )
     site.feed(key=tmp_path / "feed.secret").stream("A", 1, kind="mean", interval_s=255).send(minutes((1, 40)))
-    alarm = listen(subscriber, having(condition="severe"))[-1]
+    alarm = next(filter(having(condition="severe"), listen(subscriber, having(elapsed_s=60))))
     before = list(reader.history("A"))
     for action in (
         lambda: reader.ack(alarm.id, "Wall"),

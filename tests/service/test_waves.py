@@ -79,6 +79,7 @@ def test_waves_are_made_only_for_those_who_ask_and_strips_are_bounded_and_outliv
     site.serve()
     alarms = {alarm.bed: alarm for alarm in only(Alarm, control.history())}
     assert [len(control.strips(alarms[bed].stay)) for bed in (*"ABCD", "numerics")] == [0, 1, 1, 1, 0]
-    assert np.mean(control.strip(alarms["B"].stay, alarms["B"].id, 60).samples) == pytest.approx(40, abs=0.5)
+    strip = control.strip(alarms["B"].stay, alarms["B"].id, alarms["B"].raised_s)
+    assert np.mean(strip.samples[-1250:]) == pytest.approx(40, abs=0.5)
     with pytest.raises(MonitorError, match="no wave is kept"):
-        control.strip(alarms["A"].stay, alarms["A"].id, 60)
+        control.strip(alarms["A"].stay, alarms["A"].id, alarms["A"].raised_s)

@@ -41,10 +41,10 @@ def test_set_a_gives_the_check_values_and_the_right_label_in_both_profiles(data,
     assert any(status.level == "risk" for status in bedside) == (first_risk is not None)
 
 
-def test_profound_hypotension_is_severe_within_two_minutes_and_then_risk(original):
+def test_profound_hypotension_is_severe_within_seconds_and_then_risk(original):
     events = original("03700181")
     assert (len(maps(events)), round(np.median(maps(events)), 1)) == (600, 33.5)
-    assert story(events) == [(1, "severe", "raised"), (3, "fall", "superseded"), (6, "risk", "superseded")]
+    assert story(events) == [(0, "severe", "raised"), (3, "fall", "superseded"), (6, "risk", "superseded")]
     assert only(Status, events)[5].level == "risk"
     assert np.median(maps(original("03700181", "paper"))) == pytest.approx(41.7, abs=0.1)
 
@@ -86,7 +86,7 @@ def test_the_published_numerics_of_101_give_the_same_results(data, original, pro
 def test_a_line_with_no_pulse_is_never_clear_and_raises_no_pulse(original):
     events = original("s25047/s25047-2704-05-04-10-44")
     assert [status.level for status in only(Status, events)] == ["unknown"] * 72
-    assert [condition for _, condition in calls(events)] == ["signal-unusable", "no-pulse"]
+    assert [condition for _, condition in calls(events)] == ["signal-unusable", "severe", "no-pulse"]
 
 
 def test_a_line_shut_for_sampling_calls_nobody(data):

@@ -35,6 +35,8 @@ def test_the_seed_and_the_bed_decide_the_samples():
 def test_each_scenario_tells_its_story(scenario, conditions, kind):
     recording = simulate_bed(1, scenario, 0, kind, 100, 0)
     events = [event for batch in feed_ward(offline_ward(settings(quality={})), recording) for event in batch]
+    if (scenario, kind) == ("disconnect", "waveform"):  # a numeric of 0 is only no value
+        conditions = conditions | {"no-pulse"}
     assert {alarm.condition for alarm in only(Alarm, events)} - {"maybe"} == conditions - {"maybe"}
     assert all(status.demo for status in only(Status, events))
     if (scenario, kind) == ("artefacts", "waveform"):

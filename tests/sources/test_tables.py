@@ -11,7 +11,7 @@ from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices
 from monitor.sources.tables import rows
 from tests.harness import analyze, json_lines, run
-from tests.wards import only, settings, wave
+from tests.wards import calls, calls_s, only, settings, wave
 
 EVENING = datetime(2019, 3, 4, 20)  # ten hours from here cross midnight, on dates that read either way
 
@@ -288,3 +288,19 @@ def test_a_table_with_a_long_gap_replays_as_it_analyses(site, tmp_path):
     site.serve()
     assert "decimal comma" in site.run("replay", tmp_path / "gap.csv", "--speed", "max").stderr
     assert json_lines(site.run("history", "--json").stdout) == analyze(tmp_path / "gap.csv")
+
+
+@pytest.mark.parametrize("period_s", [15, 60])
+@pytest.mark.parametrize("wild", [7, 30, 40])
+def test_a_lone_wild_number_in_a_slow_table_calls_nobody(tmp_path, period_s, wild):
+    values = np.array([80, 81] * 10 + [wild] + [80, 81] * 10, float)
+    save(tmp_path / "slow.csv", ["time,MAP"], "{t},{v}", values, rate_hz=1 / period_s)
+    assert calls(events_of(tmp_path / "slow.csv")) == []
+
+
+@pytest.mark.parametrize(("period_s", "within_s"), [(1, 15), (5, 15), (60, 120)])
+def test_a_collapse_in_a_table_calls_as_soon_as_its_numbers_can_show_it(tmp_path, period_s, within_s):
+    values = np.repeat([80.0, 30.0], 300 // period_s)
+    save(tmp_path / "fall.csv", ["time,MAP"], "{t},{v}", values, rate_hz=1 / period_s)
+    (called_s, condition), *_ = calls_s(events_of(tmp_path / "fall.csv"))
+    assert (condition, 300 < called_s <= 300 + within_s) == ("severe", True)

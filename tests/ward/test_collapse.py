@@ -5,7 +5,7 @@ import pytest
 
 from monitor import Alarm, Care
 from tests.collapses import SCENES, beating, check, flat, play, sinking
-from tests.wards import Rig, calls, calls_s, only
+from tests.wards import Rig, about, calls, calls_s, only, varying
 
 NAN = np.nan
 WELL, DEAD = (80, 120, 60), (25, 0, 0)
@@ -312,3 +312,18 @@ def test_nothing_says_clear_while_a_high_alarm_is_shown(arrest):
     rig.send([(NAN, NAN, NAN)] * 120)
     assert [status.level for status in rig.statuses[-3:]] == ["clear", "unknown", "unknown"]
     assert rig.statuses[-1].low_fraction < 0.0188
+
+
+@pytest.mark.parametrize("lost_min", [2, 40])
+def test_a_signal_that_comes_back_collapsed_calls_once_and_is_not_said_to_be_missing(lost_min):
+    rig = Rig()
+    rig.send([*varying((2, 80)), *[np.nan] * 60 * lost_min, *varying((2, 30))])
+    (alarm,) = about("severe", rig.events)
+    assert (alarm.elapsed_s, alarm.last_map) == (60 * (2 + lost_min) + 10, None)
+    assert "No signal" not in alarm.message
+
+
+def test_once_a_collapse_can_no_longer_be_seen_its_alarm_says_so():
+    rig = Rig()
+    rig.send([*varying((2, 80)), *[np.nan] * 120, *varying((0.25, 30)), *[np.nan] * 15])
+    assert "No signal now" in rig.alarm("severe").message

@@ -205,6 +205,7 @@ class _Table:
             chosen=f"{selection.describe()}; {layout.describe()}",
             read=partial(_blocks, pieces, positions, selection, choices, grid, sparse, start_s),
             zoneless=bool(layout.time and layout.time.is_zoneless),
+            held=grid.is_held,
             layout=pinned,
         )
 

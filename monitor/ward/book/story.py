@@ -64,12 +64,14 @@ def enter_signal(at: Moment, minute: Minute, unusable: Finding) -> None:
     alarms.enter(at, unusable)
     if not (shown := stay.book.shown_story()):
         return
+    was_long_lost = minute.lost_s >= minute.settings.window.length_s
+    has_just_called = at.elapsed_s - shown.raised_s < 60  # its seconds did not wait for this minute
     if unusable.holds:
         # Send it again with what was last measured. For a short loss, not if that would call again.
         is_news, is_short = len(at.out) > events, unusable.priority == "low"
         if is_news and shown.last_map is None and not (is_short and shown.calls):
             alarms.record(at, shown)
-    elif minute.lost_s >= minute.settings.window.length_s and minute.signs.low:
+    elif was_long_lost and minute.signs.low and not has_just_called:
         alarms.raise_again(at, shown, f"The signal is back, and MAP is low: {minute.row.map:.0f} mmHg")
     elif shown.last_map is not None:
         alarms.record(at, shown, message=pressure.describe(shown.condition, stay, minute))

@@ -4,6 +4,7 @@ import pytest
 
 from monitor import Second, Wave
 from monitor.errors import MonitorError
+from monitor.ward.ward import Ward
 from tests.bedside import ANN, BOB, CAT, NO_VALUE, NOBODY, Signal, Unit, flat, no_line
 from tests.wards import only
 
@@ -271,6 +272,8 @@ def test_a_bed_whose_only_packet_had_no_pressure_calls_when_it_falls_silent(sour
 @pytest.mark.parametrize("wanted", [("second", "A"), ("wave", "B")])
 def test_seconds_and_waves_are_made_only_for_the_beds_that_they_are_wanted_from(wanted, is_open):
     unit, signals = Unit(), {"A": (ANN, 80, "wave"), "B": (BOB, 80, "wave")}
+    unit.ward = Ward(unit.ward.settings, 2, keep_wave=True)
+    unit.care, unit.timers = unit.ward.care, unit.ward.timers
     unit.run(5 * is_open, **signals).ward.beds.want(lambda *asked: asked == wanted)
     live = only(Second | Wave, unit.run(10, **signals).news)
     assert {(type(event).__name__.lower(), event.bed) for event in live} == {wanted}

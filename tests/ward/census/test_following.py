@@ -142,8 +142,8 @@ def test_a_stay_comes_back_only_once():
 def test_a_stay_that_comes_back_still_without_a_pulse_calls_again():
     unit = Unit().run(30, A=(ANN, 80)).run(15, A=flat(ANN)).acknowledge("A", "no-pulse", "severe")
     unit.adt("discharge", (ANN,)).wait(10).adt("return", (ANN, "A"))
-    assert unit.open("A") == set()
-    assert unit.run(15, A=flat(ANN)).calling("A") == {"no-pulse", "severe"}
+    assert (unit.open("A"), unit.calling("A")) == ({"severe"}, set())
+    assert unit.run(15, A=flat(ANN)).calling("A") == {"no-pulse"}
 
 
 def test_a_stay_remembers_the_beds_that_it_came_through():
