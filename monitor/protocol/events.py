@@ -101,6 +101,12 @@ class Alarm(_BedEvent, kw_only=True, frozen=True):
     last_map_at: datetime | None = None
     waited_s: float | None = None
     """How long it had been calling, by the wall clock, when it was acknowledged."""
+    call: str | None = None
+    """The id of the call that it is making, or last made. A new one means: fetch someone, now."""
+    called_s: int | None = None
+    """When that call began, in elapsed time."""
+    request_id: str | None = None
+    """Of the action that acknowledged or paused it."""
 
     @property
     def shown(self) -> bool:
@@ -134,6 +140,11 @@ class Stream(_BedEvent, kw_only=True, frozen=True):
     by: str | None = None
     at: datetime | None = None
     """Wall-clock time, where a person did it."""
+    request_id: str | None = None
+    copied: bool = False
+    """A person did it on the other daemon of a pair."""
+    reached: datetime | None = None
+    """Where a person admitted a patient: the time of the bed's last sample before that."""
 
 
 class Care(_BedEvent, kw_only=True, frozen=True):
@@ -153,6 +164,9 @@ class Care(_BedEvent, kw_only=True, frozen=True):
     text: str | None = None
     from_bed: str | None = None
     to_bed: str | None = None
+    request_id: str | None = None
+    copied: bool = False
+    """It was done on the other daemon of a pair."""
 
 
 class Heartbeat(_Message, kw_only=True, frozen=True):

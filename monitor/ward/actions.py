@@ -1,6 +1,6 @@
 """What people do to a stay. An action is either refused whole, or returns the events that record it."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 
@@ -11,14 +11,14 @@ from monitor.protocol.names import DAEMON
 from monitor.protocol.packets import to_us
 from monitor.settings.schema import Settings
 from monitor.ward import care
-from monitor.ward.bed import Done, Moment, short_hash
+from monitor.ward.bed import Cause, Done, Moment, short_hash
 from monitor.ward.book import alarms
-from monitor.ward.care import Cause
 from monitor.ward.census.beds import Beds
 from monitor.ward.census.moves import Moves
 from monitor.ward.stay import OwnLimits, Patient
 
 REMEMBERED_ACTIONS = 100
+COPIED = ""  # the digest of an action that came from the partner, whose request was never seen
 
 
 def _one_line(text: str, what: str) -> str:
@@ -50,34 +50,40 @@ class CareActions:
     def done_before(self, action: requests.Action) -> list[Event] | None:
         """The events of this same request, if it is a repeat."""
         done = self._beds.by_name[DAEMON].done.get(action.request_id or "")
-        if done and done.digest != _digest(action):
+        if done and done.digest not in (_digest(action), COPIED):
             raise MonitorError(f"request id {action.request_id!r} was used for another action")
         return done.events if done else None
 
-    def act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
-        events, done = self._act(action, now, wall), self._beds.by_name[DAEMON].done
-        if action.request_id:
+    def remember(self, request_id: str | None, events: list[Event], digest: str = COPIED) -> None:
+        if request_id:
+            done = self._beds.by_name[DAEMON].done
             self._beds.changed.add(DAEMON)
-            done[action.request_id] = Done(_digest(action), events)
+            done[request_id] = Done(digest, events)
             if len(done) > REMEMBERED_ACTIONS:
                 del done[next(iter(done))]
+
+    def act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
+        events = self._act(action, now, wall)
+        self.remember(action.request_id, events, _digest(action))
         return events
 
     def _act(self, action: requests.Action, now: float, wall: datetime) -> list[Event]:
+        cause = Cause(None if action.by is None else _name(action.by), wall, request_id=action.request_id)
         match action:
             case requests.Acknowledge():
-                return self.acknowledge(action.id, action.by, wall)
+                return self._acknowledge(action.id, cause, wall)
             case requests.Admit():
-                return self.admit(action.bed, now, wall, action.by, action.request_id)
-            case requests.Discharge():
-                return self.discharge(action.bed, wall, action.by)
-        at, by = self._beds.occupied(action.bed, []), _name(action.by)
-        cause = Cause(by, wall)
+                # Both daemons of a pair get the same request id, and so agree on the stay's.
+                known_by = (action.request_id, wall.date()) if action.request_id else (wall,)
+                return self.admit(action.bed, short_hash(action.bed, *known_by), cause, now)
+        at = self._beds.occupied(action.bed, [])
         match action:
+            case requests.Discharge():
+                self._moves.end(at, cause)
             case requests.SetLimits():
                 care.set_limits(at, self._checked_limits(at, action), cause, self._settings)
             case requests.Pause():
-                care.pause(at, self._checked_pause(action.minutes), by, wall)
+                care.pause(at, timedelta(minutes=self._checked_pause(action.minutes)), cause)
                 self._beds.quiet.add(at.bed.name)
             case requests.StandBy():
                 care.stand_by(at, cause, self._settings)
@@ -87,10 +93,10 @@ class CareActions:
             case requests.Transfer():
                 self._moves.transfer(at, action.to_bed, cause, now)
             case requests.AddNote():
-                care.note(at, "note", Cause(by, wall, _checked_note(action.text)))
+                care.note(at, "note", cause._replace(why=_checked_note(action.text)))
         return at.out
 
-    def acknowledge(self, alarm_id: str, by: str, wall: datetime) -> list[Event]:
+    def _acknowledge(self, alarm_id: str, cause: Cause, wall: datetime) -> list[Event]:
         beds = self._beds.by_name.values()
         open_alarms = ((bed, alarm) for bed in beds if bed.stay for alarm in bed.stay.book.alarms.values())
         found = next(((bed, alarm) for bed, alarm in open_alarms if alarm.id == alarm_id), None)
@@ -100,27 +106,19 @@ class CareActions:
         at = self._beds.daemon(wall, []) if bed.name == DAEMON else bed.moment([])
         if not alarm.shown and (worse := at.stay.book.shown_story()):
             raise MonitorError(f"that alarm has escalated to `{worse.condition}`; acknowledge {worse.id}")
-        alarms.acknowledge(at, alarm, _name(by), wall)
+        alarms.acknowledge(at, alarm, cause)
         self._beds.quiet.add(bed.name)
         return at.out
 
-    def admit(
-        self, name: str, now: float, wall: datetime, by: str | None = None, request_id: str | None = None
-    ) -> list[Event]:
-        by = by and _name(by)
+    def admit(self, name: str, stay_id: str, cause: Cause, now: float) -> list[Event]:
+        assert cause.wall
         at = self._beds.listen_to(name, now).moment([])
-        # Both daemons of a pair get the same request id, and so agree on the stay's.
-        stay_id = short_hash(name, request_id, wall.date()) if request_id else short_hash(name, wall)
+        reached = at.time if at.stay.source.has_samples else None
         stay = self._beds.replace_stay(
-            at, stay_id, "A new patient was admitted", Patient(was_admitted=True), to_us(wall)
+            at, stay_id, "A new patient was admitted", Patient(was_admitted=True), to_us(cause.wall)
         )
         stay.slot.await_feed(now)
-        at.bed.moment(at.out).announce("admitted", by=by, at=wall)
-        return at.out
-
-    def discharge(self, name: str, wall: datetime, by: str | None = None) -> list[Event]:
-        at = self._beds.occupied(name, [])
-        self._moves.end(at, Cause(by and _name(by), wall))
+        at.bed.moment(at.out).announce("admitted", reached=reached, **cause.signature)
         return at.out
 
     def _checked_limits(self, at: Moment, wanted: requests.SetLimits) -> OwnLimits:

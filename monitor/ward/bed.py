@@ -70,6 +70,21 @@ class Bed(Struct, omit_defaults=True, eq=False):
         return Moment(self, stay, elapsed_s, from_us(stay.slot.origin_us + elapsed_s * 1_000_000), out)
 
 
+class Cause(NamedTuple):
+    """Who did something, and when. Where the samples showed it, `why` says so instead."""
+
+    by: str | None = None
+    wall: datetime | None = None
+    why: str | None = None
+    request_id: str | None = None
+    copied: bool = False
+
+    @property
+    def signature(self) -> dict[str, Any]:
+        """As the event that records it has it."""
+        return {"by": self.by, "at": self.wall, "request_id": self.request_id, "copied": self.copied}
+
+
 class Stamp(TypedDict):
     bed: str
     stay: str

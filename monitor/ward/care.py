@@ -1,14 +1,14 @@
 """A stay's care: its state, its limits and its notes. Each change is an event."""
 
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from msgspec.structs import replace
 
 from monitor.errors import MonitorError
 from monitor.protocol.events import Care
 from monitor.settings.schema import Settings
-from monitor.ward.bed import Moment
+from monitor.ward.bed import Cause, Moment
 from monitor.ward.book import alarms
 from monitor.ward.rules import pressure
 from monitor.ward.rules.findings import Finding
@@ -28,14 +28,6 @@ TRANSITIONS = {
 }
 
 
-class Cause(NamedTuple):
-    """Who did something, and when. Where the samples showed it, `why` says so instead."""
-
-    by: str | None = None
-    wall: datetime | None = None
-    why: str | None = None
-
-
 def _take_step(at: Moment, step: str, pause: Pause | None = None) -> None:
     care, (allowed, after) = at.stay.care, TRANSITIONS[step]
     if care.state not in allowed:
@@ -49,8 +41,7 @@ def note(at: Moment, action: str, cause: Cause, **details: Any) -> None:
     event = Care(
         **at.stamp("care"),
         action=action,
-        by=cause.by,
-        at=cause.wall,
+        **cause.signature,
         state=str(care.state),
         paused_until=care.pause.until if care.pause else None,
         low_mmhg=own.low_mmhg,
@@ -66,9 +57,12 @@ def note(at: Moment, action: str, cause: Cause, **details: Any) -> None:
     at.out.append(event)
 
 
-def pause(at: Moment, minutes: float, by: str, wall: datetime) -> None:
-    _take_step(at, "pause", Pause(by, wall, wall + timedelta(minutes=minutes), at.elapsed_s + 60 * minutes))
-    note(at, "pause", Cause(by, wall))
+def pause(at: Moment, length: timedelta, cause: Cause, late_s: float = 0) -> None:
+    """It counts from the cause's wall time, which was `late_s` ago in sample time."""
+    assert cause.by and cause.wall
+    until_s = at.elapsed_s - late_s + length.total_seconds()
+    _take_step(at, "pause", Pause(cause.by, cause.wall, cause.wall + length, until_s, cause.request_id))
+    note(at, "pause", cause)
     alarms.follow_pause(at)
 
 

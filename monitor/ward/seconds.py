@@ -5,7 +5,7 @@ from functools import partial
 from kernels.layout import AWAITED, DEEP, GOOD
 from monitor.settings.schema import Settings
 from monitor.ward import care
-from monitor.ward.bed import Moment
+from monitor.ward.bed import Cause, Moment
 from monitor.ward.book import alarms, recalls, story
 from monitor.ward.census.identity import say_if_in_two_places
 from monitor.ward.minutes import remember_collapse
@@ -18,9 +18,9 @@ def _end_wait(at: Moment, row: Row) -> None:
         care.open_bed(at)
         say_if_in_two_places(at)
     elif row.quality[0] == GOOD:
-        care.resume(at, care.Cause(why="A good signal is back"))
+        care.resume(at, Cause(why="A good signal is back"))
     else:
-        care.resume(at, care.Cause(why="The pressure has collapsed, with the line still in"))
+        care.resume(at, Cause(why="The pressure has collapsed, with the line still in"))
 
 
 def follow(at: Moment, row: Row, settings: Settings) -> None:

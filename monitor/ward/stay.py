@@ -110,6 +110,7 @@ class Pause(Struct):
     at: datetime
     until: datetime
     until_s: float
+    request_id: str | None = None
 
 
 class CarePlan(Struct, omit_defaults=True):

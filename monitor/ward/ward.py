@@ -17,7 +17,7 @@ from monitor.protocol.waves import KeptStrip, samples_of
 from monitor.settings.schema import Settings
 from monitor.ward import care, seconds
 from monitor.ward.actions import CareActions
-from monitor.ward.bed import Bed, Moment
+from monitor.ward.bed import Bed, Cause, Moment
 from monitor.ward.book import recalls
 from monitor.ward.census.adt import Adt
 from monitor.ward.census.beds import Beds
@@ -208,6 +208,6 @@ class Ward:
             else:
                 seconds.follow(at, row, self.settings)
             if at.stay.care.pause and recalls.breaks_pause(at, row, self.settings):
-                care.resume(at, care.Cause(why="A collapse has ended the pause"))
+                care.resume(at, Cause(why="A collapse has ended the pause"))
             if self.attend and at.stay.book.alarms:
                 self.attend(at)

@@ -175,7 +175,7 @@ def test_any_number_of_wild_packets_blinds_a_live_feed_only_briefly(wild_s, reme
     live(rig, 60, 80, 0, now=0)
     live(rig, 10, 80, wild_s, now=60)
     if remedy != "nothing":
-        rig.care.admit("b", 70, NOON) if remedy == "admit" else rig.care.discharge("b", NOON)
+        rig.act(remedy, now=70)
     assert "severe" in [step[1] for step in story(live(rig, 140, 35, 70, now=70))]
 
 

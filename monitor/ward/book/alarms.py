@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from monitor.protocol.conditions import CONDITIONS
 from monitor.protocol.events import PRIORITIES, Alarm
-from monitor.ward.bed import Moment, short_hash
+from monitor.ward.bed import Cause, Moment, short_hash
 from monitor.ward.rules.findings import Finding, last_measured
 from monitor.ward.stay import Stay
 
@@ -16,6 +16,7 @@ UNACKNOWLEDGED: dict[str, Any] = {
     "acknowledged_at": None,
     "paused": False,
     "waited_s": None,
+    "request_id": None,
 }
 
 
@@ -31,19 +32,29 @@ def as_it_stands(stay: Stay, alarm: Alarm) -> Alarm:
     )
 
 
-def record(at: Moment, alarm: Alarm, **changes: Any) -> None:
-    """Every change of an alarm passes through here."""
+def _next_call(at: Moment, alarm: Alarm) -> str:
+    """From what both daemons of a pair know alike, though they may call a moment apart."""
+    after_quiet = short_hash(at.bed.name, alarm.condition, alarm.request_id)
+    if alarm.request_id and after_quiet != alarm.call:
+        return after_quiet
+    return short_hash(at.bed.name, alarm.condition, alarm.call) if alarm.call else alarm.id
+
+
+def record(at: Moment, alarm: Alarm, goes_on: bool = False, **changes: Any) -> None:
+    """Every change of an alarm passes through here. One that calls is a new call, unless that `goes_on`."""
+    next_call = _next_call(at, alarm)
     stay, book, pause = at.stay, at.stay.book, at.stay.care.pause
     if alarm.kind != "technical" and stay.measured.last_minute:
         changes["map"], changes["low_fraction"] = stay.measured.last_minute
     alarm = replace(alarm, **at.stamp("alarm"), **changes)
     if alarm.state == "raised" and pause:
         # As an acknowledgement, which every release's displays show without sound.
-        alarm = replace(
-            alarm, state="acknowledged", acknowledged_by=pause.by, acknowledged_at=pause.at, paused=True
-        )
+        who: dict[str, Any] = {"acknowledged_by": pause.by, "acknowledged_at": pause.at}
+        alarm = replace(alarm, state="acknowledged", paused=True, request_id=pause.request_id, **who)
     if not alarm.calls:
         book.called_at.pop(alarm.condition, None)
+    elif not goes_on:
+        alarm = replace(alarm, call=next_call, called_s=at.elapsed_s)
     told = as_it_stands(stay, alarm)
     if alarm.state == "cleared":
         del book.alarms[alarm.condition]
@@ -128,16 +139,18 @@ def note_call(stay: Stay, condition: str, wall: datetime) -> None:
         stay.book.called_at.setdefault(condition, wall)
 
 
-def acknowledge(at: Moment, alarm: Alarm, by: str, wall: datetime) -> None:
-    book = at.stay.book
+def acknowledge(at: Moment, alarm: Alarm, cause: Cause) -> None:
+    book, wall = at.stay.book, cause.wall
+    assert wall
     called_at = book.called_at.get(alarm.condition)
     waited_s = called_at and round(max((wall - called_at).total_seconds(), 0), 1)
     record(
         at,
         alarm,
         state="acknowledged",
-        acknowledged_by=by,
+        acknowledged_by=cause.by,
         acknowledged_at=wall,
+        request_id=cause.request_id,
         paused=False,
         waited_s=waited_s,
     )
@@ -146,6 +159,13 @@ def acknowledge(at: Moment, alarm: Alarm, by: str, wall: datetime) -> None:
         _note_seen(at.stay)
     if CONDITIONS[alarm.condition].ends_when_acknowledged:
         enter(at, Finding(alarm.condition, holds=False, message="Acknowledged"))
+
+
+def backdate(at: Moment, late_s: int, seen_mmhg: float | None) -> None:
+    """The story was acknowledged that long ago, by someone who saw that pressure and nothing since."""
+    book = at.stay.book
+    book.acknowledged_s -= late_s
+    book.acknowledged_mmhg = seen_mmhg or book.acknowledged_mmhg
 
 
 def time_out(at: Moment, timeout_s: float, wall: datetime) -> None:

@@ -24,7 +24,8 @@ def _is_worse(at: Moment, shown: Alarm, after: list[str], settings: Settings) ->
 
 def _hand_over(at: Moment, shown: Alarm, after: list[str], settings: Settings) -> dict[str, Any]:
     """What the alarm that takes over inherits: unless it is worse, the attention that `shown` has had."""
-    inherited = {name: getattr(shown, name) for name in ("state", *alarms.UNACKNOWLEDGED)}
+    inherited = {name: getattr(shown, name) for name in ("state", "call", "called_s", *alarms.UNACKNOWLEDGED)}
+    inherited["goes_on"] = shown.calls
     attention = {"state": "raised"} if _is_worse(at, shown, after, settings) else inherited
     was_seen = shown.state == "acknowledged" and not shown.paused
     at.stay.book.eased_s = at.elapsed_s if after == ["maybe"] and was_seen else None
@@ -39,7 +40,8 @@ def enter(at: Moment, found: Story, describe: Callable[[str], str], settings: Se
         return
     after = [condition for condition in STORY if found.get(condition, condition in book.alarms)]
     shown = book.shown_story()
-    story, attention = shown.story if shown else None, {"state": "raised"}
+    story = shown.story if shown else None
+    attention: dict[str, Any] = {"state": "raised"}
     changes_hands = shown is None or [shown.condition] != after[-1:]
     if not after:
         book.eased_s = None
@@ -70,8 +72,8 @@ def enter_signal(at: Moment, minute: Minute, unusable: Finding) -> None:
         # Send it again with what was last measured. For a short loss, not if that would call again.
         is_news, is_short = len(at.out) > events, unusable.priority == "low"
         if is_news and shown.last_map is None and not (is_short and shown.calls):
-            alarms.record(at, shown)
+            alarms.record(at, shown, goes_on=True)
     elif was_long_lost and minute.signs.low and not has_just_called:
         alarms.raise_again(at, shown, f"The signal is back, and MAP is low: {minute.row.map:.0f} mmHg")
     elif shown.last_map is not None:
-        alarms.record(at, shown, message=pressure.describe(shown.condition, stay, minute))
+        alarms.record(at, shown, goes_on=True, message=pressure.describe(shown.condition, stay, minute))

@@ -8,8 +8,7 @@ from monitor.protocol.notices import Notice, Placement
 from monitor.protocol.packets import to_us
 from monitor.settings.schema import Settings
 from monitor.ward import care
-from monitor.ward.bed import Moment
-from monitor.ward.care import Cause
+from monitor.ward.bed import Cause, Moment
 from monitor.ward.census.beds import Beds
 from monitor.ward.census.identity import IN_DOUBT_US, Identities
 from monitor.ward.census.moves import Moves

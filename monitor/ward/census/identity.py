@@ -14,9 +14,8 @@ from monitor.protocol.events import Event
 from monitor.protocol.packets import StreamHeader, header_of
 from monitor.settings.schema import Settings
 from monitor.ward import care
-from monitor.ward.bed import Departed, Moment
+from monitor.ward.bed import Cause, Departed, Moment
 from monitor.ward.book import alarms
-from monitor.ward.care import Cause
 from monitor.ward.census.beds import Beds
 from monitor.ward.census.moves import AWAY_US, Moves
 from monitor.ward.rules.findings import Finding

@@ -9,9 +9,8 @@ from monitor.errors import MonitorError
 from monitor.protocol.events import Alarm, Event
 from monitor.protocol.names import DAEMON, check_bed
 from monitor.ward import care
-from monitor.ward.bed import Bed, Departed, Moment
+from monitor.ward.bed import Bed, Cause, Departed, Moment
 from monitor.ward.book import alarms
-from monitor.ward.care import Cause
 from monitor.ward.census.beds import REMEMBERED_STAYS, Beds
 from monitor.ward.source import feeds
 from monitor.ward.stay import Patient, Stay, encode_stay
@@ -90,7 +89,7 @@ class Moves:
 
     def end(self, at: Moment, cause: Cause) -> None:
         alarms.clear_all(at, cause.why or "The patient was discharged")
-        at.announce("discharged", by=cause.by, at=cause.wall)
+        at.announce("discharged", **cause.signature)
         self._beds.empty(at.bed)
 
     def departed(self, patient: int) -> Departed | None:

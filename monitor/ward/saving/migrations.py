@@ -19,6 +19,9 @@ Json = dict[str, Any]
 def _in_parts(old: Json) -> Json:
     """Schema 2 had a stay's fields side by side, and kept a source's facts as its alarms."""
     source, alarms, gone_min = old.pop("source", {}), old.get("alarms", {}), old.get("gone_min", {})
+    for alarm in alarms.values():
+        if alarm["priority"] != "low":  # calls had no ids
+            alarm |= {"call": alarm["id"], "called_s": alarm["elapsed_s"]}
     fields = old | source
     fields |= {
         "phase": source.get("state", "awaited"),

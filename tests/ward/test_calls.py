@@ -1,0 +1,107 @@
+"""A call has one id, from when it begins until someone answers it."""
+
+import numpy as np
+import pytest
+
+from monitor import Alarm
+from tests.wards import Rig, after, attended, only
+
+
+def call_ids(events):
+    return [alarm.call for alarm in only(Alarm, events) if alarm.calls]
+
+
+def calling(rig, bed="b"):
+    (alarm,) = [alarm for alarm in rig.shown(bed).values() if alarm.calls and alarm.kind == "physiological"]
+    return alarm
+
+
+def test_each_call_of_an_answered_patient_has_an_id_of_its_own():
+    events = attended((30, 80), (100, 57), (5, 48), (40, 40), (5, 30), (5, 80), (5, 30))
+    messages = {alarm.message.split(":")[0] for alarm in only(Alarm, events) if alarm.calls}
+    assert {"Worse", "Still low"} <= messages
+    assert len(set(call_ids(events)) - {None}) == len(call_ids(events)) > 5
+
+
+def test_an_acknowledgement_names_the_call_that_it_answers():
+    rig = Rig()
+    rig.feed((2, 40))
+    call = calling(rig)
+    (answer,) = rig.ack("severe", request_id="r1")
+    assert (call.called_s, call.request_id) == (60, None)
+    assert (answer.call, answer.called_s, answer.request_id) == (call.call, 60, "r1")
+    rig.feed((2, 30))
+    assert (calling(rig).called_s, calling(rig).request_id) == (240, None)
+
+
+def test_a_notice_is_no_call():
+    rig = Rig()
+    rig.feed((30, 80), (5, 58))
+    assert rig.alarm("maybe").call is None
+
+
+def test_an_unanswered_call_goes_on_as_it_eases():
+    rig = Rig()
+    rig.feed((35, 40))
+    call = calling(rig)
+    events = rig.feed((15, 55), (20, 80))
+    assert {alarm.condition for alarm in only(Alarm, events) if alarm.calls} >= {"episode", "risk"}
+    assert {(one.call, one.called_s) for one in only(Alarm, events) if one.calls} == {
+        (call.call, call.called_s)
+    }
+
+
+def test_an_unanswered_call_goes_on_while_the_signal_goes_and_comes_back():
+    rig = Rig()
+    rig.feed((2, 40))
+    call = calling(rig)
+    events = [alarm for alarm in only(Alarm, rig.feed((7, np.nan), (1, 40))) if alarm.condition == "severe"]
+    assert call_ids(events) == [call.call] * 2
+
+
+def test_severe_is_a_new_call_even_if_the_episode_is_unanswered():
+    rig = Rig()
+    rig.feed((35, 55))
+    episode = calling(rig)
+    rig.feed((2, 40))
+    assert (episode.condition, calling(rig).condition) == ("episode", "severe")
+    assert calling(rig).call != episode.call
+
+
+def test_a_patient_who_is_moved_while_calling_calls_anew_from_the_new_bed():
+    rig = Rig()
+    rig.feed((2, 40))
+    before = calling(rig)
+    rig.act("transfer", to_bed="c")
+    assert calling(rig, "c").call not in (before.call, None)
+
+
+@pytest.mark.parametrize("request_ids", [(None, None), ("r1", "r2"), ("again", "again")])
+def test_the_end_of_each_pause_is_a_new_call(request_ids):
+    rig = Rig()
+    rig.feed((2, 40))
+    for request_id in request_ids:
+        rig.act("pause", minutes=5, request_id=request_id)
+        rig.act("resume")
+    assert len(set(call_ids(rig.events))) == 3
+
+
+def test_two_wards_agree_on_a_call_although_one_joined_later_and_ends_the_pause_by_the_clock():
+    first, later = Rig(), Rig()
+    first.feed((3, 40))
+    later.feed((2, 40), index=1)
+    for rig in (first, later):
+        rig.act("pause", minutes=1, request_id="r1")
+    first.feed((1, 40))
+    later.check_clock(after(60))
+    assert calling(first).id != calling(later).id
+    assert calling(first).call == calling(later).call
+
+
+def test_one_pause_ends_in_a_call_of_its_own_for_each_alarm_and_bed():
+    rig = Rig()
+    for bed in "bc":
+        rig.feed((2, 40), (6, np.nan), bed=bed)
+        rig.act("pause", bed, minutes=5, request_id="r1")
+    ids = call_ids(rig.act("resume", "b") + rig.act("resume", "c"))
+    assert len(set(ids)) == len(ids) == 4
