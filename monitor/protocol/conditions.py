@@ -51,6 +51,7 @@ CONDITIONS = {
     "overload": Condition("technical", "medium", "Overload"),
     "ward-full": Condition("technical", "medium", "Ward full"),
     "partner-lost": Condition("technical", "medium", "No spare daemon"),
+    "partner-differs": Condition("technical", "medium", "Spare disagrees"),
     "not-delivering": Condition("technical", "medium", "Alarms not sent on"),
     "daemon-lost": Condition("technical", "high", "Daemon lost", _COMM_LOST),  # hl7-out raises it
 }
