@@ -59,6 +59,11 @@ def run(*arguments, program=PROGRAM, **options):
     return subprocess.run([*program, *map(str, arguments)], capture_output=True, text=True, **options)
 
 
+def patched(code):
+    """The program, after this code has run."""
+    return [sys.executable, "-c", f"{code}\nfrom monitor.commands.main import main\nmain()"]
+
+
 def launch_chromium(playwright):
     flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     return playwright.chromium.launch(executable_path=CHROMIUM, args=flags)

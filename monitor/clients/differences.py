@@ -3,6 +3,8 @@
 from monitor.protocol.control import BedState, Snapshot
 from monitor.protocol.names import DAEMON
 
+COUNTED_NOTES = 10  # a snapshot has only the latest, some of which may be a daemon's own
+
 
 def _facts(bed: BedState | None) -> dict[str, str]:
     if bed is None or bed.stream is None or bed.stream.state == "discharged":
@@ -11,25 +13,32 @@ def _facts(bed: BedState | None) -> dict[str, str]:
     limits = (care.low_mmhg, care.severe_mmhg, care.non_pulsatile) if care else ()
     named = zip(("target", "severe", "non-pulsatile"), limits, strict=False)
     own = [name if value is True else f"{name} {value}" for name, value in named if value]
-    shown = sorted(f"{alarm.condition} {alarm.state}" for alarm in bed.alarms if alarm.shown)
+    shown = sorted(
+        f"{alarm.condition} {alarm.state}" for alarm in bed.alarms if alarm.shown and alarm.kind != "advisory"
+    )
     return {
         "patient": "in the bed",
         "care": care.state if care else "monitoring",
         "own limits": ", ".join(own) or "none",
         "level": bed.status.level if bed.status else "unknown",
         "alarms": ", ".join(shown) or "none",
-        "notes": str(sum(one.action == "note" for one in bed.care)),
+        "notes": str(min(sum(one.action == "note" and bool(one.by) for one in bed.care), COUNTED_NOTES)),
     }
+
+
+def differences_in(wards: dict[str, list[BedState]]) -> dict[tuple[str, str], str]:
+    """By bed and subject, what each side says."""
+    beds = {side: {bed.bed: bed for bed in ward} for side, ward in wards.items()}
+    found = {}
+    for name in sorted({name for ward in beds.values() for name in ward} - {DAEMON}):
+        facts = {side: _facts(ward.get(name)) for side, ward in beds.items()}
+        for what in min(facts.values(), key=len):
+            if len({own[what] for own in facts.values()}) > 1:
+                found[name, what] = "; ".join(f"{own[what]} at {side}" for side, own in facts.items())
+    return found
 
 
 def differences(snapshots: dict[str, Snapshot]) -> list[str]:
     """A line for each, from snapshots by address."""
-    wards = {address: {bed.bed: bed for bed in snapshot.beds} for address, snapshot in snapshots.items()}
-    lines = []
-    for name in sorted({name for ward in wards.values() for name in ward} - {DAEMON}):
-        facts = {address: _facts(ward.get(name)) for address, ward in wards.items()}
-        for what in min(facts.values(), key=len):
-            if len({own[what] for own in facts.values()}) > 1:
-                sides = "; ".join(f"{own[what]} at {address}" for address, own in facts.items())
-                lines.append(f"{name}, {what}: {sides}")
-    return lines
+    found = differences_in({address: snapshot.beds for address, snapshot in snapshots.items()})
+    return [f"{bed}, {what}: {sides}" for (bed, what), sides in found.items()]

@@ -13,6 +13,7 @@ from monitor.errors import DaemonUnavailableError, MonitorError, OutcomeUnknownE
 from monitor.protocol import control as requests
 from monitor.protocol.control import GetHistory, Page, Reply, Snapshot
 from monitor.protocol.events import STORED_TYPES, Stored, encode
+from monitor.protocol.keys import Key
 from monitor.protocol.names import DAEMON
 
 T = TypeVar("T")
@@ -46,7 +47,7 @@ def pages_from(ask: Callable[[GetHistory], Page], request: GetHistory) -> Iterat
 
 
 class Requester:
-    def __init__(self, endpoint: str, key: KeyFile, timeout_s: float) -> None:
+    def __init__(self, endpoint: str, key: KeyFile | Key, timeout_s: float) -> None:
         self._dialler, self._timeout_s = Dialler(endpoint, key), timeout_s
         self.address = self._dialler.address
         self._socket: zmq.Socket[bytes] | None = None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Self
 
+from monitor.clients.choosing import best_of, is_better
 from monitor.clients.connecting import Daemons, Dialler, KeyFile, each_daemon
 from monitor.clients.lookout import Lookout
 from monitor.clients.subscription import NO_POSITION, Message, Placed, Subscription
@@ -57,27 +58,25 @@ class Subscriber:
         return self._subscription.heartbeat
 
     def _first_choice(self) -> int:
-        """The daemon that the position is from, or else the one that hears most."""
         deadline = time.monotonic() + FIRST_LOOK_S
         while not all(healths := [one.look() for one in self._lookouts]) and time.monotonic() < deadline:
             time.sleep(0.01)
-        journal = (self.position or "").partition(":")[0]
-        ranks = [(health.journal == journal, health.heard) if health else (False, -1) for health in healths]
-        return ranks.index(max(ranks))
+        return best_of(healths, journal=(self.position or "").partition(":")[0])
 
     def _change_over(self) -> list[Placed]:
-        """Leave a daemon that is lost, or that hears fewer beds than another. Otherwise stay."""
-        heard = [health.heard if (health := lookout.look()) else -1 for lookout in self._lookouts]
-        own, now, is_lost = self._daemons.index(self.endpoints), time.monotonic(), self._subscription.is_lost
-        own_heard, heard[own] = -1 if is_lost else heard[own], -1
-        if max(heard) <= own_heard:
+        """Leave a daemon that is lost, or for one that has been better for a while. Otherwise stay."""
+        healths = [lookout.look() for lookout in self._lookouts]
+        at, now, is_lost = self._daemons.index(self.endpoints), time.monotonic(), self._subscription.is_lost
+        own, healths[at] = None if is_lost else healths[at], None
+        healths = [other if other and is_better(other, own) else None for other in healths]
+        if not any(healths):
             self._behind_since = None
             return []
         self._behind_since = self._behind_since or now
         if not is_lost and now - self._behind_since < BEHIND_FOR_S:
             return []
         self._subscription.close()
-        self.endpoints, self._behind_since = self._daemons[heard.index(max(heard))], None
+        self.endpoints, self._behind_since = self._daemons[best_of(healths)], None
         is_tracking = self.position is not None
         self._subscription = self._subscribe(self.endpoints, "" if is_tracking else None, False)
         link = Link(state="reset", message=f"changed over to the daemon at {self.endpoints.events}")

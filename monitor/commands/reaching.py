@@ -29,8 +29,8 @@ def with_control(command: Command) -> Command:
                 ) from None
             for address, why in control.missed.items():
                 options.say(
-                    f"warning: the daemon at {address} missed this ({why}). When it is back, "
-                    f"repeat the command with --request-id {control.last_request_id}"
+                    f"warning: the daemon at {address} missed this ({why}). It will catch up. "
+                    f"If they still differ, repeat the command with --request-id {control.last_request_id}"
                 )
 
     added = {"config": options.Config, "host": options.Host, "key": options.Key}

@@ -1,5 +1,6 @@
 """Requests on the control socket with their replies, and the daemon's replies to feeds."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
 import msgspec
@@ -162,6 +163,8 @@ class Health(Struct):
     journal: str = ""
     heard: int = 0
     """The beds whose samples are arriving, and in time."""
+    pair: str | None = None
+    """`in-step` if it has all its partner's actions, `alone` if it had until that was lost, else `behind`."""
 
 
 class BedState(Struct):
@@ -174,6 +177,8 @@ class BedState(Struct):
     """The stay's latest action of each kind and its latest notes, oldest first."""
     came_from: dict[str, list[str]] = {}
     """For each recent stay that was transferred here, the beds that it was in before."""
+    time: datetime | None = None
+    """How far its samples have got."""
 
 
 class Snapshot(Struct):

@@ -3,6 +3,7 @@
 import hashlib
 import struct
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
@@ -182,6 +183,14 @@ class Batch:
 
     def __post_init__(self) -> None:
         self.duplicates = np.zeros(len(self.headers), np.int64)
+
+    @contextmanager
+    def part(self, first: int, stop: int) -> Iterator["Batch"]:
+        """Some of its packets. What becomes of them is written back."""
+        refusals = {at - first: why for at, why in self.refusals.items() if first <= at < stop}
+        yield (part := Batch(self.headers[first:stop], self.offsets[first:stop], self.samples, refusals))
+        self.refusals |= {at + first: why for at, why in part.refusals.items()}
+        self.duplicates[first:stop] = part.duplicates
 
     def frame(self, at: int) -> bytes:
         """A packet that was not refused, as it came."""

@@ -20,14 +20,15 @@ from monitor.logs import LimitedLog
 from monitor.protocol import control as requests
 from monitor.protocol.events import Alarm, Care, Event, Heartbeat, Stream, encode, type_of
 from monitor.protocol.names import DAEMON
-from monitor.service import folder, systemd
+from monitor.service import folder, supervision
 from monitor.service.checkpoints import Checkpoints
 from monitor.service.control import ControlSocket
 from monitor.service.ingest import Ingest
 from monitor.service.journal import LAST_COMMIT_S, Journal
 from monitor.service.metrics import MetricsServer
-from monitor.service.peers import Partner, Senders
+from monitor.service.partner import Partner
 from monitor.service.publisher import Publisher
+from monitor.service.senders import Senders
 from monitor.service.sockets import Sockets
 from monitor.service.writer import PATIENCE_S
 from monitor.settings.schema import Settings
@@ -76,7 +77,7 @@ class Daemon:
         self._was_in_trouble = True  # the last run may have been
         self._senders, self._partner = Senders(settings, self._started), None
         if settings.partner:
-            partner = Partner(settings.partner.control, settings.security.keys_dir, self._started)
+            partner = Partner(self._ward, self._journal.id, self._started)
             self._partner = cleanup.enter_context(closing(partner))
         self._metrics, self._last_health = None, self._health()
         if settings.metrics.port:
@@ -101,7 +102,8 @@ class Daemon:
         sys.setswitchinterval(0.001)  # the journal's threads need the interpreter only for moments
         self._feeds.resume(self._saved_at, time.monotonic(), _wall())
         gc.freeze()  # or each full collection would walk everything that the imports made
-        systemd.notify("READY=1")
+        supervision.notify("READY=1")
+        supervision.still_alive()
         endpoints = self._settings.endpoints
         log.info(
             "ready",
@@ -135,7 +137,7 @@ class Daemon:
             if now >= self._next_tick:
                 self._next_tick = now + TICK_S
                 self._tick(now)
-        systemd.notify("STOPPING=1")
+        supervision.stopping()
         self._checkpoints.save_all()
         self._journal.writer.wait(PATIENCE_S)
         self._release()
@@ -151,15 +153,24 @@ class Daemon:
             self._send_heartbeat()
 
     def _take_samples(self) -> None:
+        partner = self._partner
+        if partner:
+            self._emit(partner.catch_up(time.monotonic(), _wall()))
+            if self._ingest.socket.poll(0) and partner.holds_samples(time.monotonic()):
+                time.sleep(TICK_S / 10)
+                return
         batch, now = self._ingest.receive(), time.monotonic()
         if self._ingest.drained:
             self._drained_at = now
-        if batch is not None:
-            for events in self._ward.take(batch, now, time.time()):
-                self._emit(events)
-                self._release()
-                self._beat(time.monotonic())
-            self._ingest.answer(batch)
+        if batch is None:
+            return
+        for events in (partner.ledger if partner else self._ward).take(batch, now, time.time()):
+            self._emit(events)
+            self._release()
+            self._beat(time.monotonic())
+        self._ingest.answer(batch)
+        if partner:
+            partner.note_samples(time.monotonic())
 
     def _release(self) -> None:
         """Send out whatever need wait no longer for its commit."""
@@ -214,13 +225,15 @@ class Daemon:
             events += self._feeds.notice_silence(now if overloaded else self._drained_at, wall)
         if not overloaded:  # which says the same of every bed
             events += self._feeds.notice_lateness(now, wall)
+        partner, is_well = self._partner, (True, None)
         checks = {
-            "partner-lost": self._partner.check(self._last_health, now) if self._partner else (True, None),
+            "partner-lost": partner.check_spare(self._last_health, now) if partner else is_well,
+            "partner-differs": partner.check_agreement(now) if partner else is_well,
             "not-delivering": self._senders.check(now),
         }
         for condition, (is_known, problem) in checks.items():
             if is_known:
-                events += self._timers.report(condition, problem, wall, renew=condition == "not-delivering")
+                events += self._timers.report(condition, problem, wall, renew=condition != "partner-lost")
         events += self._timers.end_quiet(wall)
         self._emit(events)
         self._beat(now)
@@ -229,7 +242,7 @@ class Daemon:
         if now >= self._next_heartbeat:
             self._next_heartbeat = now + HEARTBEAT_S
             self._send_heartbeat()
-            systemd.notify("WATCHDOG=1")
+            supervision.still_alive()
             if self._metrics or self._partner:
                 self._last_health = self._health()
             if self._metrics:
@@ -275,6 +288,7 @@ class Daemon:
             journal_bytes=self._journal.writer.size_bytes,
             journal=self._journal.id,
             heard=self._feeds.count_heard(time.monotonic()),
+            pair=self._partner.standing(time.monotonic()) if self._partner else None,
         )
 
     def _answer(self, request: requests.Request) -> object:
@@ -307,6 +321,8 @@ class Daemon:
         if deadline and (deadline.run != self._journal.run or self._uptime_s() > deadline.uptime_s):
             raise MonitorError("the request expired before the daemon read it; nothing was done")
         events = self._ward.care.act(action, time.monotonic(), _wall())
+        if self._partner:
+            self._partner.ledger.note_own(events, time.monotonic())
         self._emit(events)
         return events
 

@@ -88,8 +88,7 @@ class CareActions:
             case requests.StandBy():
                 care.stand_by(at, cause, self._settings)
             case requests.Resume():
-                at.stay.slot.stand_by(0)
-                care.resume(at, cause)
+                care.end_quiet(at, cause)
             case requests.Transfer():
                 self._moves.transfer(at, action.to_bed, cause, now)
             case requests.AddNote():

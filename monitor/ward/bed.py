@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from msgspec import Struct, field
 
-from monitor.protocol.events import Event, Stream
+from monitor.protocol.events import Alarm, Care, Event, Stream
 from monitor.protocol.packets import from_us
 from monitor.ward.slot import SavedSlot
 from monitor.ward.stay import Stay
@@ -44,6 +44,43 @@ class Departed(Struct):
     was_discharged: bool
 
 
+Deed = Care | Stream | Alarm
+"""The event that records an action."""
+
+
+class Bookmark(NamedTuple):
+    """How far the partner's journal has been read."""
+
+    journal: str
+    run: str
+    position: int
+
+
+class Own(Struct):
+    deed: Care | Stream
+    since: float
+
+
+class Waiting(Struct):
+    deed: Deed
+    since: float
+    not_before: float
+    is_parked: bool = False
+    """It is for a patient or an alarm that this ward does not have yet."""
+
+
+class Shared(Struct):
+    """Its owner is `sharing/`."""
+
+    bookmark: Bookmark | None = None
+    waiting: list[Waiting] = field(default_factory=list)
+    """The partner's deeds, read and not yet done."""
+    own: list[Own] = field(default_factory=list)
+    """What was done here, until the partner is known to have it."""
+    forgotten_until: datetime | None = None
+    """Of the partner's older deeds, nothing tells whether they were done here."""
+
+
 class Bed(Struct, omit_defaults=True, eq=False):
     """The journal stores this as JSON: add fields with defaults, and never rename one."""
 
@@ -61,6 +98,7 @@ class Bed(Struct, omit_defaults=True, eq=False):
     """The latest actions, by request id."""
     notices: list[str] = field(default_factory=list)
     departed: list[Departed] = field(default_factory=list)
+    shared: Shared | None = None
 
     def moment(self, out: list[Event], elapsed_s: int | None = None) -> "Moment":
         """A moment of the stay in it: by default, that of the newest whole second."""

@@ -97,6 +97,12 @@ def resume(at: Moment, cause: Cause) -> None:
     alarms.follow_pause(at)
 
 
+def end_quiet(at: Moment, cause: Cause) -> None:
+    """Resume without waiting for the signal."""
+    at.stay.slot.stand_by(0)
+    resume(at, cause)
+
+
 def vacate(at: Moment, settings: Settings) -> None:
     """The bed's monitor is on, but it takes a good signal to show that anyone is there."""
     _take_step(at, "vacate")

@@ -31,8 +31,9 @@ def _state(bed: Bed) -> BedState:
     stay = bed.stay
     open_alarms = [as_it_stands(stay, alarm) for alarm in stay.book.alarms.values()]
     open_alarms.sort(key=lambda alarm: (not alarm.shown, -PRIORITIES.index(alarm.priority)))
+    time = bed.moment([]).time if stay.source.has_samples else None
     return BedState(
-        bed.name, bed.seqs, bed.stream, _status(stay), open_alarms, stay.care.actions, bed.came_from
+        bed.name, bed.seqs, bed.stream, _status(stay), open_alarms, stay.care.actions, bed.came_from, time
     )
 
 

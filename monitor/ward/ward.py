@@ -45,7 +45,7 @@ class Ward:
         self.beds = Beds(settings, self.engine)
         self.feeds = Feeds(settings, self.beds.by_slot, self.engine)
         self.timers = Timers(settings, self.beds)
-        moves = Moves(self.beds)
+        self.moves = moves = Moves(self.beds)
         # With no cycle, a ward's arrays are freed as soon as its record is done, and not thousands later.
         run_held = partial(Ward._run_held, weakref.proxy(self))
         identities = Identities(settings, self.beds, moves, run_held)

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from monitor import Alarm, Control, Feed, Link, MonitorError, Subscriber
-from tests.harness import having, listen, run, wait_for
+from tests.harness import having, listen, patched, run, wait_for
 from tests.hl7.managers import AlarmManager
 from tests.pairs import Pair
 from tests.wards import NOON, minutes, only
@@ -19,11 +19,16 @@ def pair(tmp_path):
         yield pair.serve()
 
 
+def health(host):
+    with Control(host.endpoints) as control:
+        return control.health()
+
+
 def patients_events(host):
     return [event for event in host.control().history() if event.bed != "*"]
 
 
-def test_both_get_the_same_feed_and_actions_and_status_shows_what_one_missed(pair):
+def test_both_get_the_same_feed_and_actions_and_one_that_was_away_catches_up(pair):
     (a, b), run_at_both = pair.hosts, pair.clients.run
     feed, control = (
         pair.enter_context(closing(Feed(pair.endpoints))),
@@ -49,11 +54,7 @@ def test_both_get_the_same_feed_and_actions_and_status_shows_what_one_missed(pai
     assert feed.missed == {b.reached_at.ingest: 1}
     b.serve()
     wait_for(lambda: not feed.missed and not a.control().health().problems)
-    status = run_at_both("status")
-    assert status.returncode == 1
-    assert (
-        f"A, own limits: target 65 at {a.reached_at.control}; none at {b.reached_at.control}" in status.stdout
-    )
+    assert b.control().window("A").low_mmhg == 65
     repeat = ("limits", "A", "--low", 65, "--by", "Dr B", "--request-id", control.last_request_id)
     assert run_at_both(*repeat).returncode == run_at_both("status").returncode == 0
     assert [len(host.control().snapshot("A").beds[0].seqs) for host in pair.hosts] == [4, 4]
@@ -129,17 +130,40 @@ def test_displays_leave_a_daemon_that_has_lost_the_feed_and_send_no_alarm_twice(
     assert manager.phases() == [("start", "PH")]
 
 
-def test_a_daemon_that_missed_a_discharge_does_not_seem_to_hear_more(pair):
-    a, b = pair.hosts
-    with closing(Feed(pair.endpoints)) as feed:
+def test_no_client_leaves_for_a_daemon_that_has_not_caught_up_and_a_lasting_difference_is_an_alarm(tmp_path):
+    with Pair(tmp_path) as pair:
+        (a, b), quick = (
+            pair.hosts,
+            patched("from monitor.service import partner; partner.DIFFERS_AFTER_S = 1"),
+        )
+        pair.serve(program=quick)
+        feed = pair.enter_context(closing(Feed(pair.endpoints)))
         streams = [feed.stream(bed, 1, kind="mean", interval_s=255) for bed in "AX"]
         for stream in streams:
             stream.send(minutes((1, 80)))
-        streams[1].end()
         feed.flush()
-    a.control().discharge("X")
-    healths = [host.control().health() for host in (a, b)]
-    assert [(health.beds, health.heard) for health in healths] == [(1, 1), (2, 1)]
+        subscriber = pair.enter_context(Subscriber(endpoints=pair.endpoints))
+        listen(subscriber, having(state="connected"))
+
+        b.kill()
+        b.outward.cut()
+        a.control().discharge("X")
+        a.control().limits("A", "Dr B", low_mmhg=70)
+        b.serve(program=quick)
+        assert [(one.heard, one.pair == "behind") for one in map(health, pair.hosts)] == [
+            (1, False),
+            (2, True),
+        ]
+        seen = listen(subscriber, having(condition="partner-differs", state="raised"))
+        assert "A: own limits; X: patient" in only(Alarm, seen)[-1].message
+        status = pair.clients.run("status")
+        assert (status.returncode, "A, own limits: target 70 at" in status.stdout) == (1, True)
+        wait_for(lambda: seen.extend(subscriber.poll(0.1)) or "partner-lost" in health(b).alarms)
+
+        b.outward.mend()
+        wait_for(lambda: all(one.pair == "in-step" and not one.problems for one in map(health, pair.hosts)))
+        assert (only(Link, seen + subscriber.poll()), subscriber.endpoints) == ([], a.reached_at)
+        assert pair.clients.run("status").returncode == 0
 
 
 def test_with_shared_keys_each_daemon_can_ask_the_other(tmp_path):
