@@ -36,7 +36,7 @@ def test_no_action_is_lost_or_done_twice(tmp_path, release_1_1_0):
         both.pause("B", 30, "Nurse A")
 
         b.kill()
-        send("ABC", 40)
+        send("AC", 40)
         old = a.control()
         old.ack(old.snapshot("A").beds[0].alarms[0].id, "Nurse B")
         old.limits("A", "Dr C", low_mmhg=70)

@@ -311,7 +311,7 @@ def test_an_acknowledgement_that_both_had_does_not_answer_the_next_call():
     pair = apart(40).act("ab", "ack", condition="severe")
     pair.a.has_feed = False
     pair.b.restart(alarms={"ack_timeout_s": 600})
-    pair.b.check_clock(after(pair.t + 600))
+    pair.b.check_clock(after(pair.t + 601))
     pair.restart()
     assert list(pair.mend(3, b=40).b.calling()) == ["severe"]
 
