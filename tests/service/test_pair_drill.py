@@ -49,11 +49,25 @@ class Drill:
                 for bed, stream in streams.items():
                     stream.send(np.array([self.mmhg[bed] + second % 2], np.float32))
 
-    def act(self, host):
+    def act(self, host, is_alone):
         control, bed, chance = self.direct[host], self.chance.choice(BEDS), self.chance
         self.mmhg[chance.choice(BEDS)] = chance.choice([80, 40, 30])
         calls = [one for state in control.snapshot(*BEDS).beds for one in state.alarms if one.calls]
-        match chance.choice(["limits", "pause", "resume", "note", *["ack"] * 2 * bool(calls)]):
+        # Done late, these begin a window or an alarm afresh, and the two may rightly differ for longer.
+        drastic = ["standby", "admit", "discharge"] if is_alone else []
+        with suppress(MonitorError):  # the bed may be empty or in standby
+            self._do(
+                chance.choice(["limits", "pause", "resume", "note", *["ack"] * 3 * bool(calls), *drastic]),
+                control,
+                bed,
+                calls,
+            )
+
+    def _do(self, action, control, bed, calls):
+        chance = self.chance
+        match action:
+            case "standby" | "admit" | "discharge":
+                getattr(control, action)(bed, "Nurse A")
             case "limits":
                 control.limits(bed, "Dr B", low_mmhg=chance.randint(55, 75))
             case "pause":
@@ -63,8 +77,7 @@ class Drill:
             case "note":
                 self.notes.append(control.note(bed, f"Note {len(self.notes)}", "Nurse A").text)
             case "ack":
-                with suppress(MonitorError):  # it may just have changed
-                    control.ack(chance.choice(calls).id, "Nurse A")
+                control.ack(chance.choice(calls).id, "Nurse A")
 
     def fault(self):
         """Returns its name, the hosts that still take actions, and what ends it."""
@@ -87,21 +100,24 @@ class Drill:
         }
 
     def shows_all_of(self, host):
-        """Whether the page shows each of its calling alarms, and the alarm manager has had them."""
+        """Whether the page shows each of its calling alarms, and the alarm manager has its bed ringing."""
         calls = self.calls_at(host).values()
         shown = {
             (bed["bed"], one["condition"])
             for bed in call(self.port, "beds").json["beds"]
             for one in bed["alarms"]
+            if one["state"] == "raised"
         }
-        return all(
-            (one.bed, one.condition) in shown and self.manager.has_heard(f"^^{one.bed}") for one in calls
-        )
+        alerts = {message.alert: message for message in self.manager.received}.values()
+        ringing = {
+            one.field("PV1", 3) for one in alerts if (one.state, one.inactivation) == ("active", "enabled")
+        }
+        return all((one.bed, one.condition) in shown and f"^^{one.bed}" in ringing for one in calls)
 
     def round(self):
         name, acting, end = self.fault()
         for _ in range(6):
-            self.act(self.chance.choice(acting))
+            self.act(self.chance.choice(acting), len(acting) == 1)
             time.sleep(self.chance.uniform(0.5, 3.5))  # the length of the fault
             wait_for(lambda: len(acting) > 1 or self.shows_all_of(acting[0]), AGREE_WITHIN_S)
         end()
