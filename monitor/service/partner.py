@@ -1,6 +1,7 @@
 """The other daemon of a pair: keeping in step with it, and saying when the two are not."""
 
 from datetime import datetime
+from itertools import product
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -9,7 +10,7 @@ from monitor.clients.connecting import Dialler
 from monitor.clients.differences import differences_in
 from monitor.clients.lookout import Lookout
 from monitor.clients.requests import Requester
-from monitor.protocol.control import Health
+from monitor.protocol.control import BedState, Health
 from monitor.protocol.events import Event
 from monitor.protocol.keys import SERVER_FILE, read_key
 from monitor.service.following import Follower
@@ -26,6 +27,10 @@ DIFFERS_AFTER_S = 15.0
 
 Verdict = tuple[bool, str | None]
 """Whether anything can be said yet, and what is wrong."""
+
+
+def _silent(beds: list[BedState]) -> set[str]:
+    return {bed.bed for bed in beds for alarm in bed.alarms if alarm.condition == "feed-silent"}
 
 
 class Partner:
@@ -72,11 +77,16 @@ class Partner:
             self.ledger.read(reading, now)
             events += self.ledger.settle(now, wall)
             self._compare(reading, now)
-            self._read_at = now
+            self._read_at = reading.began
         return events + self.ledger.settle(now, wall)
 
     def _compare(self, reading: Reading, now: float) -> None:
-        found = differences_in({"here": views.states(self._ward, ()), "there": reading.beds})
+        here = views.states(self._ward, ())
+        # What follows from one daemon's silent feed has its alarms already.
+        unheard = _silent(here) ^ _silent(reading.beds)
+        found = differences_in({"here": here, "there": reading.beds}).keys() - product(
+            unheard, ("level", "alarms")
+        )
         before = self._differing if self._is_in_touch(now) else {}
         self._differing = {key: before.get(key, now) for key in found}
 

@@ -102,7 +102,9 @@ def _answered(case: Case, answer: Alarm) -> Alarm | None:
 
 def awaits_alarm(case: Case, answer: Alarm) -> bool:
     """Whether what it answered may yet be raised here, as by a ward that has had fewer samples."""
-    return bool(_standing_answer(case, answer)) and not _answered(case, answer)
+    own = (one for one in case.at.stay.book.alarms.values() if one.condition == answer.condition)
+    is_settled = any(one.state == "acknowledged" and not one.paused for one in own)
+    return bool(_standing_answer(case, answer)) and not (is_settled or _answered(case, answer))
 
 
 def acknowledge(case: Case, answer: Alarm) -> None:

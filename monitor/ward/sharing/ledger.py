@@ -1,6 +1,7 @@
 """Which of the partner's deeds are still to be done here, to whom, and when."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -57,7 +58,7 @@ class Ledger:
         for waiting in self._shared.waiting:
             waiting.since = waiting.not_before = now
         self._theirs: dict[str, BedState] = {}
-        self._read_at = -np.inf
+        self._read_at, self._has_news = -np.inf, False
 
     @property
     def bookmark(self) -> Bookmark | None:
@@ -105,7 +106,7 @@ class Ledger:
                 shared.waiting.append(Waiting(deed, now, now + TWIN_S * may_be_coming))
         if reading.deeds or reading.is_first:
             self._beds.changed.add(DAEMON)
-        shared.bookmark, self._read_at = reading.bookmark, reading.began
+        shared.bookmark, self._read_at, self._has_news = reading.bookmark, reading.began, True
         self._theirs = {
             bed.stream.stay: bed for bed in reading.beds if bed.stream and bed.stream.state != "discharged"
         }
@@ -159,9 +160,13 @@ class Ledger:
         out = self._ward.care.admit(deed.bed, deed.stay, copying.cause_of(deed), now)
         # What was done here since then was meant for the new patient.
         for own in self._shared.own:
-            if at and own.deed.stay == at.stay.id and own.deed.at and deed.at and own.deed.at > deed.at:
-                own.deed, new = replace(own.deed, stay=deed.stay), self._beds.occupied(deed.bed, out)
-                copying.copy(copying.Case(new, 0, None, [], now, wall), own.deed, self._ward)
+            since = own.deed
+            is_later = at and since.stay == at.stay.id and since.at and deed.at and since.at > deed.at
+            if is_later and isinstance(since, Care):
+                own.deed = replace(since, stay=deed.stay)
+                with suppress(MonitorError):
+                    new = self._beds.occupied(deed.bed, out)
+                    copying.copy(copying.Case(new, 0, None, [], now, wall), own.deed, self._ward)
         return out
 
     def _copy(self, deed: Deed, at: Moment, now: float, wall: datetime) -> list[Event]:
@@ -204,6 +209,9 @@ class Ledger:
 
     def settle(self, now: float, wall: datetime) -> list[Event]:
         """Do the deeds whose time has come, each bed's in order."""
+        has_news, self._has_news = self._has_news, False
+        if not has_news and all(waiting.is_parked for waiting in self._shared.waiting):
+            return []
         out, kept, blocked, parked = list[Event](), list[Waiting](), set[str](), set[str]()
         for waiting in self._shared.waiting:
             deed = waiting.deed
