@@ -55,7 +55,8 @@ def is_deed(event: Event) -> bool:
         case Care(action="transfer"):
             return _is_a_persons(event) and event.bed == event.from_bed
         case Care():
-            return _is_a_persons(event) and event.by is not None
+            # The note of a deed that was set aside tells the partner that we have had it.
+            return event.copied or (_is_a_persons(event) and event.by is not None)
         case Stream(state="admitted" | "discharged"):
             return _is_a_persons(event)
         case Alarm(state="acknowledged", paused=False):

@@ -101,7 +101,7 @@ class Ledger:
             if self._is_news(deed):
                 # With no id, only the request's own arrival can show that it was sent here too.
                 may_be_coming = not (deed.request_id or reading.is_return)
-                if reading.is_first and not isinstance(deed, Alarm):
+                if reading.is_first and not isinstance(deed, Alarm) and deed.by:
                     deed = replace(deed, copied=False)  # from a state folder that we may have lost
                 shared.waiting.append(Waiting(deed, now, now + TWIN_S * may_be_coming))
         if reading.deeds or reading.is_first:

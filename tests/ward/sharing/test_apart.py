@@ -97,6 +97,13 @@ def test_what_is_set_aside_is_noted():
     )
 
 
+def test_what_the_partner_has_set_aside_is_in_no_later_conflict():
+    pair = apart().act("a", "resume").act("b", "resume").run(5, b=80)
+    pair.a.read(pair.b, pair.t, is_return=True)
+    pair.kill().act("a", "standby").mend(b=80)
+    assert pair.b.care_state() == "standby"
+
+
 def test_only_each_sides_last_limit_counts():
     pair = apart().act("a", "limits", low_mmhg=80).act("a", "limits", low_mmhg=62)
     pair.act("b", "limits", low_mmhg=65).mend(b=80)
