@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum, auto
 from statistics import fmean
 
 from msgspec.structs import replace
@@ -13,9 +14,22 @@ from monitor.protocol.events import PRIORITIES, Alarm, Care, Event, Link, Second
 from monitor.protocol.names import DAEMON
 
 MISSED_FOR_S = 3600
-NOT_ALARMING_MMHG = 250
 SMOOTH_S = 4
-LOW_NOW = 11  # an urgency above any alarm that calls nobody
+STEP_MMHG = 5
+MAX_VACANT = 200
+
+
+class Standing(IntEnum):
+    """How a bed is, apart from any call, from the best to the worst."""
+
+    ENDED = 0
+    CLEAR = auto()
+    NOT_JUDGED = auto()
+    NOTICE = auto()
+    UNWATCHED = auto()
+    WAS_LOW = auto()
+    LOW = auto()
+    NO_PULSE = auto()
 
 
 def _shown(open_alarms: dict[str, Alarm]) -> list[Alarm]:
@@ -45,6 +59,8 @@ class BedView:
     usual_mmhg: int | None = None
     """The bed's target, for a display that knows it before the first status."""
     open_alarms: dict[str, Alarm] = field(default_factory=dict)
+    ranked_mmhg: float | None = None
+    """The last MAP, less its small swings, or two like patients would keep changing places."""
 
     @property
     def stay(self) -> str:
@@ -89,10 +105,17 @@ class BedView:
             return fmean(self.recent) if self.recent else None
         return self.status.map if self.status else None
 
+    def _is_low(self, mmhg: float | None) -> bool:
+        return bool(mmhg and self.target_mmhg and mmhg < self.target_mmhg + 0.5)
+
     @property
     def is_low_now(self) -> bool:
-        mmhg, target_mmhg = self.mmhg, self.target_mmhg
-        return bool(mmhg and target_mmhg and mmhg < target_mmhg + 0.5 and not self.not_live)
+        return self._is_low(self.mmhg) and not self.not_live
+
+    def follow_pressure(self) -> None:
+        mmhg = self.mmhg
+        if mmhg and (self.ranked_mmhg is None or abs(mmhg - self.ranked_mmhg) >= STEP_MMHG / 2):
+            self.ranked_mmhg = mmhg
 
     def shown_status(self, is_current: bool = True) -> Status | None:
         """The last minute's, which does not say `clear` against anything that is known since."""
@@ -103,28 +126,42 @@ class BedView:
         return self.status
 
     @property
-    def urgency(self) -> int:
-        alarms = self.alarms
-        if self.is_low_now and not (alarms and alarms[0].priority != "low"):
-            return LOW_NOW
-        if alarms:
-            return 10 + 2 * PRIORITIES.index(alarms[0].priority) + (alarms[0].calls or alarms[0].paused)
-        if self.not_live or self.status is None or self.care_state == "paused":
-            return 0 if self.feed == "ended" else 2
-        return 2 if self.status.level == "unknown" else 1
+    def _last_mmhg(self) -> float | None:
+        """Also after the signal has gone."""
+        return self.ranked_mmhg or next((alarm.last_map for alarm in self.alarms if alarm.last_map), None)
 
     @property
-    def alarming_mmhg(self) -> float:
-        """The last MAP of a patient who is low, or has an alarm. A lost pulse is worse than any."""
-        shown = self.alarms
-        alarms = [alarm for alarm in shown if alarm.kind == "physiological"]
-        if any(alarm.condition == "no-pulse" and alarm.priority == "high" for alarm in shown):
-            return 0
-        if self.is_low_now and (mmhg := self.mmhg):
-            return mmhg
-        if not alarms:
-            return NOT_ALARMING_MMHG
-        return (self.status and self.status.map) or alarms[0].last_map or NOT_ALARMING_MMHG
+    def standing(self) -> Standing:
+        """By the pressure now, since an alarm stays on long after the patient is better."""
+        alarms = self.alarms
+        serious = [alarm for alarm in alarms if alarm.priority != "low"]
+        if any(alarm.condition == "no-pulse" for alarm in serious):
+            return Standing.NO_PULSE
+        if self.is_low_now:
+            return Standing.LOW
+        if any(alarm.kind == "physiological" for alarm in serious):
+            # It takes a measured minute to show that they are better.
+            minute_mmhg = (self.status and self.status.map) or self._last_mmhg
+            return Standing.LOW if not minute_mmhg or self._is_low(minute_mmhg) else Standing.WAS_LOW
+        if alarms:
+            return Standing.UNWATCHED if serious else Standing.NOTICE
+        if self.feed == "ended":
+            return Standing.ENDED
+        is_judged = self.status and self.status.level != "unknown" and self.care_state != "paused"
+        return Standing.CLEAR if is_judged and not self.not_live else Standing.NOT_JUDGED
+
+    @property
+    def urgency(self) -> int:
+        """Calls come first, by their priority, and then how sick the patient is."""
+        call = max((PRIORITIES.index(alarm.priority) for alarm in self.alarms if alarm.calls), default=0)
+        return len(Standing) * call + self.standing
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Among equally urgent beds: the lowest pressure, and then the highest alarm."""
+        mmhg = self._last_mmhg if self.standing == Standing.LOW else None
+        worst = max((PRIORITIES.index(alarm.priority) for alarm in self.alarms), default=0)
+        return -self.urgency, (mmhg or 0) // STEP_MMHG, -worst
 
 
 class Board:
@@ -134,6 +171,7 @@ class Board:
         self.trouble: str | None = "connecting to the daemon"
         """Why nothing here is current, if nothing is."""
         self._missed: dict[str, float] = {}
+        self.vacant: deque[str] = deque(maxlen=MAX_VACANT)
 
     @property
     def daemon_alarms(self) -> list[Alarm]:
@@ -167,6 +205,8 @@ class Board:
                 return  # a straggler from before the snapshot
             bed = self.beds[message.bed] = BedView(message.bed, message)
             self._missed.pop(bed.name, None)
+            if bed.name in self.vacant:
+                self.vacant.remove(bed.name)
         if isinstance(message, Status) or message.elapsed_s >= bed.latest.elapsed_s:
             bed.latest = message
         if isinstance(message, Second):
@@ -180,14 +220,10 @@ class Board:
             bed.care = message
         elif message.state == "discharged":
             del self.beds[message.bed]
+            self.vacant.append(message.bed)
         else:
             bed.feed = message.state
+        bed.follow_pressure()
 
     def by_urgency(self) -> list[BedView]:
-        """Among patients with equal alarms, the lowest pressure comes first."""
-
-        def rank(bed: BedView) -> tuple[float, ...]:
-            # In steps, or two like patients would change places every minute.
-            return -bed.urgency, bed.alarming_mmhg // 5, len(bed.name)
-
-        return sorted(self.beds.values(), key=lambda bed: (rank(bed), bed.name))
+        return sorted(self.beds.values(), key=lambda bed: (bed.rank, len(bed.name), bed.name))

@@ -16,7 +16,8 @@ from monitor.tls import server_context
 
 API = "/api/v1/"
 MAX_COUNTED = 10_000  # callers in one second
-_OPEN_PATHS = ("/login", "/static/style.css", "/static/icon.svg")
+_LOGIN_FILES = ("style.css", "icon.svg", "watchdog.js", "tick.js", "sound.js", "dom.js")
+_OPEN_PATHS = ("/login", *(f"/static/{name}" for name in _LOGIN_FILES))
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; form-action 'self'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -65,6 +66,11 @@ def _origin(text: str) -> str:
             f"dashboard.origins: {text!r} is not of the form https://HOST or https://HOST:PORT"
         )
     return f"{parts.scheme}://{parts.netloc}".removesuffix(":443" if parts.scheme == "https" else ":80")
+
+
+def _with_sound(path: str, request: web.Request) -> str:
+    """A wall screen that was opened with its sound on keeps it through a login."""
+    return f"{path}?sound=on" if request.query.get("sound") == "on" else path
 
 
 class Gate:
@@ -136,7 +142,7 @@ class Gate:
                 text="Log in first, or send a token.", headers={"WWW-Authenticate": "Bearer"}
             )
         if caller == NOBODY:
-            raise web.HTTPSeeOther("/login")
+            raise web.HTTPSeeOther(_with_sound("/login", request))
         if request.method not in ("GET", "HEAD") and caller.role != "act":
             raise web.HTTPForbidden(text="This login can only read.")
         return await handler(request)
@@ -159,8 +165,8 @@ class Gate:
         if self._callers.needs_login and self._callers.by_session(session) == NOBODY:
             async with self._guessing:
                 await asyncio.sleep(0.5)
-            raise web.HTTPSeeOther("/login#wrong")
-        response = web.Response(status=303, headers={"Location": "/"})
+            raise web.HTTPSeeOther(_with_sound("/login", request) + "#wrong")
+        response = web.Response(status=303, headers={"Location": _with_sound("/", request)})
         secure = self._own_origin(request).startswith("https")
         response.set_cookie(
             COOKIE, session, max_age=365 * 86_400, httponly=True, samesite="Strict", secure=secure

@@ -142,4 +142,5 @@ class Follower:
                 beds=[
                     self._bed(bed, since, trouble) for bed in beds if self._extras[bed.name].changed > since
                 ],
+                vacant=[name for name in self._board.vacant if not names or name in names],
             )

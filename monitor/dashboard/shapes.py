@@ -101,6 +101,7 @@ class Bed(Struct):
     bed: str
     stay: str
     urgency: int
+    """Higher is more urgent. Only the order means anything."""
     elapsed_s: int
     not_live: str | None
     map: float | None
@@ -125,6 +126,8 @@ class Ward(Struct):
     order: list[str]
     absent: list[str]
     beds: list[Bed]
+    vacant: list[str] = []
+    """Beds that have had a patient, and are empty now."""
 
 
 class AlarmEntry(Struct):

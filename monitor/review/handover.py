@@ -19,6 +19,7 @@ from monitor.review.words import action_text
 LIVE_WITHIN = timedelta(days=7)
 AHEAD = timedelta(minutes=5)
 STATUS_LAG_S = 30
+TREND_STEPS = 144
 
 
 class Period(NamedTuple):
@@ -112,6 +113,11 @@ class Handover(Struct):
     actions: list[ActionEntry]
     open_alarms: list[OpenAlarm] = []
     """Those that are shown now, whatever the span."""
+    last_mmhg: float | None = None
+    """The MAP of the stay's last measured minute, whatever the span."""
+    last_at: Moment | None = None
+    trend_mmhg: list[float | None] = []
+    """From `since` to `until` in up to 144 equal steps: the lowest minute of each, or null if it has none."""
 
 
 def is_live(clock: Clock, end_s: int, now: datetime) -> bool:
@@ -224,6 +230,17 @@ def _targets(course: Course, bed: str, since_s: float, until_s: float) -> list[i
     return [mmhg for mmhg, _ in groupby(targets)]
 
 
+def _trend(course: Course, since_s: float, until_s: float) -> list[float | None]:
+    """The lowest and not the mean, so that a short collapse still shows over a long span."""
+    ends_s = course.minutes["elapsed_s"]
+    within = course.minutes[(ends_s > since_s) & (ends_s <= until_s)]
+    first, count = int(since_s // 60) + 1, int(until_s // 60 - since_s // 60)
+    step_min = max(math.ceil(count / TREND_STEPS), 1)
+    lowest = np.full(math.ceil(count / step_min), np.nan)
+    np.fmin.at(lowest, (within["elapsed_s"] // 60 - first) // step_min, within["map"])
+    return [None if math.isnan(mmhg) else round(mmhg, 1) for mmhg in lowest.tolist()]
+
+
 def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, now: datetime) -> Handover:
     clock, ends_s = course.clock, course.minutes["elapsed_s"]
     since_s, until_s = bounds_s(period, clock, course.end_s, now)
@@ -250,6 +267,8 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
         until_s = min(until_s, max(happened_s(course, course.changes[-1], now), course.end_s))
     since_s = min(max(since_s, _first_s(course)), until_s)
     recovered_s = int(ends_s[course.minutes["map"] > course.minutes["low_mmhg"]].max(initial=0))
+    measured = np.flatnonzero(~np.isnan(course.minutes["map"]))
+    last = course.minutes[measured[-1]] if len(measured) else None
     return Handover(
         bed=bed,
         stay=stay,
@@ -271,6 +290,9 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
         ],
         calls=calls,
         actions=actions,
+        last_mmhg=None if last is None else float(last["map"]),
+        last_at=None if last is None else moment(clock, last["elapsed_s"]),
+        trend_mmhg=_trend(course, since_s, until_s),
     )
 
 

@@ -33,8 +33,12 @@ def facts(handover: Handover) -> list[tuple[str, str]]:
     if figures.median_wait_s is not None and figures.longest_wait_s is not None:
         usual, longest = duration(figures.median_wait_s), duration(figures.longest_wait_s)
         calls += f", acknowledged in {usual} (median), {longest} at most"
+    last = "none"
+    if handover.last_mmhg and handover.last_at:
+        last = f"{whole(handover.last_mmhg)} mmHg at {handover.last_at.text}"
     return [
         *([("Alarms now", _open_text(handover))] if handover.open_alarms else []),
+        ("Last MAP", last),
         ("Target", ", then ".join(map(str, handover.targets_mmhg)) or "none yet"),
         ("Under target", under),
         ("Lowest minute", lowest),
@@ -92,6 +96,8 @@ _COLUMNS: dict[str, Callable[[Handover], object]] = {
     "actions": lambda one: _listed(one, "Action"),
     "notes": lambda one: _listed(one, "Note"),
     "open_alarms": _open_text,
+    "last_mmhg": lambda one: one.last_mmhg,
+    "last_at": lambda one: one.last_at and one.last_at.time.isoformat(),
 }
 
 

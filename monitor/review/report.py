@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.protocol.clock import duration
 from monitor.protocol.conditions import condition_of
-from monitor.protocol.events import Event
+from monitor.protocol.events import PRIORITIES, Event, Stream
 from monitor.review import handover_text
 from monitor.review.course import Course
 from monitor.review.episodes import HORIZON_MIN, WINDOW_MIN
@@ -47,6 +47,18 @@ def _finding(summary: Summary) -> str:
         "no pulse": "no-pulse" in conditions,
     }
     return ", ".join(filter(findings.get, findings)) or summary.verdict
+
+
+def _present(course: Course) -> str:
+    """How a live stay stands, which is what its title will be taken to say."""
+    latest = {alarm.id: alarm for alarm in course.alarms() if alarm.kind != "advisory"}
+    shown = sorted(
+        (one for one in latest.values() if one.shown), key=lambda one: -PRIORITIES.index(one.priority)
+    )
+    if shown:
+        return f"{', '.join(condition_of(alarm.condition).name for alarm in shown)} now"
+    streams = [change.state for change in course.changes if isinstance(change, Stream)]
+    return "not monitored now" if streams[-1:] in (["ended"], ["discharged"]) else "no alarm now"
 
 
 def _window_of_minutes(course: Course, elapsed_s: int) -> list[int]:
@@ -101,12 +113,12 @@ def _alarms(summary: Summary) -> str:
     return _table(rows, "Raised", "Cleared", "Alarm", "Priority", "Lead time", "Cause")
 
 
-def _html(summary: Summary, window_at: WindowAt) -> str:
+def _html(summary: Summary, window_at: WindowAt, title: str) -> str:
     from monitor.review import figures  # matplotlib is slow to load
 
     course, when = summary.course, summary.course.clock.text
     overall, facts, worst = whole_stay(course, summary.name), summary.facts(), ""
-    html = f"<section><h2>{escape(summary.name)}: {_finding(summary)}</h2>"
+    html = f"<section><h2>{escape(summary.name)}: {escape(title)}</h2>"
     html += f"<p class=note>{escape(summary.chosen)}</p>"
     if len(course.minutes):
         html += figures.as_svg(figures.trends(course, course.settings.thresholds_for(summary.name)))
@@ -130,7 +142,7 @@ def _html(summary: Summary, window_at: WindowAt) -> str:
     return f"{html}</section>"
 
 
-def section_of(summary: Summary, window_at: WindowAt) -> Section:
+def section_of(summary: Summary, window_at: WindowAt, title: str = "") -> Section:
     row = (
         summary.name,
         _finding(summary),
@@ -141,12 +153,14 @@ def section_of(summary: Summary, window_at: WindowAt) -> Section:
         str(len(summary.episodes)),
         str(len(summary.alarms)),
     )
-    return Section(row, _html(summary, window_at))
+    return Section(row, _html(summary, window_at, title or _finding(summary)))
 
 
 def live_section(bed: str, events: list[Event], settings: Settings) -> Section:
     course = Course.of(events, settings)
-    return section_of(Summary(bed, "From the daemon's journal", course), partial(_window_of_minutes, course))
+    summary = Summary(bed, "", course)
+    summary.chosen = f"The worst in this report: {_finding(summary)}"
+    return section_of(summary, partial(_window_of_minutes, course), _present(course))
 
 
 def failed_section(record: str, why: str) -> Section:

@@ -1,7 +1,9 @@
 // The dialog of care actions: one tap opens it, and a second does the thing.
 
+import { openDialog } from "./dialogs.js";
 import { button, byId, dialog, input, setText } from "./dom.js";
-import { act, session } from "./session.js";
+import { lookAlike } from "./names.js";
+import { act, session, tell } from "./session.js";
 import { alarmName, alarmsOf } from "./words.js";
 
 const PAUSES_MIN = [2, 5, 15, 30];
@@ -11,7 +13,8 @@ const IDLE_MS = 90000; // it covers part of the ward
 
 const root = dialog("actions");
 let open = null; // the bed as it last stood, or only its name if it is empty
-let emptyBeds = [];
+let ward = { beds: new Map(), vacant: [], stale: true };
+const drafts = new Map(); // the half-typed note of each stay, which outlives the dialog
 let asked = null; // the action that awaits a yes
 let usedAt = 0;
 let isBusy = false;
@@ -19,10 +22,17 @@ let isBusy = false;
 async function perform(action, fields) {
   if (isBusy) return; // a double tap
   isBusy = true;
+  const { bed, stay } = open;
+  const isStillOpen = () => open.stay === stay;
   try {
-    if (await act(action, { bed: open.bed, stay: open.stay, ...fields })) root.close();
+    if (ward.stale) showChoices("Not done: this screen is not monitoring. What you have typed is kept.");
+    else if (await act(action, { bed, stay, ...fields })) {
+      if (action === "note") drafts.delete(stay);
+      if (isStillOpen()) root.close();
+    }
   } catch (error) {
-    showChoices(`Not done: ${error.message}`);
+    if (root.open && isStillOpen()) showChoices(`Not done: ${error.message}`);
+    else tell(`${bed}: not done: ${error.message}`);
   }
   isBusy = false;
 }
@@ -46,7 +56,7 @@ function confirm(question, verb, action, fields, ends) {
   setText(byId("question"), question);
   showWhatEnds();
   setText(byId("confirm-yes"), verb);
-  byId("choices").hidden = true;
+  byId("choices").hidden = byId("admit-form").hidden = byId("confirm-other").hidden = true;
   byId("confirm").hidden = false;
   byId("confirm-no").focus();
 }
@@ -75,10 +85,35 @@ function setSevere(mmhg) {
   else perform("limits", fields);
 }
 
-function move(to_bed) {
-  if (!session.plan.length || session.plan.flat().includes(to_bed)) perform("transfer", { to_bed });
-  else confirm(`${to_bed} is not on the ward's plan. Move there?`, "Move", "transfer", { to_bed }, nothing);
+const knownBeds = () =>
+  [...new Set([...session.plan.flat(), ...ward.beds.keys(), ...ward.vacant])].filter(Boolean);
+
+// `fieldsFor` gives the action's fields for a bed's name.
+function confirmName(name, mayBeNew, verb, action, fieldsFor) {
+  const known = knownBeds();
+  const isKnown = known.includes(name);
+  const other = lookAlike(name, known);
+  if (session.plan.flat().includes(name) || (!other && (isKnown || mayBeNew))) {
+    perform(action, fieldsFor(name));
+    return;
+  }
+  const hint = other
+    ? `Did you mean ${other}?${ward.beds.has(other) ? " That bed has a patient." : ""}`
+    : "The patient is monitored there only if a monitor sends exactly that name.";
+  const question = isKnown
+    ? `Two beds have almost this name. ${hint}`
+    : `No bed is known as ${name}. ${hint}`;
+  confirm(question, other ? `${verb} to ${name} anyway` : verb, action, fieldsFor(name), nothing);
+  if (!other || ward.beds.has(other)) return;
+  asked.otherFields = fieldsFor(other);
+  setText(byId("confirm-other"), `${verb} to ${other}`);
+  byId("confirm-other").hidden = false;
 }
+
+const move = (name) => confirmName(name, false, "Move", "transfer", (to_bed) => ({ to_bed }));
+// With no plan, this is how a bed first gets its name. An empty `stay` has it refused if the bed is occupied.
+const admit = (name) =>
+  confirmName(name, !session.plan.length, "Admit", "admit", (bed) => ({ bed, stay: "" }));
 
 function setPulsatile() {
   const fields = { non_pulsatile: !open.care?.non_pulsatile };
@@ -120,7 +155,8 @@ function fill() {
     ...targets.map((mmhg) => button(String(mmhg), () => setTarget(mmhg), `Target ${mmhg}`)),
   );
   byId("empty-beds").replaceChildren(
-    ...emptyBeds
+    ...knownBeds()
+      .filter((name) => !ward.beds.has(name))
       .slice(0, MAX_OFFERED_BEDS)
       .map((name) => button(name, () => perform("transfer", { to_bed: name }), `Move to ${name}`)),
   );
@@ -130,25 +166,24 @@ function fill() {
 
 export function openActions(bed) {
   open = bed;
-  usedAt = Date.now();
+  usedAt = performance.now();
   for (const form of root.querySelectorAll("form")) form.reset();
   setText(byId("actions-title"), bed.stay == null ? "Admit a patient" : bed.bed);
   input("admit-bed").value = bed.bed;
+  input("note").value = drafts.get(bed.stay) ?? "";
   if (bed.stay != null) fill();
   showChoices();
-  root.showModal();
+  openDialog(root);
 }
 
 // An action must never reach another patient than the one for whom the dialog was opened.
 export function followWard(state) {
-  emptyBeds = [...new Set([...session.plan.flat(), ...state.seen])].filter(
-    (name) => name && !state.beds.has(name),
-  );
-  if (!root.open) return;
+  ward = state;
+  if (root.open && performance.now() - usedAt > IDLE_MS) root.close();
+  if (!root.open || state.stale || open.stay == null) return;
   const now = state.beds.get(open.bed);
-  if (state.stale || Date.now() - usedAt > IDLE_MS || (open.stay != null && now?.stay !== open.stay))
-    root.close();
-  else if (open.stay != null) {
+  if (now?.stay !== open.stay) root.close();
+  else {
     open = now;
     showCare();
     if (asked) showWhatEnds();
@@ -175,14 +210,15 @@ const clicks = {
     }),
   pulsatile: setPulsatile,
   "confirm-yes": () => perform(asked.action, asked.fields),
+  "confirm-other": () => perform(asked.action, asked.otherFields),
   "confirm-no": () => showChoices(),
   "actions-close": () => root.close(),
 };
 for (const [id, handle] of Object.entries(clicks)) byId(id).addEventListener("click", handle);
-for (const type of ["click", "input"]) root.addEventListener(type, () => (usedAt = Date.now()));
+for (const type of ["click", "input"]) root.addEventListener(type, () => (usedAt = performance.now()));
 onSubmit("target-form", () => setTarget(input("target").valueAsNumber));
 onSubmit("severe-form", () => setSevere(input("severe").valueAsNumber));
 onSubmit("note-form", () => perform("note", { text: input("note").value }));
 onSubmit("move-form", () => move(input("to-bed").value.trim()));
-// An empty `stay` has it refused if the bed is occupied after all.
-onSubmit("admit-form", () => perform("admit", { bed: input("admit-bed").value.trim(), stay: "" }));
+onSubmit("admit-form", () => admit(input("admit-bed").value.trim()));
+byId("note").addEventListener("input", () => drafts.set(open.stay, input("note").value));

@@ -2,17 +2,30 @@
 
 import { el, setClass, setText } from "./dom.js";
 import { act, session, tell } from "./session.js";
-import { alarmName, calls, duration, whole } from "./words.js";
+import { alarmName, callOf, calls, duration, whole } from "./words.js";
 
 function acknowledge(id) {
   act("ack", { id }).catch((error) => tell(`The acknowledgement was not confirmed: ${error.message}`));
 }
 
-// A row belongs to one alarm, so a press that began on one can never acknowledge its successor.
-function makeRow(id) {
+// A button belongs to one alarm, so a press that began on one can never acknowledge its successor.
+export function acknowledgeButton(id) {
   const button = el("button");
   button.addEventListener("click", () => button.ariaDisabled === "true" || acknowledge(id));
-  const row = el("div", "", el("span", "what"), el("span", "age"), button);
+  return button;
+}
+
+export function showAcknowledge(button, alarm, label, isStale) {
+  const acknowledged = alarm.state === "acknowledged";
+  button.hidden = alarm.priority === "low" || (session.role !== "act" && !acknowledged);
+  setText(button, alarm.paused ? "Paused" : acknowledged ? `✓ ${alarm.acknowledged_by}` : "Acknowledge");
+  button.ariaDisabled = String(acknowledged || isStale);
+  button.ariaLabel = acknowledged ? null : label;
+  button.dataset.call = callOf(alarm);
+}
+
+function makeRow(id) {
+  const row = el("div", "", el("span", "what"), el("span", "age"), acknowledgeButton(id));
   row.dataset.id = id;
   return row;
 }
@@ -32,15 +45,11 @@ export function showAlarms(list, alarms, context) {
     const row =
       [...list.children].find((old) => old.dataset.id === alarm.id) ?? list.appendChild(makeRow(alarm.id));
     const [what, since, button] = row.children;
-    const acknowledged = alarm.state === "acknowledged";
     setClass(row, "alarm", alarm.priority, alarm.state, at === 0 && "top");
     row.style.order = calls(alarm) ? at : alarms.length + at; // a small tile has room for one, so the one that sounds
     row.title = alarm.message;
     setText(what, alarm.bed === "*" ? `${alarmName(alarm)}: ${alarm.message}` : alarmName(alarm));
     setText(since, ageText(alarm, context));
-    button.hidden = alarm.priority === "low" || (session.role !== "act" && !acknowledged);
-    setText(button, alarm.paused ? "Paused" : acknowledged ? `✓ ${alarm.acknowledged_by}` : "Acknowledge");
-    button.ariaDisabled = String(acknowledged || context.stale);
-    button.ariaLabel = acknowledged ? null : `Acknowledge ${alarmName(alarm)}, ${context.bed}`;
+    showAcknowledge(button, alarm, `Acknowledge ${alarmName(alarm)}, ${context.bed}`, context.stale);
   });
 }

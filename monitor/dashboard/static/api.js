@@ -2,12 +2,25 @@
 
 export const address = (name, query = {}) => `/api/v1/${name}?${new URLSearchParams(query)}`;
 
+export class LoggedOut extends Error {}
+
+// The API's own sentences for these are meant for programmers.
+const PLAIN = {
+  503: "the monitoring system is not answering",
+  504: "no answer came, so look whether it was done",
+};
+
 async function request(path, options, timeoutMs) {
-  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(timeoutMs) });
-  if (response.status === 401) location.assign("/login");
+  const signal = AbortSignal.timeout(timeoutMs);
+  const response = await fetch(path, { ...options, redirect: "manual", signal }).catch(() => {
+    throw new Error(options.method ? PLAIN[504] : "there is no connection");
+  });
+  // A proxy that does single sign-on sends us to its own form.
+  if (response.status === 401 || response.type === "opaqueredirect")
+    throw new LoggedOut("this screen has been logged out");
   if (!response.ok) {
     const problem = await response.json().catch(() => ({}));
-    throw new Error(problem.error ?? `the dashboard answered ${response.status}`);
+    throw new Error(PLAIN[response.status] ?? problem.error ?? `the answer was error ${response.status}`);
   }
   return response.json();
 }

@@ -9,6 +9,12 @@ const STEPS_MIN = [1, 2, 5, 10, 15, 30, 60, 120, 240, 360];
 export const scale = (from, to, start, end) => (value) =>
   start + ((value - from) / (to - from)) * (end - start);
 
+// How high a chart of MAP must reach. It leaves out two stray minutes, or a flush would flatten the rest.
+export function topMmhg(maps, target) {
+  const lasting = maps.toSorted((a, b) => b - a)[2] ?? 0;
+  return Math.max(100, target + 10, Math.min(Math.max(0, ...maps), lasting + 30), maps.at(-1) ?? 0);
+}
+
 // A path through minute values. A missing or skipped minute breaks it: gaps are never bridged.
 export function tracePath(points, x, y) {
   let path = "";

@@ -1,8 +1,15 @@
-// A stay's times: by the unit's clock where the data has one, and otherwise not like a clock.
+// The time now, and a stay's times: by the unit's clock where the data has one, and otherwise not like a clock.
 
 import { duration } from "./words.js";
 
 const formats = new Map();
+let aheadMs = null;
+
+// The page goes by the system's clock, as the alarms do, since a browser's may be wrong.
+export function setNow(seconds) {
+  aheadMs = 1000 * seconds - performance.now();
+}
+export const now = () => (aheadMs == null ? null : performance.now() + aheadMs);
 
 export function timeOfDay(date, timeZone) {
   if (!formats.has(timeZone)) {

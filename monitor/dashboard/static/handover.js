@@ -1,12 +1,15 @@
-// The hand-over, for the ward or for one bed. The server works out every figure.
+// The hand-over, for the ward or for one bed. The server works out the span's figures, and the present is live.
 
 import { address, get } from "./api.js";
-import { byId, el, input, setText, tableRow } from "./dom.js";
+import { scale, topMmhg, tracePath } from "./charts.js";
+import { now } from "./clock.js";
+import { byId, el, input, setClass, setText, svg, tableRow } from "./dom.js";
 import { session } from "./session.js";
 import { linkTo } from "./tile.js";
-import { NONE, alarmName, duration, whole } from "./words.js";
+import { NONE, alarmName, alarmsOf, calls, duration, notLiveText, whole } from "./words.js";
 
 const REFRESH_MS = 60000;
+const SOONEST_MS = 5000; // after an alarm or an action
 const OUTCOMES = {
   calling: "still calling",
   escalated: "escalated, not acknowledged",
@@ -16,13 +19,53 @@ const OUTCOMES = {
 const minutes = (count) => (count ? duration(60 * count) : "0 min");
 const ifMeasured = (value) => (stay) => (stay.figures.measured_min ? value(stay) : NONE);
 
-const openText = (alarm) => alarmName(alarm) + (alarm.calling ? " (calling)" : "");
+function openText(alarm) {
+  const state = calls(alarm) ? "calling" : alarm.paused ? "paused" : alarm.state;
+  return alarmName(alarm) + (alarm.priority === "low" ? "" : ` (${state})`);
+}
+
+// These two come from the bed as it stands, which is missing if the patient has left it.
+/** @type {[string, (bed: any) => string, (bed: any) => unknown][]} */
+const PRESENT = [
+  [
+    "Alarms now",
+    (bed) => alarmsOf(bed).map(openText).join("\n") || "None",
+    (bed) => alarmsOf(bed).some((alarm) => alarm.priority !== "low"),
+  ],
+  [
+    "MAP now, mmHg",
+    (bed) => notLiveText(bed) || (bed.map == null ? "No signal" : whole(bed.map)),
+    (bed) => bed.low_now || bed.map == null,
+  ],
+];
+
+function trend({ trend_mmhg: steps, targets_mmhg: targets }) {
+  const [maps, target] = [steps.filter((mmhg) => mmhg != null), targets.at(-1) ?? session.usual_target_mmhg];
+  if (!maps.length) return NONE;
+  const top = topMmhg(maps, target);
+  const y = scale(Math.min(35, ...maps), top, 97, 3);
+  const points = steps.map((mmhg, at) => [60 * at, mmhg && Math.min(mmhg, top)]);
+  const label = `MAP from ${whole(maps[0])} to ${whole(maps.at(-1))} mmHg`;
+  return svg(
+    "svg",
+    {
+      class: "course",
+      viewBox: "0 0 100 100",
+      preserveAspectRatio: "none",
+      role: "img",
+      "aria-label": label,
+    },
+    svg("line", { class: "limit", x2: 100, y1: y(target), y2: y(target) }),
+    svg("path", { class: "trace", d: tracePath(points, scale(0, 60 * steps.length, 1, 100), y) }),
+  );
+}
+
 const isUrgent = (stay) => stay.open_alarms.some((alarm) => alarm.priority === "high");
 
 // Each with whether it deserves the eye.
-/** @type {[string, (stay: any) => string, ((stay: any) => unknown)?][]} */
+/** @type {[string, (stay: any) => string | Element, ((stay: any) => unknown)?][]} */
 const COLUMNS = [
-  ["Alarms now", (stay) => stay.open_alarms.map(openText).join("\n") || "None", isUrgent],
+  ["MAP trend, target dashed", trend],
   ["Target, mmHg", (stay) => stay.targets_mmhg.join(" → ") || NONE],
   ["Time under target", ifMeasured((stay) => minutes(stay.figures.under_target_min))],
   ["Area under target, mmHg·min", ifMeasured((stay) => whole(stay.figures.area_mmhg_min))],
@@ -46,11 +89,39 @@ const COLUMNS = [
   ],
 ];
 
+const HEADINGS = [...PRESENT, ...COLUMNS].map(([name]) => name);
+
 let shown = null; // the query on show, and when it was asked
+let present = []; // each stay with its cells of PRESENT
+let ward = null;
 
 const title = (stay) => (stay.state === "monitoring" ? stay.bed : `${stay.bed} (${stay.state})`);
-const cells = (tag, stay) =>
-  COLUMNS.map(([, value, isNotable]) => el(tag, isNotable?.(stay) ? "notable" : "", value(stay)));
+
+function cells(tag, stay) {
+  const live = PRESENT.map(() => el(tag));
+  present.push([stay.stay, live]);
+  return [
+    ...live,
+    ...COLUMNS.map(([, value, isNotable]) => el(tag, isNotable?.(stay) ? "notable" : "", value(stay))),
+  ];
+}
+
+function showPresent() {
+  const beds = new Map([...ward.beds.values()].map((bed) => [bed.stay, bed]));
+  for (const [stay, live] of present) {
+    const bed = beds.get(stay);
+    PRESENT.forEach(([, value, isNotable], at) => {
+      setText(live[at], ward.stale ? "NOT CURRENT" : bed ? value(bed) : NONE);
+      setClass(live[at], (ward.stale || (bed && isNotable(bed))) && "notable");
+    });
+  }
+}
+
+function showStays(stays) {
+  present = [];
+  byId("stays").replaceChildren(...(stays.length > 1 ? [overview(stays)] : []), ...stays.map(card));
+  showPresent();
+}
 
 function outcome(call) {
   if (call.outcome === "acknowledged") return `acknowledged by ${call.by} after ${duration(call.waited_s)}`;
@@ -78,7 +149,7 @@ function entries(stay) {
 }
 
 function card(stay) {
-  const figures = cells("dd", stay).map((value, at) => el("div", "", el("dt", "", COLUMNS[at][0]), value));
+  const figures = cells("dd", stay).map((value, at) => el("div", "", el("dt", "", HEADINGS[at]), value));
   const rows = entries(stay);
   const heading = el(
     "h3",
@@ -93,7 +164,7 @@ function card(stay) {
 }
 
 function overview(stays) {
-  const head = el("tr", "", ...["Bed", ...COLUMNS.map(([name]) => name)].map((name) => el("th", "", name)));
+  const head = el("tr", "", ...["Bed", ...HEADINGS].map((name) => el("th", "", name)));
   const rows = stays.map((stay) => {
     const link = Object.assign(el("a", "", title(stay)), { href: linkTo(stay.bed) });
     return el("tr", "", el("th", "", stay.state === "left" ? title(stay) : link), ...cells("td", stay));
@@ -117,7 +188,7 @@ function spanText({ hours, since = "", until = "" }) {
 }
 
 const dateAndTime = () =>
-  new Date().toLocaleString("sv", { timeZone: session.zone, dateStyle: "short", timeStyle: "short" }); // as in ISO
+  new Date(now()).toLocaleString("sv", { timeZone: session.zone, dateStyle: "short", timeStyle: "short" }); // as in ISO
 
 async function load(asked) {
   try {
@@ -130,34 +201,45 @@ async function load(asked) {
         Number(isUrgent(b)) - Number(isUrgent(a)) ||
         b.figures.area_mmhg_min - a.figures.area_mmhg_min,
     );
-    byId("stays").replaceChildren(...(stays.length > 1 ? [overview(stays)] : []), ...stays.map(card));
+    showStays(stays);
     setText(
       byId("handover-note"),
       `${stays.length ? "" : "No patients. "}${spanText(asked.query)}, as of ${dateAndTime()}. Research software, not a medical device.`,
     );
   } catch (error) {
     if (shown !== asked) return;
-    byId("stays").replaceChildren();
+    showStays([]);
     setText(byId("handover-note"), `The hand-over cannot be shown: ${error.message}`);
+    asked.mark = null; // try again soon
+  } finally {
+    asked.at = performance.now();
   }
 }
 
-export function showHandover(isOpen, bed) {
+export function showHandover(isOpen, bed, state) {
+  ward = state;
   if (!isOpen) {
     shown = null;
     return;
   }
   const query = chosenQuery(bed);
   const link = address("handover.csv", query);
-  if (shown?.link === link && Date.now() - shown.at < REFRESH_MS) return;
+  const beds = [...state.beds.values()].filter((one) => bed == null || one.bed === bed);
+  const mark = beds
+    .map((one) => [one.stay, one.care?.seq, alarmsOf(one).map((alarm) => alarm.seq)])
+    .sort()
+    .join();
+  showPresent();
+  if (shown?.link === link && performance.now() - shown.at < (shown.mark === mark ? REFRESH_MS : SOONEST_MS))
+    return;
   if (shown?.link !== link) {
-    byId("stays").replaceChildren();
+    showStays([]);
     setText(byId("handover-note"), "Working it out…");
   }
   setText(byId("handover-title"), bed == null ? "Hand-over" : `Hand-over: ${bed}`);
   setText(byId("shift"), `Last shift (${session.shift_hours} h)`);
   byId("handover-csv").setAttribute("href", link);
-  shown = { query, link, at: Date.now() };
+  shown = { query, link, mark, at: Infinity };
   load(shown);
 }
 

@@ -1,63 +1,67 @@
 // Keeps the page's copy of the ward, and knows when that copy is too old to show.
 
+import "./steady.js";
 import { followWard, openActions } from "./actions.js";
 import { showAlarms } from "./alarms.js";
-import { get } from "./api.js";
+import { LoggedOut, get } from "./api.js";
 import { showBed } from "./bed.js";
-import { byId, setText } from "./dom.js";
+import { setNow } from "./clock.js";
+import { byId } from "./dom.js";
 import { showHandover } from "./handover.js";
 import { showHeader } from "./header.js";
-import { forgetOldName, loadSession, session } from "./session.js";
+import { showLogin } from "./login.js";
+import { loadSession, session, showName } from "./session.js";
 import { showWard } from "./ward.js";
+import { isOld, report, stamp, ticks } from "./watchdog.js";
 
-const FRESH_MS = 3000;
 const MARGINS = 16;
+const RETRY_MS = 1000;
+const ANSWERS_A_SESSION = 25; // someone else may have logged in, in another tab
+const NO_CONNECTION = "This screen has no connection. Watch the bedside monitors.";
+const NO_SYSTEM = "The monitoring system is not answering. Watch the bedside monitors.";
+const LOGGED_OUT = "This screen has been logged out. Watch the bedside monitors.";
 
 const state = {
   beds: new Map(),
-  seen: new Set(),
+  vacant: [],
   daemonAlarms: [],
   absent: [],
-  trouble: "connecting",
+  trouble: null,
   stale: true,
   now: 0,
 };
 // When the last answered request was sent: an answer that was long on its way is not fresh.
-let askedAt = Date.now();
+let askedAt = stamp();
 let opened = null;
 
 function take(ward) {
+  if (ward.now === state.now) throw new Error("something on the way repeats an old answer");
   const changed = new Map(ward.beds.map((bed) => [bed.bed, bed]));
-  for (const bed of ward.beds) {
-    bed.trend ??= state.beds.get(bed.bed).trend;
-    state.seen.add(bed.bed);
-  }
+  for (const bed of ward.beds) bed.trend ??= state.beds.get(bed.bed).trend;
   state.beds = new Map(ward.order.map((name) => [name, changed.get(name) ?? state.beds.get(name)]));
   Object.assign(state, {
     daemonAlarms: ward.daemon_alarms,
     absent: ward.absent,
-    trouble: ward.trouble,
+    vacant: ward.vacant,
+    trouble: ward.trouble == null ? null : NO_SYSTEM,
     now: ward.now,
   });
+  setNow(ward.now);
 }
 
 function render() {
-  const trouble =
-    Math.abs(Date.now() - askedAt) > FRESH_MS ? "no connection to the dashboard" : state.trouble;
+  const trouble = state.trouble ?? (isOld(askedAt) ? NO_CONNECTION : null);
+  if (!trouble && !state.now) return; // the first answer is on its way
   const place = new URLSearchParams(location.hash.slice(1));
   const bed = place.get("bed");
   const view = place.has("handover") ? "handover" : bed == null ? "ward" : "bed";
   state.stale = trouble != null;
-  setText(
-    byId("stale"),
-    state.stale ? `NOT MONITORING. Nothing here is current: ${trouble.split(" at tcp")[0]}` : "",
-  );
-  document.body.classList.toggle("stale", state.stale);
+  showLogin(trouble === LOGGED_OUT);
   for (const id of ["ward", "bed", "handover"]) byId(id).hidden = id !== view;
   byId("empty").hidden = view !== "ward" || state.stale || state.beds.size > 0 || session.plan.length > 0;
-  showAlarms(byId("daemon-alarms"), state.daemonAlarms, { ...state, bed: "daemon" });
-  forgetOldName();
-  showHeader(state);
+  showAlarms(byId("daemon-alarms"), state.daemonAlarms, { ...state, bed: "system" });
+  showName();
+  const calls = showHeader(state);
   followWard(state);
   const [above, below] = [byId("top").offsetHeight, byId("messages").offsetHeight];
   document.body.style.setProperty("--above", `${above}px`);
@@ -65,31 +69,34 @@ function render() {
   if (view === "ward") showWard(state, innerHeight - above - below - MARGINS, opened);
   else byId("beyond").hidden = true;
   showBed(view === "bed" ? bed : null, state);
-  showHandover(view === "handover", bed);
+  showHandover(view === "handover", bed, state);
   opened = bed;
+  report(trouble, calls);
+}
+
+async function rest(ms) {
+  for (const until = performance.now() + ms; performance.now() < until; )
+    await new Promise((resolve) => ticks.addEventListener("tick", resolve, { once: true }));
 }
 
 async function follow() {
-  for (let cursor = ""; ; ) {
+  for (let [cursor, answers] = ["", 0]; ; answers++) {
     try {
-      if (!cursor) await loadSession();
-      const sentAt = Date.now();
+      if (!cursor || answers % ANSWERS_A_SESSION === 0) await loadSession();
+      const sentAt = stamp();
       const ward = await get("beds", { cursor }, 2500);
       take(ward);
       [cursor, askedAt] = [ward.cursor, sentAt];
       render();
-    } catch {
+    } catch (error) {
       // Whatever went wrong, the page is not to be trusted until the whole ward has been shown again.
-      [cursor, state.trouble] = ["", "no connection to the dashboard"];
-      await new Promise((resolve) => setTimeout(resolve, 1000));
+      [cursor, state.trouble] = ["", error instanceof LoggedOut ? LOGGED_OUT : NO_CONNECTION];
+      await rest(RETRY_MS);
     }
   }
 }
 
 byId("admit-new").addEventListener("click", () => openActions({ bed: "" }));
-addEventListener("keydown", (event) => {
-  if (event.key === "Escape" && !document.querySelector("dialog[open]")) location.hash = "";
-});
 for (const event of ["hashchange", "resize", "visibilitychange"]) addEventListener(event, render);
-setInterval(() => (state.trouble || Math.abs(Date.now() - askedAt) > FRESH_MS) && render(), 250);
+ticks.addEventListener("tick", () => (state.trouble || isOld(askedAt)) && render());
 follow();

@@ -1,6 +1,7 @@
 // Who is at the screen, and doing things in their name.
 
 import { get, post } from "./api.js";
+import { openDialog } from "./dialogs.js";
 import { byId, dialog, input } from "./dom.js";
 
 const REMEMBER_MS = 8 * 3600 * 1000; // or the night shift would act in the day shift's name
@@ -27,29 +28,32 @@ export async function loadSession() {
   Object.assign(session, await get("session", {}, 2500));
   document.body.classList.toggle("read-only", session.role !== "act");
   who.readOnly = session.name != null;
-  if (session.name) who.value = session.name;
+  showName();
 }
 
 function remember(name) {
-  who.value = name;
   localStorage.setItem("who", name);
   localStorage.setItem("who-at", String(Date.now()));
 }
 
-export function forgetOldName() {
-  if (!session.name && who.value && Date.now() - Number(localStorage.getItem("who-at")) > REMEMBER_MS)
-    remember("");
+// The name is kept in one place, which all tabs share, and the field only shows it.
+export function showName() {
+  const isOld = Math.abs(Date.now() - Number(localStorage.getItem("who-at"))) > REMEMBER_MS;
+  const name = session.name ?? (isOld ? "" : (localStorage.getItem("who") ?? ""));
+  if (who.value !== name) who.value = name;
 }
 
 // Their name, or null if they would not give one.
 async function nameOfUser() {
+  showName();
   if (who.value.trim()) return who.value.trim();
   const field = input("name-given");
-  field.value = nameDialog.returnValue = "";
-  nameDialog.showModal();
+  if (!nameDialog.open) field.value = nameDialog.returnValue = "";
+  openDialog(nameDialog);
   await new Promise((resolve) => nameDialog.addEventListener("close", resolve, { once: true }));
   if (nameDialog.returnValue !== "ok") return null;
   remember(field.value.trim());
+  showName();
   return who.value;
 }
 
@@ -65,12 +69,15 @@ export function tell(text) {
 export async function act(action, fields) {
   const by = await nameOfUser();
   if (!by) return false;
-  const missed = Object.keys((await post(action, { ...fields, by })).missed);
-  if (missed.length)
-    tell(`Done, but the other daemon missed it (${missed.join(", ")}). Do it again if that one takes over.`);
+  const { missed } = await post(action, { ...fields, by });
+  if (Object.keys(missed).length)
+    tell(
+      "Done, but the spare system has not had it yet. If that one takes over, look whether it still holds.",
+    );
   return true;
 }
 
-who.value = localStorage.getItem("who") ?? "";
+showName();
+addEventListener("storage", showName);
 who.addEventListener("input", () => remember(who.value));
 byId("name-cancel").addEventListener("click", () => nameDialog.close());

@@ -22,6 +22,7 @@ let wanted = new URLSearchParams(location.search).get("sound") === "on";
 let audio = wanted ? new AudioContext() : null;
 let last = { priority: null, at: -Infinity };
 let owed = false;
+let lastResort = null;
 
 function pulse({ lengthS, hertz, gain }, afterS) {
   const start = audio.currentTime + afterS;
@@ -42,7 +43,29 @@ async function toggle() {
   if (wanted) pulse(TONES.medium, 0); // so that a muted speaker is found out now
 }
 
-// `priority` is the highest that calls, and `isNew` says that another alarm has begun to.
+// The high tone over and over, muted. Returns its volume.
+function startLastResort() {
+  const { startsS, lengthS, hertz, everyMs } = TONES.high;
+  const rate = audio.sampleRate;
+  const buffer = new AudioBuffer({ sampleRate: rate, length: Math.round((rate * everyMs) / 1000) });
+  const beep = Float32Array.from({ length: lengthS * rate }, (_, at) => 2 * (((at * hertz) / rate) % 1) - 1);
+  for (const startS of startsS) buffer.copyToChannel(beep, 0, Math.round(startS * rate));
+  const source = new AudioBufferSourceNode(audio, { buffer, loop: true });
+  const level = new GainNode(audio, { gain: 0 });
+  source.connect(level).connect(audio.destination);
+  source.start();
+  return level.gain;
+}
+
+// The browser plays what has been scheduled even if no script runs any more.
+export function soundUnlessPutOff(afterS) {
+  if (audio?.state !== "running") return;
+  lastResort ??= startLastResort();
+  lastResort.cancelScheduledValues(0).setValueAtTime(0, audio.currentTime);
+  if (wanted) lastResort.setValueAtTime(TONES.high.gain, audio.currentTime + afterS);
+}
+
+// `priority` is the highest that calls, and `isNew` says that there is a new call.
 export function sound(priority, isNew) {
   const on = wanted && audio.state === "running";
   button.ariaPressed = String(on);

@@ -2,14 +2,26 @@
 
 import { openActions } from "./actions.js";
 import { showAlarms } from "./alarms.js";
-import { scale, tracePath } from "./charts.js";
+import { scale, topMmhg, tracePath } from "./charts.js";
 import { button, el, setClass, setText, svg } from "./dom.js";
 import { session } from "./session.js";
-import { NONE, alarmName, alarmsOf, calls, chance, duration, percent, sentence, whole } from "./words.js";
+import {
+  NONE,
+  alarmName,
+  alarmsOf,
+  calls,
+  chance,
+  duration,
+  notLiveText,
+  percent,
+  sentence,
+  whole,
+} from "./words.js";
 
 const TREND_S = 7200;
 const LIVE_WITHIN_S = 7 * 86400; // older samples are a replay
-const TOP_MMHG = 130; // or one flush would flatten the rest
+// Only low pressure is judged, so a pressure this high must not look approved.
+const [HIGH_MAP_MMHG, HIGH_SYSTOLIC_MMHG] = [120, 180];
 const LEVELS = { clear: "Clear", maybe: "Some low MAP", risk: "MAP often low", unknown: "Not yet judged" };
 // By its root, or the lower threshold would sit on the gauge's very edge.
 const gaugeAt = (fraction) => `${Math.sqrt(fraction ?? 0) * 100}%`;
@@ -78,8 +90,9 @@ export function makeTile(name) {
 function drawTrend(view, { trend, limits }) {
   const endS = trend.at(-1)?.[0] ?? 0;
   const values = trend.flatMap(([, value]) => value ?? []);
-  const y = scale(Math.min(35, ...values), Math.min(Math.max(100, ...values), TOP_MMHG), 97, 2);
-  const clipped = (mmhg) => y(Math.min(mmhg, TOP_MMHG));
+  const top = topMmhg(values, limits?.low_mmhg ?? 0);
+  const y = scale(Math.min(35, ...values), top, 97, 2);
+  const clipped = (mmhg) => y(Math.min(mmhg, top));
   view.trace.setAttribute("d", tracePath(trend, scale(endS - TREND_S, endS, 0, 99), clipped));
   if (!limits) return;
   const lineY = y(limits.low_mmhg);
@@ -120,8 +133,10 @@ function showHeading(view, bed, { now, stale }, status, map) {
   const pausedUntil = bed.care?.paused_until;
   const paused = pausedUntil && `PAUSED ${duration(Date.parse(pausedUntil) / 1000 - now)}`;
   const saysSo = top?.condition === "feed-silent";
-  const state = paused || (!saysSo && bed.not_live?.toUpperCase()) || "";
-  const level = map == null ? "No signal" : (LEVELS[status?.level ?? "unknown"] ?? status.level);
+  const state = paused || (!saysSo && notLiveText(bed)) || "";
+  const isHigh = map != null && (map >= HIGH_MAP_MMHG || status?.systolic >= HIGH_SYSTOLIC_MMHG);
+  const judged = isHigh ? "High pressure" : (LEVELS[status?.level ?? "unknown"] ?? status.level);
+  const level = map == null ? "No signal" : judged;
   // It says so at once, since a call may still be seconds or minutes away.
   const lowNow = !stale && bed.low_now && (!top || top.priority === "low");
   setClass(
@@ -131,9 +146,10 @@ function showHeading(view, bed, { now, stale }, status, map) {
     alarmsOf(bed).some(calls) && "ringing",
     (stale || bed.not_live) && "not-live",
     !top && !lowNow && state && "quiet",
+    isHigh && "above",
   );
   const news = lowNow ? "! MAP low now" : top && alarmName(top);
-  setText(view.headline, stale ? "STALE" : news || state || level);
+  setText(view.headline, stale ? "NOT CURRENT" : news || state || level);
   setText(view.state, news && !stale ? state : "");
   const target = bed.care?.low_mmhg ?? bed.limits?.low_mmhg ?? session.usual_target_mmhg;
   const own = [
@@ -162,7 +178,10 @@ function showFigures(view, bed, status) {
   setClass(view.advice, "advice", (forecast?.warning || forecast?.in_episode) && "warning");
   setText(
     view.advice,
-    adviceText(forecast, isHigh || bed.low_now || (status?.map != null && status.map <= bed.limits?.low_mmhg)),
+    adviceText(
+      forecast,
+      isHigh || bed.low_now || (status?.map != null && status.map <= bed.limits?.low_mmhg),
+    ),
   );
   setText(view.chance, forecast && !forecast.in_episode ? chance(forecast.probability) : NONE);
 }

@@ -1,6 +1,6 @@
 // A stay's minutes as four charts on one time axis, with a cursor.
 
-import { box, followPointer, timeChart } from "./charts.js";
+import { box, followPointer, timeChart, topMmhg } from "./charts.js";
 import { clockOf } from "./clock.js";
 import { byId, setText } from "./dom.js";
 import { chance, conditionName, percent, whole } from "./words.js";
@@ -15,9 +15,9 @@ const series = (statuses, value) => statuses.map((status) => [status.elapsed_s, 
 function drawPressure(statuses, spans, axis, limits) {
   const maps = statuses.flatMap((status) => status.map ?? []);
   const low = Math.floor(Math.min(40, ...maps) / 20) * 20;
-  const high = Math.min(Math.ceil(Math.max(100, limits.low_mmhg + 10, ...maps) / 20) * 20, 160);
+  const high = Math.ceil(topMmhg(maps, limits.low_mmhg) / 20) * 20;
   const chart = timeChart(byId("chart-map"), axis, [low, high], true);
-  for (let mmhg = low; mmhg <= high; mmhg += 20) chart.tick(mmhg, mmhg);
+  for (let mmhg = low; mmhg <= high; mmhg += high - low > 140 ? 40 : 20) chart.tick(mmhg, mmhg);
   for (const span of spans) chart.shade(span.begin_s, span.end_s, span.priority, conditionName(span));
   chart.trace(
     series(statuses, (status) => status.low_mmhg ?? limits.low_mmhg),

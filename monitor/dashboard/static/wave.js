@@ -2,6 +2,7 @@
 
 import { address, get } from "./api.js";
 import { box, followPointer, label, scale } from "./charts.js";
+import { openDialog } from "./dialogs.js";
 import { byId, dialog, setText, svg } from "./dom.js";
 import { alarmName, sentence, whole } from "./words.js";
 
@@ -126,7 +127,7 @@ function step(now) {
       ? "mmHg, live; rejected seconds are marked"
       : isRefused
         ? "NOT AVAILABLE"
-        : "this feed sends no wave",
+        : "this monitor sends no wave",
   );
   byId("wave-panel").classList.toggle("no-wave", !hasWave);
   if (!hasWave) return root.replaceChildren();
@@ -189,7 +190,7 @@ export async function openStrip({ alarm, at }) {
   setText(byId("strip-title"), `${alarmName(alarm)}, ${at.text}`);
   setText(byId("strip-readout"), "");
   root.replaceChildren();
-  dialog("strip-dialog").showModal();
+  openDialog(dialog("strip-dialog"));
   try {
     const strip = await get("strip", { stay: alarm.stay, id: alarm.id, elapsed_s: alarm.elapsed_s });
     const [lengthS, endS] = [strip.quality.length, strip.elapsed_s];

@@ -5,6 +5,14 @@ import { session } from "./session.js";
 export const NONE = "--";
 export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
+const NOT_LIVE = {
+  "feed silent": "no data",
+  "feed ended": "monitor stopped",
+  "waiting for feed": "waiting for monitor",
+  "daemon lost": "not current",
+};
+
+export const notLiveText = (bed) => (NOT_LIVE[bed.not_live] ?? bed.not_live ?? "").toUpperCase();
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("-", " ");
 export const conditionName = (alarm) => session.condition_names[alarm.condition] ?? sentence(alarm.condition);
 export const alarmName = (alarm) => `${MARKS[alarm.priority] ?? "!"} ${conditionName(alarm)}`;
@@ -14,6 +22,8 @@ export const chance = (probability) => (probability < 0.01 ? "<1%" : percent(pro
 export const twoDigits = (number) => String(number).padStart(2, "0");
 
 export const calls = (alarm) => alarm.state === "raised" && alarm.priority !== "low";
+// Release 1.1.0 gives calls no id. There each event of a calling alarm may be a new call.
+export const callOf = (alarm) => alarm.call ?? `${alarm.id} ${alarm.seq}`;
 // The forecast has a place of its own.
 export const alarmsOf = (bed) => bed.alarms.filter((alarm) => alarm.kind !== "advisory");
 
