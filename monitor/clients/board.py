@@ -112,6 +112,13 @@ class BedView:
     def is_low_now(self) -> bool:
         return self._is_low(self.mmhg) and not self.not_live
 
+    def hear(self, second: Second) -> None:
+        if second.map is None or (self.second and second.elapsed_s != self.second.elapsed_s + 1):
+            self.recent.clear()
+        if second.map is not None:
+            self.recent.append(second.map)
+        self.second = second
+
     def follow_pressure(self) -> None:
         mmhg = self.mmhg
         if mmhg and (self.ranked_mmhg is None or abs(mmhg - self.ranked_mmhg) >= STEP_MMHG / 2):
@@ -182,6 +189,10 @@ class Board:
         missed = (name for name, until in self._missed.items() if time.monotonic() < until)
         return [name for name in dict.fromkeys((*wanted, *missed)) if name not in self.beds]
 
+    def note_vacant(self, name: str) -> None:
+        if name not in self.vacant and name not in self.beds:
+            self.vacant.append(name)
+
     def _follow_link(self, link: Link) -> None:
         if link.state == "reset":
             until = time.monotonic() + MISSED_FOR_S
@@ -210,8 +221,7 @@ class Board:
         if isinstance(message, Status) or message.elapsed_s >= bed.latest.elapsed_s:
             bed.latest = message
         if isinstance(message, Second):
-            bed.second = message
-            bed.recent.clear() if message.map is None else bed.recent.append(message.map)
+            bed.hear(message)
         elif isinstance(message, Status):
             bed.status = message
         elif isinstance(message, Alarm):
@@ -220,7 +230,7 @@ class Board:
             bed.care = message
         elif message.state == "discharged":
             del self.beds[message.bed]
-            self.vacant.append(message.bed)
+            self.note_vacant(message.bed)
         else:
             bed.feed = message.state
         bed.follow_pressure()

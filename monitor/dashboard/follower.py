@@ -4,6 +4,7 @@ import threading
 import time
 import uuid
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from monitor.clients.board import BedView, Board
@@ -38,7 +39,7 @@ class Follower:
         self._subscriber = Subscriber(*beds, endpoints=daemons, key=key, seconds=True, timeout_s=TIMEOUT_S)
         self._control = RawControl(daemons, key=key, timeout_s=1.0)
         self._wanted, self._board, self._extras = beds, Board(), dict[str, _Extra]()
-        self._lock = threading.Lock()
+        self._lock, self._has_asked_vacant = threading.Lock(), False
         self._run, self._version, self._turned = uuid.uuid4().hex[:8], 0, time.monotonic()
 
     @property
@@ -60,6 +61,7 @@ class Follower:
     def _apply(self, message: Message) -> None:
         self._board.apply(message)
         if isinstance(message, Link):
+            self._has_asked_vacant = False
             self._extras = {name: self._extras[name] for name in self._board.beds}
             for stale in self._extras.values():
                 stale.limits = None  # a restarted daemon may have new ones
@@ -80,9 +82,21 @@ class Follower:
         elif isinstance(message, Care):
             extra.limits = None
 
+    def _find_vacant(self) -> None:
+        """A subscriber is not told of beds that were empty before it came."""
+        self._has_asked_vacant = True
+        with suppress(MonitorError):
+            states = self._control.snapshot(*self._wanted).beds
+            with self._lock:
+                for state in states:
+                    if state.stream and state.stream.state == "discharged":
+                        self._board.note_vacant(state.bed)
+
     def _fill_in(self) -> None:
         """Fetch the limits and the past of beds that we have only just heard of."""
         self._control.prefer(self.endpoints)
+        if not self._has_asked_vacant:
+            self._find_vacant()
         for name in [name for name, extra in self._extras.items() if extra.limits is None][:FILLS_A_TURN]:
             extra = self._extras[name]
             try:

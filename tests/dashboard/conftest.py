@@ -3,6 +3,13 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.harness import CHROMIUM, launch_chromium
 
+# Keeps the pitch of each pulse of sound in `pulses`.
+SPY_ON_SOUND = """
+window.pulses = [];
+OscillatorNode.prototype.stop = () => {};
+OscillatorNode.prototype.start = function () { pulses.push(this.frequency.value) };
+"""
+
 expect.set_options(timeout=30_000)
 
 
@@ -18,6 +25,7 @@ def browser():
 def page(browser):
     """A page that fails its test if it logs an error or asks another host for anything."""
     with browser.new_context(viewport={"width": 1400, "height": 900}, ignore_https_errors=True) as context:
+        context.add_init_script(SPY_ON_SOUND)
         page = context.new_page()
         page.errors, asked = [], []
         page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))

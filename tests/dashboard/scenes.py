@@ -5,11 +5,27 @@ import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pytest
+from playwright.sync_api import expect
 
 from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices
+from tests.harness import ROOT, wait_for
 
-SIZES = {"wall": (1920, 1080), "tablet": (820, 1180), "phone": (390, 844)}
+SIZES = {"wall": (1920, 1080), "laptop": (1366, 768), "tablet": (820, 1180), "phone": (390, 844)}
+
+
+def check_view(page, view, ready):
+    """It fits the screen's width, and axe finds nothing serious."""
+    axe = ROOT / "config/js/node_modules/axe-core/axe.min.js"
+    if not axe.exists():
+        pytest.skip("axe-core is not installed: run `make lint` once")
+    expect(page.locator(ready).first).to_be_visible()
+    page.evaluate(axe.read_text())
+    found = page.evaluate("axe.run({resultTypes: ['violations']})")["violations"]
+    serious = [one for one in found if one["impact"] in ("serious", "critical")]
+    assert [(one["id"], one["nodes"][0]["html"]) for one in serious] == [], view
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), view
 
 
 def read(record):
@@ -51,3 +67,36 @@ def real_ward(site, data, count):
     (thread := threading.Thread(target=go_on)).start()
     site.callback(thread.join)
     site.callback(stop.set)
+
+
+def mixed_ward(site):
+    """Sixteen beds, with calling, acknowledged and paused ones mixed. Returns each bed's stream."""
+    feed, control, random = site.feed(), site.control(), np.random.default_rng(0)
+    courses = {f"ICU-{number}": [(120, 70 + 2 * number)] for number in range(1, 17)} | {
+        "ICU-2": [(100, 75), (8, 58), (2, 38)],  # paused
+        "ICU-4": [(96, 78), (24, 52)],  # acknowledged
+        "ICU-5": [(110, 80), (2, 41), (8, 83)],  # acknowledged, and better
+        "ICU-7": [(80, 72), (38, 62), (2, 42)],  # calling
+        "ICU-9": [(110, 74), (10, 56)],  # calling
+        "ICU-11": [(112, 80), (8, np.nan)],  # calling
+        "ICU-12": [(50, 100), (30, 135), (40, 150)],
+    }
+    streams = {}
+    for bed, runs in courses.items():
+        maps = np.concatenate([np.full(60 * count, float(mmhg)) for count, mmhg in runs])
+        maps += np.repeat(random.uniform(-1.5, 1.5, len(maps) // 60), 60)
+        start = datetime.now(UTC) - timedelta(seconds=len(maps))
+        streams[bed] = feed.stream(bed, 1, kind="mean", start=start, interval_s=255)
+        streams[bed].send(np.c_[maps, maps * 1.4, maps * 0.8])
+    feed.flush()
+    for bed in ("ICU-4", "ICU-5"):
+        (alarm,) = wait_for(
+            lambda bed=bed: [one for one in control.snapshot(bed).beds[0].alarms if one.calls]
+        )
+        control.ack(alarm.id, "Nurse A")
+    control.limits("ICU-2", "Nurse A", low_mmhg=65)
+    control.limits("ICU-3", "Nurse A", low_mmhg=65)
+    control.pause("ICU-2", 10, "Nurse A")
+    control.pause("ICU-13", 10, "Nurse A")
+    control.standby("ICU-16", "Nurse A")
+    return streams

@@ -37,8 +37,10 @@ def test_every_route_answers_as_its_document_says(ward):
     document = call(ward.port, "openapi.json").json
     openapi_spec_validator.validate(document)
     stream = ward.listen("type=status,alarm,care,stream,second,wave&bed=A&bed=B")
-    wait_for(stream.links)
+    wait_for(lambda: "connected" in stream.links())
     alarm = call(ward.port, "beds?bed=A").json["beds"][0]["alarms"][0]
+    assert alarm["call"] in {one["call"] for one in stream.of_type("alarm")} - {None}
+    assert {"call", "called_s"} <= document["components"]["schemas"]["Alarm"]["properties"].keys()
     queries = dict.fromkeys(("window", "wave", "stay", "report"), "bed=A")
     queries["strip"] = f"stay={alarm['stay']}&id={alarm['id']}&elapsed_s={alarm['raised_s']}"
     bodies = {
@@ -62,6 +64,7 @@ def test_every_route_answers_as_its_document_says(ward):
         if kind == "application/json":
             jsonschema.validate(answer.json, content["schema"] | {"components": document["components"]})
     assert bodies == {}
+    wait_for(lambda: call(ward.port, "beds").json["vacant"] == ["B", "D"])
     ward.a.send(wave(1))
     kinds = {"status", "alarm", "care", "stream", "second", "wave", "link", "heartbeat"}
     wait_for(lambda: {event["type"] for event in stream.events} == kinds)

@@ -7,15 +7,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from monitor.clients.board import Board
 from monitor.commands.history import _period
 from monitor.protocol.clock import Clock
+from monitor.protocol.conditions import CONDITIONS
 from monitor.review.course import Course
 from monitor.review.handover import Period, hand_over
+from monitor.review.report import live_section
 from monitor.settings.schema import Settings
 from tests.harness import json_lines, run
 from tests.sources.test_wfdb import write
-from tests.wards import NOON, Rig, minutes, wave
+from tests.wards import NOON, Rig, minutes
 
 
 def later(count):
@@ -57,14 +58,25 @@ def test_until_follows_since_at_any_time_of_day(hour):
     assert period.until - period.since == timedelta(hours=12)
 
 
-def test_a_lost_pulse_comes_before_any_low_pressure():
-    rig, board = Rig(), Board()
-    rig.send(minutes((1, 43)), bed="low")
-    rig.send(minutes((1, 38)), bed="lower")
-    rig.send(np.r_[wave(60), np.full(125 * 150, 18)], rate_hz=125, kind="waveform", bed="arrest")
-    for event in rig.events:
-        board.apply(event)
-    assert [bed.name for bed in board.by_urgency()] == ["arrest", "lower", "low"]
+def test_the_trend_keeps_a_short_collapse_and_a_gap_and_the_last_map_has_its_time():
+    rig = Rig()
+    rig.feed((300, 80), (1, 48), (299, 80), (20, np.nan), (90, 70), (10, np.nan), start_s=NOON.timestamp())
+    handover = handed_over(rig, Period(12), later(720))
+    assert handover.trend_mmhg == [80] * 60 + [48] + [80] * 59 + [None] * 4 + [70] * 18 + [None] * 2
+    assert (handover.last_mmhg, handover.last_at.time) == (70, later(710))
+
+
+def test_a_live_reports_title_says_how_the_patient_is_now():
+    def title():
+        return re.search("<h2>(.*?)</h2>", live_section("b", rig.events, rig.ward.settings).html)[1]
+
+    rig = Rig()
+    rig.feed((20, 80), (3, 40))
+    assert title() == f"b: {CONDITIONS['severe'].name} now"
+    rig.feed((120, 80))
+    assert title() == "b: no alarm now"
+    rig.act("standby")
+    assert title() == "b: not monitored now"
 
 
 def test_a_call_is_timed_by_the_wall_clock_through_a_move_and_a_restart():

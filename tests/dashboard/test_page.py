@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.dashboard.callers import COOKIE
+from monitor.protocol.conditions import CONDITIONS
 from tests.harness import free_port, wait_for
 from tests.wards import NOON, minutes
 
@@ -94,12 +95,13 @@ def test_beds_that_a_restarted_daemon_has_forgotten_are_named(site, page):
     site.state = site.folder / "fresh"
     site.serve()
     expect(page.locator("#absent")).to_contain_text(
-        "NOT MONITORED. The daemon does not have: A", use_inner_text=True
+        "NOT MONITORED. The system does not have: A", use_inner_text=True
     )
     start(site, "A", (1, 80))
     expect(page.locator("#absent")).to_be_hidden()
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize("failure", ["dashboard killed", "dashboard frozen", "browser offline"])
 def test_the_page_goes_stale_and_recovers_by_itself(site, page, failure):
     open_ward(site, page)
@@ -125,10 +127,10 @@ def test_a_silent_feed_shows_no_number_and_markup_stays_text(site, page):
     name = "<img src=x onerror=alert(1)>&\"'#%"
     open_ward(site, page)
     start(site, name, (20, 80), interval_s=1)
-    expect(page.locator(".tile .headline")).to_have_text("!! Feed silent")
+    expect(page.locator(".tile .headline")).to_have_text(f"!! {CONDITIONS['feed-silent'].name}")
     expect(page.locator(".tile .map")).to_have_text("--")
     page.click(".tile a")
-    expect(page.locator("#history")).to_contain_text("Feed silent")
+    expect(page.locator("#history")).to_contain_text(CONDITIONS["feed-silent"].name)
     expect(page.locator("#bed .name")).to_have_text(name)
     expect(page.locator("#histogram-note")).to_contain_text("NOT CURRENT")
     assert page.locator("img").count() == 0
@@ -156,10 +158,6 @@ def test_tiles_sort_by_urgency_but_not_from_under_the_pointer_and_work_by_keyboa
 
 
 def test_high_sounds_ten_pulses_and_medium_three_once_sound_is_on(site, page):
-    page.add_init_script(
-        "window.pulses = []; OscillatorNode.prototype.stop = () => {};"
-        "OscillatorNode.prototype.start = function () { pulses.push(this.frequency.value) }"
-    )
     open_ward(site, page)
     stream = start(site, "A", (20, 80), (2, 55))
     expect(page.locator(".tile.low")).to_be_visible()
@@ -214,15 +212,40 @@ def test_no_alarm_hides_below_a_tall_plan_or_under_an_acknowledged_one(site, pag
         button.click()
 
 
-def test_a_wall_screen_shows_everything_and_can_do_nothing(site, page):
-    (site.folder / "read").write_text(token := "r" * 20)
+def test_a_wall_screen_can_do_nothing_and_sounds_through_a_revoked_login(site, page):
+    def log_in(token):
+        page.fill("[name=token]", token)
+        page.keyboard.press("Enter")
+
+    (site.folder / "read").write_text("r" * 20)
     site.configure('[dashboard]\nread_token_file = "read"')
     open_ward(site, page)
-    start(site, "A", (1, 40))
-    page.fill("[name=token]", token)
-    page.keyboard.press("Enter")
-    expect(page.locator(".tile.high.ringing")).to_be_visible()
-    expect(page.get_by_role("button")).to_have_text(["Sound is off", re.compile("SOUND IS OFF")])
+    stream = start(site, "A", (20, 80))
+    page.goto(f"http://127.0.0.1:{site.port}/?sound=on")
+    expect(page.locator("#stale")).to_contain_text("NOT MONITORING", use_inner_text=True)
+    page.click("h1")
+    page.reload()  # once someone has touched it, the browser allows sound, as a kiosk's does
+    wait_for(lambda: 880 in page.evaluate("pulses"))
+    log_in("wrong")
+    expect(page.locator("#wrong")).to_be_visible()
+    log_in("r" * 20)
+    expect(page.locator(".tile .map")).to_have_text("80")
+    assert "/?sound=on" in page.url
+    expect(page.locator("#sound")).to_have_text("Sound is on")
+
+    site.dashboard.kill()
+    (site.folder / "read").write_text("s" * 20)
+    site.listener("dashboard", port=site.port)
+    expect(page.locator("#stale")).to_contain_text("NOT MONITORING. This screen has been logged out")
+    page.evaluate("pulses.length = 0")
+    wait_for(lambda: 880 in page.evaluate("pulses"))
+    log_in("r" * 20)
+    expect(page.locator("#login-problem")).to_have_text("That is not the token.")
+    log_in("s" * 20)
+    stream.send(minutes((2, 40)))
+    expect(page.locator("#urgent")).to_contain_text("A · MAP 40")
+    expect(page.get_by_role("button")).to_have_text(["Sound is on"])
+    page.errors[:] = [error for error in page.errors if "Failed to load resource" not in error]
 
 
 def test_a_target_under_the_severe_limit_is_set_after_lowering_that(site, page):

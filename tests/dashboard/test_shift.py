@@ -14,7 +14,7 @@ import pytest
 import wfdb
 from playwright.sync_api import expect
 
-from tests.dashboard.scenes import SIZES, read, real_ward
+from tests.dashboard.scenes import SIZES, check_view, read, real_ward
 from tests.harness import ROOT, free_port, json_lines, wait_for
 from tests.wards import minutes
 from tests.web import call
@@ -53,6 +53,7 @@ def plain_figures(maps, targets):
     }
 
 
+@pytest.mark.drill
 def test_a_scripted_shift_hands_over_the_figures_of_a_plain_calculation(site, page, data):
     record = wfdb.rdrecord(str(data / "challenge-train/a40376"), channel_names=["ABPMean"])
     maps = record.p_signal[14_873 : 14_873 + 700, 0]
@@ -72,7 +73,7 @@ def test_a_scripted_shift_hands_over_the_figures_of_a_plain_calculation(site, pa
     page.get_by_role("button", name="Go on").click()  # with no name, nothing is done
     page.fill("#name-given", NAME)
     page.keyboard.press("Enter")
-    expect(headline).to_have_text("WAITING FOR FEED")
+    expect(headline).to_have_text("WAITING FOR MONITOR")
     play("ICU-1", 0, 60)
     act(page, "ICU-1", "Target 65")
     expect(page.locator(".chip.target")).to_have_text("Target 65")
@@ -176,28 +177,16 @@ def test_the_wave_sweeps_with_its_rejected_seconds_and_an_alarm_keeps_its_own(si
     page.errors[:] = [error for error in page.errors if "503" not in error]
 
 
-@pytest.mark.parametrize(
-    "beds", [16, pytest.param(4, marks=pytest.mark.drill), pytest.param(40, marks=pytest.mark.drill)]
-)
+@pytest.mark.drill
+@pytest.mark.parametrize("beds", [4, 16, 40])
 def test_every_view_fits_each_screen_shows_the_sickest_first_and_passes_axe(site, page, data, beds):
-    axe = ROOT / "config/js/node_modules/axe-core/axe.min.js"
-    if not axe.exists():
-        pytest.skip("axe-core is not installed: run `make lint` once")
     site.serve()
     address = f"http://127.0.0.1:{site.listener('dashboard')[1]}/"
     real_ward(site, data, beds)
     site.control().standby("ICU-2", "Nurse A")
     site.control().pause("ICU-4", 10, "Nurse A")
 
-    def check(view, ready):
-        expect(page.locator(ready).first).to_be_visible()
-        page.evaluate(axe.read_text())
-        found = page.evaluate("axe.run({resultTypes: ['violations']})")["violations"]
-        assert [
-            (one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] in ("serious", "critical")
-        ] == [], view
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), view
-
+    check = partial(check_view, page)
     for width, height in SIZES.values():
         page.set_viewport_size({"width": width, "height": height})
         page.goto(address)

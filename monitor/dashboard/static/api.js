@@ -7,14 +7,13 @@ export class LoggedOut extends Error {}
 // The API's own sentences for these are meant for programmers.
 const PLAIN = {
   503: "the monitoring system is not answering",
-  504: "no answer came, so look whether it was done",
+  504: "no answer came, so it may have been done after all",
 };
 
 async function request(path, options, timeoutMs) {
   const signal = AbortSignal.timeout(timeoutMs);
-  const response = await fetch(path, { ...options, redirect: "manual", signal }).catch(() => {
-    throw new Error(options.method ? PLAIN[504] : "there is no connection");
-  });
+  const cutOff = () => Promise.reject(new Error(options.method ? PLAIN[504] : "there is no connection"));
+  const response = await fetch(path, { ...options, redirect: "manual", signal }).catch(cutOff);
   // A proxy that does single sign-on sends us to its own form.
   if (response.status === 401 || response.type === "opaqueredirect")
     throw new LoggedOut("this screen has been logged out");
@@ -22,7 +21,7 @@ async function request(path, options, timeoutMs) {
     const problem = await response.json().catch(() => ({}));
     throw new Error(PLAIN[response.status] ?? problem.error ?? `the answer was error ${response.status}`);
   }
-  return response.json();
+  return response.json().catch(cutOff);
 }
 
 export const get = (name, query = {}, timeoutMs = 4000) => request(address(name, query), {}, timeoutMs);

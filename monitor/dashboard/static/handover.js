@@ -6,7 +6,7 @@ import { now } from "./clock.js";
 import { byId, el, input, setClass, setText, svg, tableRow } from "./dom.js";
 import { session } from "./session.js";
 import { linkTo } from "./tile.js";
-import { NONE, alarmName, alarmsOf, calls, duration, notLiveText, whole } from "./words.js";
+import { NONE, alarmName, alarmsOf, calls, duration, isAlarming, notLiveText, whole } from "./words.js";
 
 const REFRESH_MS = 60000;
 const SOONEST_MS = 5000; // after an alarm or an action
@@ -27,11 +27,7 @@ function openText(alarm) {
 // These two come from the bed as it stands, which is missing if the patient has left it.
 /** @type {[string, (bed: any) => string, (bed: any) => unknown][]} */
 const PRESENT = [
-  [
-    "Alarms now",
-    (bed) => alarmsOf(bed).map(openText).join("\n") || "None",
-    (bed) => alarmsOf(bed).some((alarm) => alarm.priority !== "low"),
-  ],
+  ["Alarms now", (bed) => alarmsOf(bed).map(openText).join("\n") || "None", isAlarming],
   [
     "MAP now, mmHg",
     (bed) => notLiveText(bed) || (bed.map == null ? "No signal" : whole(bed.map)),
@@ -59,8 +55,6 @@ function trend({ trend_mmhg: steps, targets_mmhg: targets }) {
     svg("path", { class: "trace", d: tracePath(points, scale(0, 60 * steps.length, 1, 100), y) }),
   );
 }
-
-const isUrgent = (stay) => stay.open_alarms.some((alarm) => alarm.priority === "high");
 
 // Each with whether it deserves the eye.
 /** @type {[string, (stay: any) => string | Element, ((stay: any) => unknown)?][]} */
@@ -190,18 +184,19 @@ function spanText({ hours, since = "", until = "" }) {
 const dateAndTime = () =>
   new Date(now()).toLocaleString("sv", { timeZone: session.zone, dateStyle: "short", timeStyle: "short" }); // as in ISO
 
+// Those with a medium or high alarm in the ward's order, the rest by their shift, and those who have left last.
+function worstFirst(stays) {
+  const alarming = [...ward.beds.values()].filter(isAlarming).map((bed) => bed.stay);
+  const place = ({ stay, state }) =>
+    alarming.includes(stay) ? alarming.indexOf(stay) : alarming.length + Number(state === "left");
+  return stays.toSorted((a, b) => place(a) - place(b) || b.figures.area_mmhg_min - a.figures.area_mmhg_min);
+}
+
 async function load(asked) {
   try {
     const stays = await get("handover", asked.query, 60000);
     if (shown !== asked) return;
-    // The worst first, and those who have left last.
-    stays.sort(
-      (a, b) =>
-        Number(a.state === "left") - Number(b.state === "left") ||
-        Number(isUrgent(b)) - Number(isUrgent(a)) ||
-        b.figures.area_mmhg_min - a.figures.area_mmhg_min,
-    );
-    showStays(stays);
+    showStays(worstFirst(stays));
     setText(
       byId("handover-note"),
       `${stays.length ? "" : "No patients. "}${spanText(asked.query)}, as of ${dateAndTime()}. Research software, not a medical device.`,

@@ -12,7 +12,7 @@ import { showHeader } from "./header.js";
 import { showLogin } from "./login.js";
 import { loadSession, session, showName } from "./session.js";
 import { showWard } from "./ward.js";
-import { isOld, report, stamp, ticks } from "./watchdog.js";
+import { FAULT, isOld, report, stamp, ticks } from "./watchdog.js";
 
 const MARGINS = 16;
 const RETRY_MS = 1000;
@@ -74,6 +74,11 @@ function render() {
   report(trouble, calls);
 }
 
+function troubleOf(error) {
+  if (error instanceof LoggedOut) return LOGGED_OUT;
+  return error instanceof TypeError || error instanceof RangeError ? FAULT : NO_CONNECTION;
+}
+
 async function rest(ms) {
   for (const until = performance.now() + ms; performance.now() < until; )
     await new Promise((resolve) => ticks.addEventListener("tick", resolve, { once: true }));
@@ -90,7 +95,7 @@ async function follow() {
       render();
     } catch (error) {
       // Whatever went wrong, the page is not to be trusted until the whole ward has been shown again.
-      [cursor, state.trouble] = ["", error instanceof LoggedOut ? LOGGED_OUT : NO_CONNECTION];
+      [cursor, state.trouble] = ["", troubleOf(error)];
       await rest(RETRY_MS);
     }
   }

@@ -4,7 +4,7 @@ import { openActions } from "./actions.js";
 import { button, byId, el, setText } from "./dom.js";
 import { session } from "./session.js";
 import { makeTile, showTile } from "./tile.js";
-import { alarmName, alarmsOf } from "./words.js";
+import { alarmName, alarmsOf, isAlarming } from "./words.js";
 
 const [MIN_WIDTH, MIN_HEIGHT, FULL_WIDTH, FULL_HEIGHT, MAX_HEIGHT, GAP] = [180, 150, 300, 240, 460, 8];
 const MOST_ON_A_SCREEN = 60;
@@ -110,10 +110,8 @@ export function showWard(state, freeHeight, cameFrom) {
   if (performance.now() - Math.max(movedAt, touchedAt) > REST_MS)
     fit(roots.length, freeHeight, usesPlan ? planColumns : null);
   arrange(roots, !usesPlan);
-  const urgent = [...state.beds.values()].filter((bed) =>
-    alarmsOf(bed).some((one) => one.priority !== "low"),
-  );
-  if (usesPlan) nameHidden(urgent, innerHeight - byId("messages").offsetHeight);
+  if (usesPlan)
+    nameHidden([...state.beds.values()].filter(isAlarming), innerHeight - byId("messages").offsetHeight);
   else byId("beyond").hidden = true;
   views.get(cameFrom)?.root.querySelector("a").focus();
 }

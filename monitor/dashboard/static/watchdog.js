@@ -6,7 +6,7 @@ import { sound, soundUnlessPutOff } from "./sound.js";
 
 const FRESH_MS = 3000;
 const HUNG_MS = 10000;
-const FAULT = "This page has stopped working. Load it again.";
+export const FAULT = "This page has stopped working. Load it again.";
 
 // By both clocks: one may be set back, and the other stands still while the computer sleeps.
 export const stamp = () => ({ wall: Date.now(), steady: performance.now() });

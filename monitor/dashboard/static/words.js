@@ -26,6 +26,7 @@ export const calls = (alarm) => alarm.state === "raised" && alarm.priority !== "
 export const callOf = (alarm) => alarm.call ?? `${alarm.id} ${alarm.seq}`;
 // The forecast has a place of its own.
 export const alarmsOf = (bed) => bed.alarms.filter((alarm) => alarm.kind !== "advisory");
+export const isAlarming = (bed) => alarmsOf(bed).some((alarm) => alarm.priority !== "low");
 
 export function duration(seconds) {
   const minutes = Math.floor(seconds / 60);
