@@ -69,8 +69,8 @@ def real_ward(site, data, count):
     site.callback(stop.set)
 
 
-def mixed_ward(site):
-    """Sixteen beds, with calling, acknowledged and paused ones mixed. Returns each bed's stream."""
+def mixed_ward(site, until):
+    """Sixteen beds: calling, acknowledged, paused and well. Returns their streams, each with its `last`."""
     feed, control, random = site.feed(), site.control(), np.random.default_rng(0)
     courses = {f"ICU-{number}": [(120, 70 + 2 * number)] for number in range(1, 17)} | {
         "ICU-2": [(100, 75), (8, 58), (2, 38)],  # paused
@@ -85,9 +85,11 @@ def mixed_ward(site):
     for bed, runs in courses.items():
         maps = np.concatenate([np.full(60 * count, float(mmhg)) for count, mmhg in runs])
         maps += np.repeat(random.uniform(-1.5, 1.5, len(maps) // 60), 60)
-        start = datetime.now(UTC) - timedelta(seconds=len(maps))
+        start = until - timedelta(seconds=len(maps))
         streams[bed] = feed.stream(bed, 1, kind="mean", start=start, interval_s=255)
-        streams[bed].send(np.c_[maps, maps * 1.4, maps * 0.8])
+        rows = np.c_[maps, maps * 1.4, maps * 0.8]
+        streams[bed].send(rows)
+        streams[bed].last = rows[-1:]
     feed.flush()
     for bed in ("ICU-4", "ICU-5"):
         (alarm,) = wait_for(

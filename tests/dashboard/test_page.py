@@ -223,14 +223,14 @@ def test_a_wall_screen_can_do_nothing_and_sounds_through_a_revoked_login(site, p
     stream = start(site, "A", (20, 80))
     page.goto(f"http://127.0.0.1:{site.port}/?sound=on")
     expect(page.locator("#stale")).to_contain_text("NOT MONITORING", use_inner_text=True)
-    page.click("h1")
-    page.reload()  # once someone has touched it, the browser allows sound, as a kiosk's does
+    page.click("h1")  # which a kiosk would not need
     wait_for(lambda: 880 in page.evaluate("pulses"))
     log_in("wrong")
     expect(page.locator("#wrong")).to_be_visible()
     log_in("r" * 20)
     expect(page.locator(".tile .map")).to_have_text("80")
     assert "/?sound=on" in page.url
+    page.click("#counts")
     expect(page.locator("#sound")).to_have_text("Sound is on")
 
     site.dashboard.kill()

@@ -1,10 +1,13 @@
 """The page as a nurse uses it, on one ward of sixteen beds. Each test changes only beds of its own."""
 
+import base64
+import io
 import re
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 from monitor.protocol.conditions import CONDITIONS
@@ -30,13 +33,19 @@ def ward(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("ward")) as site:
         site.configure('timezone = "UTC"')
         site.serve()
-        site.streams = mixed_ward(site)
+        site.streams = mixed_ward(site, datetime(2001, 1, 1, tzinfo=UTC))  # a replay, which is never late
         site.daemon_control = site.control()
         site.daemon_control.admit("ICU-17")
         site.daemon_control.discharge("ICU-17", "Nurse A")
         site.port = site.listener("dashboard")[1]
         wait_for(lambda: sum(bool(bed["limits"]) for bed in call(site.port, "beds").json["beds"]) == 16)
         yield site
+
+
+@pytest.fixture(autouse=True)
+def no_bed_falls_silent(ward):
+    for stream in ward.streams.values():
+        stream.send(stream.last)
 
 
 def visit(ward, page, place=""):
@@ -46,7 +55,7 @@ def visit(ward, page, place=""):
 
 
 def send(ward, bed, mmhg, seconds):
-    ward.streams[bed].send(np.tile([mmhg, mmhg + 20, mmhg - 10], (seconds, 1)))
+    ward.streams[bed].send([np.add([0, 20, -10], mmhg + at % 2 / 5) for at in range(seconds)])
 
 
 def posts(page):
@@ -84,10 +93,12 @@ def test_no_click_lands_on_what_has_just_appeared_or_moved(ward, page):
     # Notes, in the instant of each change, which controls could be clicked.
     watch = """(selector) => {
       window.reached = [];
-      new MutationObserver(() => reached.push([...document.querySelectorAll(selector)].filter((node) => {
+      const count = () => reached.push([...document.querySelectorAll(selector)].filter((node) => {
         const { x, y, width, height } = node.getBoundingClientRect();
         return node.contains(document.elementFromPoint(x + width / 2, y + height / 2));
-      }).length)).observe(document.querySelector("#actions"), { attributeFilter: ["open"] });
+      }).length);
+      new MutationObserver(() => Promise.resolve().then().then().then(count))
+        .observe(document.querySelector("#actions"), { attributeFilter: ["open"] });
     }"""
     visit(ward, page)
     made = posts(page)
@@ -244,7 +255,8 @@ def test_a_page_whose_script_hangs_is_covered_and_sounds(ward, page):
     page.add_init_script(
         """const connect = AudioNode.prototype.connect;
         AudioNode.prototype.connect = function (to) {
-          if (this instanceof AudioBufferSourceNode) window.ear = connect.call(to, new AnalyserNode(to.context));
+          if (this instanceof AudioBufferSourceNode)
+            window.ear = connect.call(to, new AnalyserNode(to.context));
           return connect.call(this, to);
         }"""
     )
@@ -255,15 +267,28 @@ def test_a_page_whose_script_hangs_is_covered_and_sounds(ward, page):
         ear.getFloatTimeDomainData(samples);
         most = Math.max(most, ...samples);
       }
-      return [most > 0.2, getComputedStyle(document.querySelector("#hung")).opacity];
+      return most;
     }"""
     visit(ward, page)
     page.click("#sound")
     wait_for(lambda: page.evaluate("'ear' in window"))
-    assert page.evaluate(loudest, 6500) == [False, "0"]
-    page.wait_for_timeout(300)
-    assert page.evaluate(loudest, 16_500) == [True, "1"]
-    expect(page.locator("#hung")).to_have_css("opacity", "0")
+    screen, covered = page.context.new_cdp_session(page), []
+
+    def look(frame):
+        corner = Image.open(io.BytesIO(base64.b64decode(frame["data"]))).getpixel((2, 300))
+        covered.append(corner[0] > 100)
+        screen.send("Page.screencastFrameAck", {"sessionId": frame["sessionId"]})
+
+    screen.on("Page.screencastFrame", look)
+    screen.send("Page.startScreencast")
+    wait_for(lambda: page.wait_for_timeout(10) or covered)
+    assert (page.evaluate(loudest, 6500), any(covered)) == (0, False)
+    expect(page.locator("#stale")).to_be_hidden()
+    page.click("#who")
+    assert (page.evaluate(loudest, 16_500) > 0.2, any(covered)) == (True, True)
+    wait_for(lambda: page.wait_for_timeout(10) or not covered[-1])
+    screen.remove_listener("Page.screencastFrame", look)
+    screen.send("Page.stopScreencast")
 
 
 def test_a_name_that_is_not_known_is_asked_about(ward, page):

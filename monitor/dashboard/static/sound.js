@@ -81,4 +81,6 @@ export function sound(priority, isNew) {
   }
 }
 
+// If the browser has held back a sound that is wanted, any tap or key frees it.
+for (const type of ["click", "keyup"]) addEventListener(type, () => wanted && audio.resume());
 for (const id of ["sound", "sound-off"]) byId(id).addEventListener("click", toggle);

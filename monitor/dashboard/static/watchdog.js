@@ -15,7 +15,7 @@ export const isOld = ({ wall, steady }) => Math.max(Date.now() - wall, performan
 export const ticks = new EventTarget();
 const banner = byId("stale");
 // The browser runs this by itself while no script does: in a hang, or behind the print dialog.
-const hung = byId("hung").animate({ opacity: [1, 1] }, { delay: HUNG_MS, duration: 1e9 });
+const hung = byId("hung").animate({ opacity: [0, 1] }, { delay: HUNG_MS, duration: 100, fill: "both" });
 let last = { at: stamp(), trouble: banner.dataset.ifSilent ?? "Connecting…", calls: [], isStarting: true };
 let heard = new Set();
 
