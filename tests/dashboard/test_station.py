@@ -188,6 +188,7 @@ def test_a_tile_says_at_once_that_map_is_low_and_moves_up(ward, page):
     expect(headline).to_have_text("Clear")
     send(ward, "ICU-6", 57, 5)
     expect(headline).to_have_text("! MAP low now")
+    expect(page.locator("[data-bed=ICU-6] .detail")).to_contain_text("was ")
     assert (place(), ward.daemon_control.snapshot("ICU-6").beds[0].alarms) == (5, [])
     send(ward, "ICU-6", 80, 4)
     expect(headline).to_have_text("Clear")

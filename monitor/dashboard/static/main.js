@@ -64,8 +64,8 @@ function render() {
   const calls = showHeader(state);
   followWard(state);
   const [above, below] = [byId("top").offsetHeight, byId("messages").offsetHeight];
-  document.body.style.setProperty("--above", `${above}px`);
-  document.body.style.setProperty("--below", `${below}px`);
+  document.documentElement.style.setProperty("--above", `${above}px`);
+  document.documentElement.style.setProperty("--below", `${below}px`);
   if (view === "ward") showWard(state, innerHeight - above - below - MARGINS, opened);
   else byId("beyond").hidden = true;
   showBed(view === "bed" ? bed : null, state);

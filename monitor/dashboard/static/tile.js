@@ -22,6 +22,7 @@ const TREND_S = 7200;
 const LIVE_WITHIN_S = 7 * 86400; // older samples are a replay
 // Only low pressure is judged, so a pressure this high must not look approved.
 const [HIGH_MAP_MMHG, HIGH_SYSTOLIC_MMHG] = [120, 180];
+const MOVED_MMHG = 15;
 const LEVELS = { clear: "Clear", maybe: "Some low MAP", risk: "MAP often low", unknown: "Not yet judged" };
 // By its root, or the lower threshold would sit on the gauge's very edge.
 const gaugeAt = (fraction) => `${Math.sqrt(fraction ?? 0) * 100}%`;
@@ -134,7 +135,8 @@ function showHeading(view, bed, { now, stale }, status, map) {
   const paused = pausedUntil && `PAUSED ${duration(Date.parse(pausedUntil) / 1000 - now)}`;
   const saysSo = top?.condition === "feed-silent";
   const state = paused || (!saysSo && notLiveText(bed)) || "";
-  const isHigh = map != null && (map >= HIGH_MAP_MMHG || status?.systolic >= HIGH_SYSTOLIC_MMHG);
+  const isHigh =
+    map != null && !bed.low_now && (map >= HIGH_MAP_MMHG || status?.systolic >= HIGH_SYSTOLIC_MMHG);
   const judged = isHigh ? "High pressure" : (LEVELS[status?.level ?? "unknown"] ?? status.level);
   const level = map == null ? "No signal" : judged;
   // It says so at once, since a call may still be seconds or minutes away.
@@ -164,9 +166,10 @@ function detailText(bed, isLive, status, map) {
   if (!isLive) return bed.not_live === "standby" ? "Not monitored" : "Not current";
   if (map == null) return sentence(bed.quality ?? "no value");
   if (status?.resolution_s > 60) return `every ${duration(status.resolution_s)}`;
-  return status?.systolic && status.diastolic
-    ? `${whole(status.systolic)} / ${whole(status.diastolic)}`
-    : "\u00a0";
+  if (!(status?.systolic && status.diastolic)) return "\u00a0";
+  // They are the last minute's, and must not seem to contradict a MAP that has moved since.
+  const when = Math.abs(map - status.map) > MOVED_MMHG ? "was " : "";
+  return `${when}${whole(status.systolic)} / ${whole(status.diastolic)}`;
 }
 
 function showFigures(view, bed, status) {
