@@ -17,9 +17,10 @@ function look(isScrolling) {
     const isSteady = was?.meaning === meaning && Math.hypot(now.x - was.x, now.y - was.y) <= MOVED_PX;
     found.set(node, isSteady ? was : now);
   }
+  // What is far out of sight needs no guard, and a large ward would pay for it.
   // As an animation, it counts from when the change is first painted, and needs no timer to end.
   for (const [node, place] of found)
-    if (!isScrolling && place !== known.get(node))
+    if (!isScrolling && place !== known.get(node) && Math.abs(place.y) < 2 * innerHeight)
       node.animate({ pointerEvents: ["none", "none"] }, STEADY_MS);
   known = found;
 }
