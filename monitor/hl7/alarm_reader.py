@@ -1,5 +1,6 @@
 """A subscriber's messages to changes of alerts, across resets and while the daemon is lost."""
 
+import secrets
 import time
 from datetime import UTC, datetime
 
@@ -29,6 +30,7 @@ def _daemon_lost(state: str) -> Alarm:
         message="No daemon answers: no bed is monitored" if state == "raised" else "A daemon answers again",
         raised_s=0,
         story=LOST,
+        call=secrets.token_hex(6) if state == "raised" else None,
     )
 
 
@@ -49,32 +51,36 @@ class AlarmReader:
             changes += self._alerts.settle(newest, is_live=False)
         return changes
 
+    def _take(self, message: Message, position: str | None) -> list[Change]:
+        alerts, is_live = self._alerts, position != NO_POSITION
+        changes = [] if is_live and isinstance(message, Alarm) else alerts.conclude()
+        if isinstance(message, Link) and message.state != "reset":
+            self._lost_at = time.monotonic() if message.state == "lost" else None
+        if not is_live:
+            if self._snapshot is None or isinstance(message, Link):
+                self._snapshot = []
+            self._snapshot.append(message)
+            return changes
+        if self._snapshot is not None:
+            changes += self._end_snapshot(self._snapshot)
+            self._snapshot = None
+        if isinstance(message, Alarm):
+            changes += alerts.follow(message, self._least)
+        elif isinstance(message, Status | Stream | Care):
+            changes += alerts.settle(message, is_live=True)
+        elif isinstance(message, Link) and message.state == "connected":
+            changes += alerts.follow(_daemon_lost("cleared"), self._least) + alerts.conclude()
+        return changes
+
     def take(self, placed: list[Placed]) -> list[Change]:
-        changes, alarms = list[Change](), list[Alarm]()
-        for message, position in placed:
-            if isinstance(message, Link) and message.state != "reset":
-                self._lost_at = time.monotonic() if message.state == "lost" else None
-            if position == NO_POSITION:
-                if self._snapshot is None or isinstance(message, Link):
-                    self._snapshot = []
-                self._snapshot.append(message)
-                continue
-            if self._snapshot is not None:
-                changes += self._alerts.follow(alarms, self._least) + self._end_snapshot(self._snapshot)
-                alarms, self._snapshot = [], None
-            if isinstance(message, Alarm):
-                alarms.append(message)
-            elif isinstance(message, Status | Stream | Care):
-                changes += self._alerts.settle(message, is_live=True)
-            elif isinstance(message, Link) and message.state == "connected":
-                alarms.append(_daemon_lost("cleared"))
-        if (
-            self._lost_at
-            and time.monotonic() - self._lost_at > LOST_AFTER_S
-            and LOST not in self._alerts.open
-        ):
-            alarms.append(_daemon_lost("raised"))
-        return changes + self._alerts.follow(alarms, self._least)
+        """Also to be called when nothing has come, as the end of an alert waits for that."""
+        changes = [change for one in placed for change in self._take(*one)]
+        if not placed:
+            changes += self._alerts.conclude()
+        is_lost = self._lost_at and time.monotonic() - self._lost_at > LOST_AFTER_S
+        if is_lost and LOST not in self._alerts.open:
+            changes += self._alerts.follow(_daemon_lost("raised"), self._least)
+        return changes
 
     @property
     def is_in_snapshot(self) -> bool:

@@ -1,7 +1,7 @@
-"""Alarm events to the phases of alerts. A patient's physiological alarms are one alert, their story."""
+"""Alarm events to changes of alerts. A patient's physiological alarms are one alert, their story."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Self
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -9,28 +9,38 @@ from msgspec.structs import replace
 from monitor.protocol.events import PRIORITIES, Alarm, Care, Status, Stream
 from monitor.protocol.names import DAEMON
 
+REMEMBERED_CALLS = 100
+
 
 class Alert(Struct):
-    """The sender's state file stores this: add fields with defaults, and never rename one."""
-
-    first_id: str
-    """That of the message that started it."""
+    key: str
     alarm: Alarm
-    """As it was last sent."""
+    """As it was last shown."""
     members: set[str] = field(default_factory=set)
     """The ids of its open alarms."""
+    calls: list[str] = field(default_factory=list)
+    """Those that have been passed on. The other daemon of a pair may still be at an earlier one."""
 
 
-class Change(NamedTuple):
-    phase: str
+class Change(Struct):
+    alert: str
+    """Its key."""
     alarm: Alarm
-    id: str
-    first_id: str
+    is_call: bool = False
+    """Someone must be paged."""
+
+    @property
+    def is_end(self) -> bool:
+        return self.alarm.state == "cleared"
+
+    @classmethod
+    def replacing(cls, alert: str, alarm: Alarm) -> Self:
+        return cls(alert, replace(alarm, state="cleared", message="A new alert takes its place"))
 
 
-def _subject(alarm: Alarm) -> tuple[str, str]:
+def _subject(alarm: Alarm) -> str:
     """A bed has one alert on each subject."""
-    return alarm.bed, alarm.kind if alarm.kind == "physiological" else alarm.condition
+    return alarm.kind if alarm.kind == "physiological" else alarm.condition
 
 
 def _why_over(alarm: Alarm, news: Status | Stream | Care, is_live: bool) -> str | None:
@@ -49,89 +59,91 @@ def _why_over(alarm: Alarm, news: Status | Stream | Care, is_live: bool) -> str 
     return None
 
 
-def _phase(before: Alarm, now: Alarm) -> str:
-    rise = PRIORITIES.index(now.priority) - PRIORITIES.index(before.priority)
-    if rise:
-        return "escalate" if rise > 0 else "deescalate"
-    is_answer = now.state == "acknowledged" and not now.paused
-    return "acknowledged" if is_answer and (before.state == "raised" or before.paused) else "update"
+def _is_new_call(alert: Alert, alarm: Alarm, is_live: bool) -> bool:
+    """The alarm book says so, by the call's id. Release 1.1.0 gives none, and then any doubt is a call."""
+    last = alert.alarm
+    if not alarm.calls or alarm.call in alert.calls:
+        return False
+    if not (last.calls and None in (last.call, alarm.call)):
+        return True
+    is_same_event = not is_live and (alarm.bed, alarm.id, alarm.time) == (last.bed, last.id, last.time)
+    is_named_by_upgrade = (alarm.call, alarm.called_s) == (last.id, last.elapsed_s)
+    return not (is_same_event or is_named_by_upgrade)
+
+
+def _looks(alarm: Alarm) -> tuple[object, ...]:
+    return alarm.bed, alarm.condition, alarm.priority, alarm.state, alarm.paused
 
 
 class Alerts(Struct):
-    prefix: str
-    """Makes this sender's ids its own."""
     count: int = 0
     open: dict[str, Alert] = field(default_factory=dict)
     """By story."""
+    ending: Alarm | None = None
+    """The last of its story has cleared, but the next event may be a milder one that takes over."""
 
-    def _change(self, phase: str, alarm: Alarm, first_id: str | None) -> Change:
-        self.count += 1
-        own_id = f"{self.prefix}{self.count:010}"
-        return Change(phase, alarm, own_id, first_id or own_id)
-
-    def _orphans(self, bed: str) -> list[tuple[str, Alert]]:
+    def _orphans(self, bed: str | None = None) -> list[tuple[str, Alert]]:
         """Alerts that the daemon knows nothing of: it has lost its state, or is the other of a pair."""
-        return [(story, one) for story, one in self.open.items() if one.alarm.bed == bed and not one.members]
+        alerts = self.open.items()
+        return [(story, one) for story, one in alerts if not one.members and bed in (None, one.alarm.bed)]
+
+    def _end(self, story: str, why: str) -> Change:
+        alert = self.open.pop(story)
+        return Change(alert.key, replace(alert.alarm, state="cleared", message=why))
 
     def settle(self, news: Status | Stream | Care, is_live: bool) -> list[Change]:
         """An orphan ends only on evidence."""
         return [
-            self._end(story, replace(orphan.alarm, state="cleared", message=why))
+            self._end(story, why)
             for story, orphan in self._orphans(news.bed)
             if (why := _why_over(orphan.alarm, news, is_live))
         ]
 
-    def start_again(self) -> list[Change]:
-        """For a receiver that has not heard of the open alerts."""
-        starts = [self._change("start", alert.alarm, None) for alert in self.open.values()]
-        for alert, start in zip(self.open.values(), starts, strict=True):
-            alert.first_id = start.id
-        return starts
-
     def _adopt(self, alarm: Alarm) -> None:
         """The same patient's orphan goes on under this alarm's story."""
-        for story, orphan in self._orphans(alarm.bed) if alarm.story not in self.open else ():
-            if (_subject(orphan.alarm), orphan.alarm.stay) == (_subject(alarm), alarm.stay):
+        for story, orphan in self._orphans():
+            is_theirs = (_subject(orphan.alarm), orphan.alarm.stay) == (_subject(alarm), alarm.stay)
+            if alarm.story not in self.open and (is_theirs or alarm.call in orphan.calls):
                 self.open[alarm.story] = self.open.pop(story)
 
-    def _show(self, alarm: Alarm, min_priority: str) -> list[Change]:
+    def _show(self, alarm: Alarm, min_priority: str, is_live: bool) -> list[Change]:
         self._adopt(alarm)
         if alert := self.open.get(alarm.story):
-            phase, alert.alarm = _phase(alert.alarm, alarm), alarm
-            alert.members.add(alarm.id)
-            return [self._change(phase, alarm, alert.first_id)]
-        if PRIORITIES.index(alarm.priority) < PRIORITIES.index(min_priority):
+            is_call = _is_new_call(alert, alarm, is_live)
+            is_news = is_live or is_call or _looks(alarm) != _looks(alert.alarm)
+            changes = [Change(alert.key, alarm, is_call)] if is_news else []
+        elif PRIORITIES.index(alarm.priority) < PRIORITIES.index(min_priority):
             return []
-        start = self._change("start", alarm, None)
-        self.open[alarm.story] = Alert(start.id, alarm, {alarm.id})
-        replaced = [
-            self._end(story, replace(orphan.alarm, state="cleared", message="A new alert takes its place"))
-            for story, orphan in self._orphans(alarm.bed)
-            if _subject(orphan.alarm) == _subject(alarm)
-        ]
-        return [start, *replaced]
+        else:
+            self.count += 1
+            alert = Alert(str(self.count), alarm)
+            changes = [Change(alert.key, alarm, alarm.calls)]
+            for story, orphan in self._orphans(alarm.bed):
+                if _subject(orphan.alarm) == _subject(alarm):
+                    changes.append(Change.replacing(self.open.pop(story).key, orphan.alarm))
+        self.open[alarm.story], alert.alarm = alert, alarm
+        alert.members.add(alarm.id)
+        if alarm.calls and alarm.call and alarm.call not in alert.calls:
+            alert.calls = [*alert.calls, alarm.call][-REMEMBERED_CALLS:]
+        return changes
 
-    def _end(self, story: str, alarm: Alarm) -> Change:
-        return self._change("end", alarm, self.open.pop(story).first_id)
+    def conclude(self) -> list[Change]:
+        """Nothing has taken over from the alarm that cleared."""
+        last, self.ending = self.ending, None
+        return [Change(self.open.pop(last.story).key, last)] if last else []
 
-    def follow(self, alarms: Sequence[Alarm], min_priority: str) -> list[Change]:
-        changes = []
-        for at, alarm in enumerate(alarms):
-            alert = self.open.get(alarm.story)
-            if alarm.shown:
-                changes += self._show(alarm, min_priority)
-            elif alert and alarm.state == "superseded":
-                alert.members.add(alarm.id)
-            elif alert:
-                alert.members.discard(alarm.id)
-                # A milder alarm may take over in the same minute.
-                goes_on = any(
-                    (later.story, later.elapsed_s, later.bed) == (alarm.story, alarm.elapsed_s, alarm.bed)
-                    and later.id != alarm.id
-                    for later in alarms[at + 1 : at + 6]
-                )
-                if not (alert.members or goes_on):
-                    changes.append(self._end(alarm.story, alarm))
+    def follow(self, alarm: Alarm, min_priority: str) -> list[Change]:
+        """With a live event. After the last of a run of them, call `conclude`."""
+        if self.ending and self.ending.story == alarm.story:
+            self.ending = None
+        changes, alert = self.conclude(), self.open.get(alarm.story)
+        if alarm.shown:
+            changes += self._show(alarm, min_priority, is_live=True)
+        elif alert and alarm.state == "superseded":
+            alert.members.add(alarm.id)
+        elif alert:
+            alert.members.discard(alarm.id)
+            self.ending = None if alert.members else alarm
         return changes
 
     def reconcile(self, alarms: Sequence[Alarm], min_priority: str) -> list[Change]:
@@ -140,17 +152,9 @@ class Alerts(Struct):
             alert.members = {alarm.id for alarm in alarms if alarm.story == story}
         changes = []
         for alarm in alarms:
-            self._adopt(alarm)
-            sent = self.open[alarm.story].alarm if alarm.story in self.open else None
-            is_same = sent and all(
-                getattr(sent, name) == getattr(alarm, name)
-                for name in ("bed", "condition", "priority", "state", "paused")
-            )
-            if alarm.shown and not is_same:
-                changes += self._show(alarm, min_priority)
+            if alarm.shown:
+                changes += self._show(alarm, min_priority, is_live=False)
         for alarm in alarms:
             if alarm.story in self.open:
                 self.open[alarm.story].members.add(alarm.id)
-        for story, orphan in self._orphans(DAEMON):
-            changes.append(self._end(story, replace(orphan.alarm, state="cleared", message="Back to normal")))
-        return changes
+        return changes + [self._end(story, "Back to normal") for story, _ in self._orphans(DAEMON)]

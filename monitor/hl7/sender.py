@@ -2,6 +2,7 @@
 
 import fcntl
 import logging
+import math
 import secrets
 import threading
 import time
@@ -10,7 +11,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import msgspec
-from msgspec import Struct, field
 
 from monitor.clients.connecting import KeyFile
 from monitor.clients.control import RawControl
@@ -18,9 +18,9 @@ from monitor.clients.subscriber import Subscriber
 from monitor.clients.subscription import NO_POSITION
 from monitor.errors import MonitorError
 from monitor.files import replace_file
-from monitor.hl7 import pcd04
+from monitor.hl7 import pcd04, sender_state
 from monitor.hl7.alarm_reader import AlarmReader
-from monitor.hl7.alerts import Alerts, Change
+from monitor.hl7.outbox import Draft, Letter
 from monitor.hl7.receiver import Receiver
 from monitor.logs import LimitedLog
 from monitor.protocol.control import Report
@@ -28,50 +28,10 @@ from monitor.protocol.events import Link, Status
 from monitor.settings.endpoints import Endpoints
 from monitor.settings.schema import Hl7Out
 
-STATE_VERSION = 1
 REPORT_EVERY_S, REPORT_WITHIN_S = 1.0, 10.0
 SAVE_EVERY_S = 30.0
 RETRY_S = (0.2, 2.0)
-OFFER_AGAIN_S, REFUSED_END_KEPT_S = 30.0, 900.0
-
-
-class _Waiting(Struct):
-    id: str
-    bed: str
-    text: str
-    alert: str
-
-
-class _Refused(Struct):
-    message: _Waiting
-    reason: str
-    since: float
-
-
-class _State(Struct):
-    alerts: Alerts
-    position: str = ""
-    waiting: list[_Waiting] = field(default_factory=list)
-    """Stored before they are first sent, so that a repeat is the same message."""
-    refused: dict[str, _Refused] = field(default_factory=dict)
-    """By alert, its latest message if that was refused."""
-    to: str = ""
-    demo_stays: list[str] = field(default_factory=list)
-    version: int = STATE_VERSION
-
-
-def _load(path: Path) -> _State:
-    try:
-        state = msgspec.json.decode(path.read_bytes(), type=_State)
-    except FileNotFoundError:
-        return _State(Alerts(secrets.token_hex(5)))
-    except msgspec.DecodeError as error:
-        raise MonitorError(
-            f"{path} is damaged ({error}). Remove it to start again from the open alarms"
-        ) from None
-    if state.version > STATE_VERSION:
-        raise MonitorError(f"{path} is from a later release")
-    return state
+OFFER_AGAIN_S = 30.0
 
 
 class Sender:
@@ -85,11 +45,11 @@ class Sender:
         except BlockingIOError:
             raise MonitorError(f"another hl7-out is using {folder}") from None
         self._path = folder / "sender.json"
-        self._state = _load(self._path)
+        self._state = sender_state.load(self._path)
         self._earlier_to, self._state.to = self._state.to, settings.to
         if self._earlier_to != settings.to:
-            self._state.refused = {}
-            self._queue(self._state.alerts.start_again())
+            self._state.outbox.start_again()
+        self._letter: Letter | None = self._state.outbox.next_letter(self._write)
         replace_file(self._path, msgspec.json.encode(self._state))
         self._subscriber = cleanup.enter_context(
             Subscriber(endpoints=daemons, key=key, position=self._state.position)
@@ -98,8 +58,11 @@ class Sender:
         self._reporter = cleanup.enter_context(RawControl(daemons, key=key, timeout_s=2))
         self._log = LimitedLog(__name__)
         self._saved_at = self._well_at = time.monotonic()
+        self._has_been_well = False
+        self._offered_at = self._beat_at = -math.inf
+        self._refusal = self._state.outbox.problem()  # kept here for the reporting thread
         self._failure: str | None = None
-        self._offered_at = -OFFER_AGAIN_S
+        self._beat_refusal: str | None = None
         self._unsaved: str | None = None
 
     def _save(self) -> None:
@@ -111,11 +74,15 @@ class Sender:
         except OSError as error:
             self._unsaved = f"its position cannot be stored: {error.strerror}"
 
-    def _queue(self, changes: list[Change]) -> None:
-        state, now = self._state, datetime.now(UTC)
-        for change in changes:
-            text = pcd04.message(change, self._settings, change.alarm.stay in state.demo_stays, now)
-            state.waiting.append(_Waiting(change.id, change.alarm.bed, text, change.first_id))
+    def _write(self, draft: Draft) -> str:
+        is_demo = draft.alarm.stay in self._state.demo_stays
+        return pcd04.message(draft, self._settings, is_demo, datetime.now(UTC))
+
+    def _move_on(self) -> None:
+        """The next message is stored before it is sent."""
+        outbox = self._state.outbox
+        self._letter, self._refusal = outbox.next_letter(self._write), outbox.problem()
+        self._save()
 
     def _note_demo(self, statuses: list[Status]) -> None:
         known = self._state.demo_stays
@@ -129,62 +96,59 @@ class Sender:
         links = [message for message, _ in placed if isinstance(message, Link)]
         changes = self._reader.take(placed)
         state.position = NO_POSITION if self._reader.is_in_snapshot else self._subscriber.position or ""
-        self._queue(changes)
+        state.outbox.waiting += changes
         # An older position only repeats work, but one from before a snapshot would skip to a new snapshot.
         if changes or links or time.monotonic() - self._saved_at > SAVE_EVERY_S:
-            self._save()
+            self._move_on()
         for link in links:
             self._log.write(logging.INFO, f"daemon {link.state}", detail=link.message)
 
-    def _offer_again(self) -> None:
-        """A receiver may refuse because it is busy. Only the end of an alert is ever given up."""
-        state, self._offered_at = self._state, time.monotonic()
-        open_alerts = {alert.first_id for alert in state.alerts.open.values()}
-        state.refused = {
-            alert: one
-            for alert, one in state.refused.items()
-            if alert in open_alerts or time.time() - one.since < REFUSED_END_KEPT_S
-        }
-        state.waiting += [one.message for one in state.refused.values()]
+    def _deliver(self, letter: Letter) -> None:
+        if reason := self._receiver.send(letter.text, letter.id):
+            self._log.write(logging.WARNING, "message refused", id=letter.id, bed=letter.bed, reason=reason)
+            self._state.outbox.refused(reason, time.time())
+        else:
+            self._state.outbox.accepted()
+        self._move_on()
 
-    def _deliver(self) -> None:
-        state, first = self._state, self._state.waiting[0]
-        reason = self._receiver.send(first.text, first.id)
-        refused = dict(state.refused)  # the reporting thread may be reading it
-        before = refused.pop(first.alert, None)
-        if reason:
-            self._log.write(logging.WARNING, "message refused", id=first.id, bed=first.bed, reason=reason)
-            since = before.since if before and before.message.id == first.id else time.time()
-            refused[first.alert] = _Refused(first, reason, since)
-        state.refused = refused
-        del state.waiting[0]
-        self._save()
+    def _beat(self) -> None:
+        """It stays due until it is answered, so an open connection alone never passes for a receiver."""
+        own_id = secrets.token_hex(10)
+        reason = self._receiver.send(pcd04.heartbeat(own_id, self._settings, datetime.now(UTC)), own_id)
+        self._beat_refusal = reason and (self._beat_refusal or f"the heartbeat was refused ({reason})")
+        self._beat_at = time.monotonic()
 
     def _step(self) -> bool:
         """Whether the receiver has shown that it is there."""
-        if not self._state.waiting:
+        if not self._letter:
             self._read()
-        if not self._state.waiting and time.monotonic() - self._offered_at > OFFER_AGAIN_S:
-            self._offer_again()
-        if not self._state.waiting:
+        if self._refusal and not self._letter and time.monotonic() - self._offered_at > OFFER_AGAIN_S:
+            self._offered_at = time.monotonic()
+            self._state.outbox.offer_again(time.time())
+            self._move_on()
+        if self._letter:
+            self._deliver(self._letter)
+        elif 0 < self._settings.heartbeat_s < time.monotonic() - self._beat_at:
+            self._beat()
+        else:
             return self._receiver.is_there()
-        self._deliver()
         return True
 
     def _problem(self) -> str | None:
         if time.monotonic() - self._well_at > self._settings.alarm_after_s:
             return self._failure or "it is not getting on"
-        if refused := list(self._state.refused.values()):
-            beds = ", ".join(dict.fromkeys(one.message.bed for one in refused))
-            return f"a message was refused ({refused[-1].reason}) about bed {beds}"[:300]
-        return self._unsaved
+        return self._refusal or self._beat_refusal or self._unsaved
 
     def _report(self, stop: threading.Event) -> None:
         name, earlier = (f"hl7-out to {to}"[:128] for to in (self._settings.to, self._earlier_to))
         while not stop.wait(REPORT_EVERY_S):
-            report = Report(name=name, within_s=REPORT_WITHIN_S, problem=self._problem(), replaces=earlier)
+            has_been_well, problem = self._has_been_well, self._problem()
+            if not (problem or has_been_well):
+                continue  # a restart is no reason to clear `not-delivering`
             try:
-                self._reporter.report(report)
+                self._reporter.report(
+                    Report(name=name, within_s=REPORT_WITHIN_S, problem=problem, replaces=earlier)
+                )
             except MonitorError as error:
                 self._log.write(logging.ERROR, "the ward cannot be told of failures", reason=str(error))
 
@@ -197,6 +161,7 @@ class Sender:
                 try:
                     if self._step():
                         self._well_at, self._failure, wait_s = time.monotonic(), None, RETRY_S[0]
+                        self._has_been_well = True
                 except OSError as error:
                     reason = f"it cannot deliver: {error.strerror or error}"[:200]
                     self._failure = self._failure or reason  # each new wording would call the ward again

@@ -10,7 +10,7 @@ class Condition(NamedTuple):
     name: str
     """On the screen."""
     code: str = ""
-    """Its event in PCD-04, where the nomenclature has one."""
+    """Its event in PCD-04, where the nomenclature has one. Several share each: see `own_code`."""
     hides_signal: bool = False
     """While it is open, the patient's pressure is not being measured."""
     of_a_feed: bool = False
@@ -18,7 +18,7 @@ class Condition(NamedTuple):
     ends_when_acknowledged: bool = False
     """Only a person can settle it."""
     is_collapse: bool = False
-    """If it begins or worsens in a pause, and the collapse goes on, it ends the pause."""
+    """It may be an arrest. If it begins or worsens in a pause, and goes on, it ends the pause."""
 
 
 _LOW = "196670^MDC_EVT_LO^MDC"
@@ -63,3 +63,8 @@ STORY = tuple(name for name, condition in CONDITIONS.items() if condition.kind =
 def condition_of(name: str) -> Condition:
     """Also for one that only a later release knows."""
     return CONDITIONS.get(name) or Condition("technical", "medium", name.replace("-", " ").capitalize())
+
+
+def own_code(name: str) -> str:
+    """The event in PCD-04 that is this condition's alone. HL7 keeps systems named 99… for private use."""
+    return f"{name}^MDCX_EVT_{name.upper().replace('-', '_')}^99AHE"

@@ -260,6 +260,7 @@ class Hl7Out(_Section, frozen=True):
     locations: dict[str, _Hl7Name] = field(default_factory=dict)
     ack_timeout_s: _Wait = 5.0
     alarm_after_s: _Wait = 10.0
+    heartbeat_s: Annotated[float, Meta(ge=0, le=3600)] = 0.0
 
 
 class Settings(_Section, frozen=True):

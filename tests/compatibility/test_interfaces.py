@@ -76,6 +76,7 @@ def test_hl7_out_goes_on_from_its_position_with_its_alerts_and_its_unsent_messag
         ("^^sent", "end"),
     ]
     assert heard[0].raw == unsent.raw
+    assert [(one.pages, one.condition) for one in heard[1:3]] == [(True, "severe"), (False, "severe")]
 
 
 def test_a_layout_that_it_saved_reads_the_table_alike(release_1_1_0, tmp_path):

@@ -20,6 +20,11 @@ class Received:
             str(row[5]) for row in rows[2:]
         )
         self.alert = self.id if self.phase == "start" else self.field("OBR", 29)[1:].partition("&")[0]
+        self.call, self.bed = self.field("OBR", 2).partition("^")[0], self.field("PV1", 3).lstrip("^")
+        self.code = str(rows[0][3 if self.kind == "SP" else 5]).split("^")
+        self.condition = self.code[3] if len(self.code) > 3 else ""
+        is_notified = self.phase in ("start", "escalate") and self.inactivation == "enabled"
+        self.pages = is_notified and self.priority in ("PM", "PH")
 
     def field(self, segment, number):
         with suppress(KeyError, IndexError):
@@ -38,6 +43,7 @@ class AlarmManager:
     def __init__(self, tls=None):
         self.port, self.received, self.answer = free_port(), [], lambda _: "CA"
         self.is_hollow = False  # a proxy with nothing behind it
+        self.is_mute = False  # it reads, and never answers
         self._tls, self._connections, self._server = tls, set(), None
 
     def start(self):
@@ -79,6 +85,8 @@ class AlarmManager:
                 *frames, data = (data + more).split(b"\x1c\r")
                 for frame in frames:
                     self.received.append(message := Received(frame.removeprefix(b"\x0b")))
+                    if self.is_mute:
+                        continue
                     if not (code := self.answer(message)):
                         return
                     header = "MSH|^~\\&|AM|H|||20300101000000+0000||ACK^R40^ACK|1|P|2.6"

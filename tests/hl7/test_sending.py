@@ -1,4 +1,4 @@
-"""`hl7-out`: what it says, and that it gets through."""
+"""`hl7-out` as a process: it gets through, or the ward is told."""
 
 import random
 import ssl
@@ -7,118 +7,15 @@ import tomllib
 from contextlib import closing
 from datetime import UTC, datetime
 
-import numpy as np
 import pytest
 
-from monitor import Alarm, Status, Stream
-from monitor.hl7.alerts import Alerts
-from monitor.hl7.pcd04 import message
-from monitor.settings.schema import Hl7Out
+from monitor import Alarm
 from tests.dashboard.scenes import read
 from tests.harness import wait_for
-from tests.hl7.managers import AlarmManager, Received
-from tests.wards import NOON, Rig, minutes, only
+from tests.hl7.managers import AlarmManager
+from tests.hl7.relays import open_alerts
+from tests.wards import NOON, minutes, only
 from tests.web import EventSource
-
-
-def alarms_of(events):
-    return [alarm for alarm in only(Alarm, events) if alarm.kind != "advisory"]
-
-
-def phases(changes):
-    return [(change.phase, change.alarm.condition) for change in changes]
-
-
-def test_a_story_is_one_alert_through_escalation_a_pause_a_move_and_recovery():
-    rig = Rig()
-    rig.send(minutes((30, 75), (4, 48)))
-    rig.act("ack", id=rig.shown()["fall"].id)
-    rig.send(minutes((2, 41)))
-    rig.act("pause", minutes=1)
-    rig.act("transfer", to_bed="c")
-    rig.send(minutes((60, 80)), bed="c", index=36 * 60)
-    changes = Alerts("x").follow(alarms_of(rig.events), "low")
-    assert phases(changes) == [
-        ("start", "maybe"),
-        ("escalate", "fall"),
-        ("acknowledged", "fall"),
-        ("escalate", "severe"),
-        ("update", "severe"),  # paused
-        ("update", "severe"),  # in the new bed
-        ("update", "severe"),  # the pause is over
-        ("deescalate", "risk"),
-        ("deescalate", "maybe"),
-        ("end", "maybe"),
-    ]
-    sent = [Received(message(change, Hl7Out(), False, NOON).encode()) for change in changes]
-    assert ({one.alert for one in sent}, len({one.field("OBR", 3) for one in sent})) == ({sent[0].id}, 10)
-    assert [one.inactivation for one in sent[1:7]] == [
-        "enabled",
-        "alert-acknowledged",
-        "enabled",
-        "audio-paused",
-        "audio-paused",
-        "enabled",
-    ]
-    assert [(one.field("PV1", 3), one.state) for one in (sent[0], sent[-1])] == [
-        ("^^b", "active"),
-        ("^^c", "inactive"),
-    ]
-    assert (sent[0].field("OBR", 29), str(sent[3].message.segments("OBX")[1][5])) == ("", "41")
-    medium = Alerts("x").follow(alarms_of(rig.events), "medium")
-    assert phases(medium) == [("start", "fall"), *phases(changes)[2:]]
-
-
-def test_every_kind_of_alarm_passes_the_strict_check_and_text_stays_text():
-    rig, bed = Rig(), "A|B^C~D\\E&é"
-    rig.send(minutes((30, 75), (20, 62), (2, 40), (6, np.nan)), bed=bed)
-    events = (
-        rig.events
-        + rig.ward.feeds.notice_silence(1e6, NOON)
-        + rig.timers.report("overload", "a|b\rPID|" * 50, NOON)
-    )
-    changes = Alerts("x").follow(only(Alarm, events), "low")
-    sent = [Received(message(change, Hl7Out(), True, NOON).encode()) for change in changes]
-    for one in sent:
-        one.check_strictly()
-    assert {one.kind for one in sent} == {"SP", "ST", "SA"}
-    assert (sent[0].message.unescape(sent[0].field("PV1", 3)), sent[0].field("MSH", 11)) == (
-        bed,
-        "D",
-    )
-    assert [str(segment[0]) for segment in sent[-1].message] == ["MSH", "OBR", *["OBX"] * 7]
-
-
-@pytest.mark.parametrize(
-    ("bed", "location"), [("ICU^1^A", "ICU^1^A"), ("7", "U^7^B"), ("x" * 21, "^" * 8 + "x" * 21)]
-)
-def test_a_bed_keeps_its_place_in_the_hospitals_terms(bed, location):
-    (change,) = Alerts("x").follow(alarms_of(Rig().send(minutes((1, 40)), bed=bed)), "low")
-    sent = Received(message(change, Hl7Out(locations={"7": "U^7^B"}), False, NOON).encode())
-    sent.check_strictly()
-    assert sent.field("PV1", 3) == location
-
-
-def test_an_alert_that_the_daemon_does_not_know_ends_only_on_evidence():
-    rig, other, alerts = Rig(beds=5), Rig(beds=5), Alerts("x")
-    for bed in "abcde":
-        rig.send(minutes((40, 80), (2, 40)), bed=bed)
-    alerts.follow(alarms_of(rig.events), "low")
-    other.send(minutes((40, 80), (2, 40)), bed="a")
-    assert alerts.reconcile(other.state("a").alarms, "low") == []
-
-    def ended(events, is_live):
-        news = only(Status, events)[-1:] or only(Stream, events)
-        return [change.alarm.bed for one in news for change in alerts.settle(one, is_live)]
-
-    assert ended(other.send(minutes((40, 80)), bed="b"), False) == []  # from before the alarm
-    assert ended(other.send(minutes((2, 80)), bed="b", index=40 * 60), False) == ["b"]
-    assert ended(other.send(minutes((2, 54)), bed="c", start_s=3000), True) == []  # its window is not full
-    assert ended(other.act("discharge", bed="c"), True) == ["c"]
-    another_patient = alarms_of(other.send(minutes((1, 40)), bed="d", start_s=9000))
-    assert phases(alerts.follow(another_patient, "low")) == [("start", "severe"), ("end", "severe")]
-    assert phases(alerts.follow(alarms_of(other.act("discharge", bed="a")), "low")) == [("end", "severe")]
-    assert sorted(alert.alarm.bed for alert in alerts.open.values()) == ["d", "e"]
 
 
 @pytest.fixture
@@ -160,14 +57,43 @@ def test_failing_to_deliver_is_an_alarm_and_a_refusal_blocks_nothing(site, manag
     wait_for(lambda: not control.health().problems)
     first, *again = [one.raw for one in manager.received if one.field("PV1", 3) == "^^A"]
     assert set(again) == {first}
+
+
+def test_a_mute_receiver_is_an_alarm_with_a_heartbeat_and_a_restart_does_not_clear_it(site, manager):
+    site.configure("[hl7_out]\nheartbeat_s = 0.1\nack_timeout_s = 0.5\nalarm_after_s = 1.5")
+    site.serve()
+    control, sender = site.control(), send_to(site, manager.start())
+    wait_for(lambda: len(manager.received) > 1)
+    assert {(one.phase, one.priority, one.code[1]) for one in manager.received} == {
+        ("tpoint", "PN", "MDC_EVT_ACTIVE")
+    }
+    manager.is_mute = True
+    wait_for(lambda: "timed out" in str(control.health().problems))
+    sender.kill()
+    sender.wait()
+    heard, _ = len(manager.received), send_to(site, manager)
+    wait_for(lambda: len(manager.received) > heard + 3)  # past its first report
+    assert "cleared" not in [alarm.state for alarm in only(Alarm, control.history())]
+    manager.answer, manager.is_mute = lambda one: "AR" if one.priority == "PN" else "CA", False
+    wait_for(lambda: "the heartbeat was refused (AR" in str(control.health().problems))
+    manager.answer = lambda _: "CA"
+    wait_for(lambda: not control.health().problems)
+
+
+@pytest.mark.drill
+def test_a_lost_daemon_is_told_to_the_receiver_and_a_lost_sender_to_the_ward(site, manager):
+    site.serve()
+    sender, control = send_to(site, manager.start()), site.control()
+    site.feed().stream("A", 1, kind="mean", interval_s=255).send(minutes((1, 40)))
+    wait_for(manager.phases)
     site.kill()
     wait_for(lambda: manager.has_heard("No daemon answers"))
     manager.answer = lambda _: "AR"  # so that the new daemon shows when it has heard from the sender
     site.serve()
     wait_for(lambda: manager.has_heard("answers again") and control.health().problems)
     sender.kill()
-    says("it has stopped")
-    assert manager.phases() == [("start", "PH")] * 2  # no restart sent them again
+    wait_for(lambda: "it has stopped" in str(control.health().problems))
+    assert manager.phases() == [("start", "PH")]  # the restart did not send it again
 
 
 def test_a_receiver_that_hangs_up_at_once_is_an_alarm_and_its_successor_gets_the_open_alerts(site, manager):
@@ -217,6 +143,7 @@ def test_tls_checks_the_receivers_certificate(site, certificate):
     assert wait_for(manager.phases) == [("start", "PH")]
 
 
+@pytest.mark.drill
 def test_cut_off_at_twenty_moments_a_stream_and_a_receiver_end_with_every_change(site, manager, data):
     site.configure("[alarms]\nsilent_after_s = 3600")
     site.serve()
@@ -268,12 +195,16 @@ def test_cut_off_at_twenty_moments_a_stream_and_a_receiver_end_with_every_change
     due = [
         alarm for alarm in alarms if alarm.shown or (alarm.state == "cleared" and last[alarm.story] is alarm)
     ]
-    wait_for(lambda: len(received()) >= len(due), 60)
-    assert [(one.field("PV1", 3), one.phase == "end") for one in received()] == [
-        (f"^^{a.bed}", not a.shown) for a in due
-    ]
-    assert all(alarm.message[:60] in one.text for alarm, one in zip(due, received(), strict=True))
-    assert len({(one.alert, alarm.story) for alarm, one in zip(due, received(), strict=True)}) == len(last)
+
+    def changes():
+        return [one for one in received() if "A new alert takes its place" not in one.text]
+
+    wait_for(lambda: len(changes()) >= len(due), 60)
+    assert [(one.bed, one.phase == "end") for one in changes()] == [(a.bed, not a.shown) for a in due]
+    assert all(alarm.message[:60] in one.text for alarm, one in zip(due, changes(), strict=True))
+    calls = dict.fromkeys(alarm.call for alarm in alarms if alarm.calls)
+    assert [one.call for one in received() if one.pages] == list(calls)
+    wait_for(lambda: len(open_alerts(received())) == sum(one.state != "cleared" for one in last.values()))
     assert {one.phase for one in received()} == {
         "start",
         "escalate",
