@@ -116,19 +116,22 @@ def test_an_inherited_acknowledgement_pages_nobody():
     assert relay.paged == calls_in(rig.events)
 
 
-def test_it_does_not_matter_where_the_events_are_cut_into_batches():
-    rig, whole, cut = Rig(), Relay(), Relay()
-    alarms = [
-        one for one in only(Alarm, rig.feed((30, 80), (2, 40), (3, 58), (60, 80))) if one.kind != "advisory"
-    ]
-    assert ("severe", "cleared") in [(alarm.condition, alarm.state) for alarm in alarms]
-    alarms = [alarm for alarm in alarms if alarm.state != "superseded"]  # as if each began as it took over
-    for alarm in alarms:
-        cut.read([alarm])
-        cut.restart()
-    cut.read([])
-    assert phases(cut.accepted) == phases(whole.take(alarms))
-    assert [one.phase for one in cut.accepted].count("end") == 1
+def test_a_milder_alarm_that_takes_over_in_the_next_batch_does_not_page_again():
+    rig, relay = collapsed()
+    events = [one for one in only(Alarm, rig.feed((20, 57))) if one.kind != "advisory"]
+    for alarm in events[1:]:  # as if `risk` began only as it took over
+        relay.read([alarm])
+        relay.restart()
+    assert [alarm.state for alarm in events] == ["superseded", "cleared", "raised"]
+    assert phases(relay.accepted + relay.read([])) == [("start", "severe"), ("deescalate", "risk")]
+
+
+def test_a_worse_call_from_another_bed_starts_there():
+    rig, relay = Rig(), Relay()
+    relay.take(rig.feed((30, 75), (4, 48)))
+    rig.feed((2, 40))
+    rig.act("transfer", to_bed="c")
+    assert [(one.phase, one.bed) for one in relay.change_to(rig)] == [("start", "c"), ("end", "b")]
 
 
 def test_a_change_over_pages_nothing_twice_even_if_the_other_daemon_is_behind():
@@ -185,6 +188,8 @@ def test_with_no_call_ids_each_calling_event_pages_but_a_snapshot_of_it_does_not
     rig.feed((3, 30))
     relay.reset(without_ids([rig.alarm("severe")]))
     assert len(relay.paged) == 3
+    relay.take([replace(*without_ids([rig.alarm("severe")]), message="Again, in the same second")])
+    assert len(relay.paged) == 4
 
 
 def test_a_call_that_an_upgrade_has_named_is_not_new_but_the_next_is():
