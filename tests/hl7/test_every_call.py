@@ -21,19 +21,24 @@ def minutes_of_calls(rows):
 
 
 @pytest.mark.drill
-@pytest.mark.timeout(1200)
+@pytest.mark.timeout(1800)
 @pytest.mark.parametrize("nurse", [True, False], ids=["nurse", "no nurse"])
 def test_the_calls_of_challenge_train_match_one_for_one(site, data, nurse):
     site.configure("[alarms]\nsilent_after_s = 3600\n[hl7_out]\nheartbeat_s = 5")
     site.serve()
     manager = site.enter_context(closing(AlarmManager().start()))
     site.spawn("hl7-out", "--to", f"127.0.0.1:{manager.port}", "--state", site.folder / "out")
-    stream = site.enter_context(closing(EventSource(site.listener("dashboard")[1], "type=alarm")))
+    dashboard, port = site.listener("dashboard")
+    stream = site.enter_context(closing(EventSource(port, "type=alarm")))
     wait_for(lambda: "connected" in stream.links() and "daemon connected" in site.log("hl7-out"))
-    feed, control = site.feed(), site.control()
+    dashboard.kill()  # it would ask for each of 36 million seconds. The stream goes on from its position.
+    feed, control = site.feed(), site.control(timeout_s=60)
     stays = {path.stem: read(path) for path in sorted((data / "challenge-train").glob("*.hea"))}
     beds = {name: feed.stream(name, 1 / 60, kind="mean", start=NOON) for name in stays}
-    stops = {name: [0, *(minutes_of_calls(rows) if nurse else ()), None] for name, rows in stays.items()}
+    stops = {
+        name: sorted({*range(0, len(rows), 500), *(minutes_of_calls(rows) if nurse else ()), len(rows)})
+        for name, rows in stays.items()
+    }
     for step in range(1, max(map(len, stops.values()))):
         for name, own in stops.items():
             if step < len(own) and len(rows := stays[name][own[step - 1] : own[step]]):
@@ -45,10 +50,11 @@ def test_the_calls_of_challenge_train_match_one_for_one(site, data, nurse):
                     control.ack(alarm.id, "Nurse A")
     for name in stays:
         control.discharge(name)
+    site.listener("dashboard", port=port)
     control.admit("last")  # its alarm is the last to go each way
     feed.stream("last", 1 / 60, kind="mean", start=NOON).send([40, 40])
     wait_for(lambda: any(one.bed == "last" for one in manager.received[-20:]), 900)
-    wait_for(lambda: any(alarm["bed"] == "last" for alarm in stream.of_type("alarm")), 120)
+    wait_for(lambda: any(alarm["bed"] == "last" for alarm in stream.events[-20:] if "bed" in alarm), 300)
 
     events = [alarm for alarm in only(Alarm, control.history()) if alarm.bed in stays]
     calling = [alarm for alarm in events if alarm.calls]
@@ -70,5 +76,5 @@ def test_the_calls_of_challenge_train_match_one_for_one(site, data, nurse):
     )
     assert [one.call for one in pages] == list(firsts) == list(streamed)
     assert [(one.bed, one.condition) for one in pages] == [(a.bed, a.condition) for a in firsts.values()]
-    assert (len(stays), open_alerts(sent)) == (60, {})
+    assert (len(stays), open_alerts(sent), "reset" in stream.links()) == (60, {}, False)
     assert len(calling) == len(firsts) > 500 if nurse else len(calling) > len(firsts) > 100
