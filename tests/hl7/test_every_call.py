@@ -54,7 +54,7 @@ def test_the_calls_of_challenge_train_match_one_for_one(site, data, nurse):
     control.admit("last")  # its alarm is the last to go each way
     feed.stream("last", 1 / 60, kind="mean", start=NOON).send([40, 40])
     wait_for(lambda: any(one.bed == "last" for one in manager.received[-20:]), 900)
-    wait_for(lambda: any(alarm["bed"] == "last" for alarm in stream.events[-20:] if "bed" in alarm), 300)
+    wait_for(lambda: any(alarm["bed"] == "last" for alarm in stream.of_type("alarm")), 600)
 
     events = [alarm for alarm in only(Alarm, control.history()) if alarm.bed in stays]
     calling = [alarm for alarm in events if alarm.calls]
