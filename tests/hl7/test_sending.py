@@ -150,7 +150,7 @@ def test_cut_off_at_twenty_moments_a_stream_and_a_receiver_end_with_every_change
     (dashboard, port), sender = site.listener("dashboard"), send_to(site, manager.start())
     stream = site.enter_context(closing(EventSource(port, "type=alarm")))
     wait_for(lambda: stream.links() and "daemon connected" in site.log("hl7-out"))
-    chance, feed, control = random.Random(0), site.feed(), site.control()
+    chance, feed, control = random.Random(0), site.feed(), site.control(timeout_s=30)
     manager.answer = lambda _: None if chance.random() < 0.05 else "CA"
     records = {name: read(data / "challenge-train" / name)[:10_000] for name in ("a40439", "a40012")}
     beds = {name: feed.stream(name, 1 / 60, kind="mean", start=NOON) for name in records}
