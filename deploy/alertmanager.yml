@@ -1,4 +1,5 @@
 # Put your own pager, chat or mail in place of the three webhooks.
+# Start Alertmanager with the flags in default/prometheus-alertmanager.
 route:
   receiver: operators
   group_by: ["..."]  # each alert by itself, so that none waits for another or is sent again with it

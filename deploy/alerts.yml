@@ -1,27 +1,47 @@
 # Prometheus rules that tell operators that monitoring is impaired, for a scrape job named ahe-monitor.
-# paging.yml has the rules for patients' alarms.
+# paging.yml has the rules for patients' alarms. `keep_firing_for` stops a missed scrape from paging again.
 groups:
   - name: ahe-monitor
     rules:
       - alert: AheMonitorDown
-        expr: up{job="ahe-monitor"} == 0 or absent(up{job="ahe-monitor"})
+        expr: up{job="ahe-monitor"} == 0
         for: 3s
         labels: {severity: critical}
         annotations: {summary: "The daemon {{ $labels.instance }} does not answer"}
-      # A daemon that Prometheus can still reach may be cut off from its feeds, or from its partner.
-      - alert: AheSpareLost
-        expr: ahe_alarms{condition="partner-lost"} > 0 unless on (unit) up{job="ahe-monitor"} == 0
-        for: 2s
-        labels: {severity: critical}
-        annotations: {summary: "The daemon {{ $labels.instance }} has no working partner"}
+      # A Prometheus that has just started takes up to 10 seconds to scrape anything.
+      - alert: AheMonitorDown
+        expr: absent(up{job="ahe-monitor"})
+        for: 20s
+        labels: {severity: critical, job: ahe-monitor}
+        annotations: {summary: "Prometheus has no daemon to scrape"}
       - alert: AheMonitorStuck
         expr: ahe_loop_age_seconds > 5
+        keep_firing_for: 5s
         labels: {severity: critical}
-        annotations: {summary: "The daemon's main loop has stopped"}
+        annotations: {summary: "The main loop of the daemon {{ $labels.instance }} has stopped"}
+      # A daemon that Prometheus can still reach may be cut off from its feeds or its partner, or differ from it.
+      # Both of a pair may say so, and that is one page. One that is down or stuck has paged already.
+      - alert: AheSpareLost
+        expr: |
+          max without (instance) (ahe_alarms{condition=~"partner-.*"}) > 0
+          unless on (unit) (up{job="ahe-monitor"} == 0 or ahe_loop_age_seconds > 3)
+        for: 3s
+        keep_firing_for: 5s
+        labels: {severity: critical}
+        annotations: {summary: "The pair of {{ $labels.unit }} reports {{ $labels.condition }}: run `ahe-monitor status`"}
+      # Every other alarm that is not a bed's, so that one which a later release adds pages too.
+      # Both of a pair raise `not-delivering` about the same sender.
       - alert: AheMonitorImpaired
-        expr: ahe_alarms{condition=~"not-storing|overload|journal-damaged|journal-replaced|ward-full|not-delivering"} > 0
+        expr: |
+          ahe_alarms{
+            condition!~"forecast|maybe|fall|risk|episode|severe",
+            condition!~"no-pulse|no-line|signal-unusable|frozen|feed-.*|patient-doubt",
+            condition!~"partner-.*|not-delivering"
+          } > 0
+          or max without (instance) (ahe_alarms{condition="not-delivering"}) > 0
+        keep_firing_for: 5s
         labels: {severity: critical}
-        annotations: {summary: "The daemon reports {{ $labels.condition }}"}
+        annotations: {summary: "{{ or $labels.instance $labels.unit }} reports {{ $labels.condition }}"}
       - alert: AheFeedsSilent
         expr: ahe_alarms{condition="feed-silent"} > 0
         for: 1m

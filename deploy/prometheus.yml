@@ -1,4 +1,5 @@
 # Prometheus 2.42 or later. An alarm is seen within a few of these intervals.
+# Start it with the flags in default/prometheus: without them, a page can be a minute late.
 global:
   scrape_interval: 1s
   scrape_timeout: 1s

@@ -13,7 +13,7 @@ from monitor.settings.loading import load_settings
 from monitor.settings.schema import Metrics
 from monitor.ward.views import Reading
 from tests.harness import ROOT, free_port, wait_for
-from tests.pairs import tool
+from tests.pagers import shipped_flags, tool
 from tests.wards import Rig, minutes, only
 
 
@@ -73,3 +73,10 @@ def test_bed_metrics_are_off_unless_asked_for_and_leave_out_what_is_not_current(
         r'ahe_bed_target_mmhg{bed="A\""} 60.0',
         r'ahe_bed_level{bed="A\"",level="unknown"} 1.0',
     ]
+
+
+def test_compose_starts_the_pagers_with_the_flags_that_debian_gets():
+    flags = re.findall(r"^ +- (--\S+)$", (ROOT / "deploy/compose.paging.yaml").read_text(), re.M)
+    without_paths = [flag for flag in flags if "=/" not in flag]
+    assert without_paths == shipped_flags("prometheus") + shipped_flags("prometheus-alertmanager")
+    assert all(f"`{flag}`" in (ROOT / "docs/operators/paging.md").read_text() for flag in without_paths)

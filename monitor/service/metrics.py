@@ -28,6 +28,7 @@ def _bed_metrics(readings: list[Reading]) -> list[Metric]:
     pressure = family("map_mmhg", "The last minute's MAP")
     low_fraction = family("low_fraction", "The share of the window that was low")
     alarms = family("alarm", "1 for each alarm being shown", "condition", "priority", "state")
+    calls = family("call", "1 for a call being made, 0 once it is answered", "condition", "priority", "call")
     for reading in readings:
         bed, status = reading.bed, reading.status
         care.add_metric([bed, reading.care], 1)
@@ -44,6 +45,8 @@ def _bed_metrics(readings: list[Reading]) -> list[Metric]:
             alarms.add_metric(
                 [bed, alarm.condition, alarm.priority, "paused" if alarm.paused else alarm.state], 1
             )
+            if alarm.call and (alarm.calls or alarm.state == "acknowledged"):
+                calls.add_metric([bed, alarm.condition, alarm.priority, alarm.call], alarm.calls)
     return families
 
 

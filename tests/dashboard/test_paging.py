@@ -1,4 +1,4 @@
-"""A pair, a real record, the page, and real Prometheus and Alertmanager. `make drill` runs every fault."""
+"""A pair, a real record, the page, and real Prometheus and Alertmanager."""
 
 import threading
 import time
@@ -8,7 +8,8 @@ from playwright.sync_api import expect
 
 from monitor import Alarm, Subscriber
 from tests.harness import wait_for
-from tests.pairs import Pager, Pair
+from tests.pagers import Pager
+from tests.pairs import Pair
 
 # From here, a40439 calls for `risk`, then `episode`, and after that for `severe`.
 OFFSET_MIN, SPEED = 13_186, 60
@@ -48,15 +49,12 @@ FAULTS = {
     "cut": Pair.cut,
     "cut-feed": lambda _, host: setattr(host.links[0], "delay_s", 1e9),
 }
-CASES = [
-    pytest.param(fault, which, marks=() if (fault, which) == ("kill", 0) else pytest.mark.drill)
-    for fault in FAULTS
-    for which in (0, 1)
-]
 
 
-@pytest.mark.parametrize(("fault", "which"), CASES)
-def test_each_alarm_pages_once_whichever_daemon_is_lost(tmp_path, data, page, request, fault, which):
+@pytest.mark.drill
+@pytest.mark.parametrize("which", [0, 1])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_alarm_pages_once_whichever_daemon_is_lost(tmp_path, data, page, fault, which):
     calls = {}
     with Pair(tmp_path) as pair, Pager(pair.serve()) as pager:
         note_calls(pair, calls)
@@ -98,8 +96,5 @@ def test_each_alarm_pages_once_whichever_daemon_is_lost(tmp_path, data, page, re
         f"\n{fault} {which}: pages after {max(delays_s):.1f} s at most, "
         f"the loss after {loss[0] - failed_at:.1f} s, the page current in {stale_s:.1f} s"
     )
-    if (
-        request.config.getoption("markexpr") != "not drill"
-    ):  # times are judged only on a machine that is otherwise idle
-        assert max(delays_s) < 15
-        assert stale_s < 10
+    assert max(delays_s) < 15
+    assert stale_s < 10
