@@ -27,9 +27,13 @@ groups:
           and on (unit, instance) instance:ahe_working:bool == 1
 
       # How far a daemon's samples of a bed are behind the newest that a working daemon has.
+      # It looks back a little, or one missed scrape would make a daemon that is cut off the newest.
       - record: instance:ahe_behind:seconds
         expr: |
-          max by (unit, bed) (ahe_bed_sample_time_seconds and on (unit, instance) instance:ahe_working:bool == 1)
+          max by (unit, bed) (
+            last_over_time(ahe_bed_sample_time_seconds[4s])
+            and on (unit, instance) max_over_time(instance:ahe_working:bool[3s]) == 1
+          )
           - on (unit, bed) group_right ahe_bed_sample_time_seconds
 
       # The calls being made. One that either daemon of a pair makes counts, unless

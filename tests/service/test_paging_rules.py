@@ -131,7 +131,7 @@ def test_a_call_that_one_daemon_makes_pages_though_the_other_is_scraped_later(ch
 @pytest.mark.parametrize(("call", "behind_s"), [(FIRST, 6), (("feed-silent", "1"), 1)])
 def test_a_daemon_that_is_behind_pages_only_once_it_is_alone(check, call, behind_s):
     ahead, behind = scrape(newest_s=100 + behind_s), {0: scrape(call)}
-    check({0: ahead}, behind, pages=[])
+    check({0: ahead, 30: DOWN, 32: ahead}, behind, pages=[])  # two scrapes are missed
     check({0: ahead, 30: DOWN}, behind, pages=[page(*call), about("A", "AheMonitorDown")])
 
 
