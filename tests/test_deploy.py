@@ -79,4 +79,4 @@ def test_compose_starts_the_pagers_with_the_flags_that_debian_gets():
     flags = re.findall(r"^ +- (--\S+)$", (ROOT / "deploy/compose.paging.yaml").read_text(), re.M)
     without_paths = [flag for flag in flags if "=/" not in flag]
     assert without_paths == shipped_flags("prometheus") + shipped_flags("prometheus-alertmanager")
-    assert all(f"`{flag}`" in (ROOT / "docs/operators/paging.md").read_text() for flag in without_paths)
+    assert all(f" {flag}`" in (ROOT / "docs/operators/paging.md").read_text() for flag in without_paths)
