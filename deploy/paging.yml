@@ -60,9 +60,11 @@ groups:
         expr: max without (call) (call:ahe_calling:max)
 
       # Each call with the labels that it first had. An unanswered call that eases keeps its id, and new labels would page again.
+      # If the two daemons first show it at different priorities, the higher counts.
       - record: call:ahe_calling:first
         expr: |
           (last_over_time(call:ahe_calling:first[5m]) and on (unit, bed, call) call:ahe_calling:max)
+          or on (unit, bed, call) topk by (unit, bed, call) (1, call:ahe_calling:max{call!="", priority="high"})
           or on (unit, bed, call) topk by (unit, bed, call) (1, call:ahe_calling:max{call!=""})
 
       - alert: AhePatientAlarm

@@ -109,9 +109,9 @@ def test_a_call_that_eases_does_not_page_again(check):
     check(a, b, pages=[page(*FIRST)])
 
 
-def test_a_call_that_is_first_seen_as_it_eases_pages_once(check):
+def test_a_call_that_is_first_seen_as_it_eases_pages_once_as_the_graver(check):
     a, b = {0: scrape(("risk", "1"))}, {0: scrape(FIRST), 1: scrape(("risk", "1"))}
-    check(a, b, pages=[page("risk", "1")])
+    check(a, b, pages=[page(*FIRST)])
 
 
 @pytest.mark.parametrize("call", [FIRST, OLD])
