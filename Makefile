@@ -36,8 +36,7 @@ soak: .venv/installed-dev
 	$(BIN)/python -m benchmarks.soak $(or $(FAULTS),200) $(or $(SEED),0)
 
 drill: .venv/installed-dev $(JS)/tsc
-	$(BIN)/pytest -s -m 'drill or not drill' tests/dashboard/test_paging.py tests/dashboard/test_shift.py \
-		tests/offline/test_cluster.py tests/hl7/test_day.py
+	$(BIN)/pytest -s -m drill $(ONLY)
 
 deployment: .venv/installed-dev
 	benchmarks/deployment.sh

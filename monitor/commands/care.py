@@ -140,7 +140,13 @@ def transfer(
     request_id: RequestId = None,
 ) -> None:
     """Move a patient to another bed, with their window, alarms, limits and history."""
+    known = [state.bed for state in control.snapshot().beds]
     _show(control.transfer(bed, new_bed, by, request_id=request_id), settings, json)
+    alike = [name for name in known if name.casefold() == new_bed.casefold()]
+    if alike and new_bed not in known:
+        options.say(
+            f"warning: {new_bed!r} is a new bed. If you meant {alike[0]!r}, transfer the patient there"
+        )
 
 
 @with_control

@@ -6,10 +6,8 @@ from typing import Self
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from monitor.protocol.events import PRIORITIES, Alarm, Care, Status, Stream
+from monitor.protocol.events import PRIORITIES, REMEMBERED_CALLS, Alarm, Care, Status, Stream
 from monitor.protocol.names import DAEMON
-
-REMEMBERED_CALLS = 100
 
 
 class Alert(Struct):

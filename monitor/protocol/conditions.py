@@ -35,14 +35,12 @@ CONDITIONS = {
     "severe": Condition("physiological", "high", "Severe low MAP", _LOW, is_collapse=True),
     # The line and the monitor:
     "no-pulse": Condition("technical", "high", "No pulse", is_collapse=True),
-    "feed-silent": Condition(
-        "technical", "medium", "Feed silent", _COMM_LOST, hides_signal=True, of_a_feed=True
-    ),
+    "feed-silent": Condition("technical", "medium", "No data", _COMM_LOST, hides_signal=True, of_a_feed=True),
     "signal-unusable": Condition("technical", "medium", "Signal unusable", _ARTEFACT, hides_signal=True),
     "no-line": Condition("technical", "medium", "No arterial line", hides_signal=True, of_a_feed=True),
     "frozen": Condition("technical", "medium", "Signal frozen"),
-    "feed-conflict": Condition("technical", "medium", "Feed conflict", of_a_feed=True),
-    "feed-late": Condition("technical", "medium", "Feed late", of_a_feed=True),
+    "feed-conflict": Condition("technical", "medium", "Two monitors", of_a_feed=True),
+    "feed-late": Condition("technical", "medium", "Data late", of_a_feed=True),
     "patient-doubt": Condition("technical", "medium", "Check who this is", ends_when_acknowledged=True),
     # The system itself:
     "not-storing": Condition("technical", "medium", "Not storing"),
@@ -50,10 +48,10 @@ CONDITIONS = {
     "journal-replaced": Condition("technical", "medium", "Journal replaced", ends_when_acknowledged=True),
     "overload": Condition("technical", "medium", "Overload"),
     "ward-full": Condition("technical", "medium", "Ward full"),
-    "partner-lost": Condition("technical", "medium", "No spare daemon"),
+    "partner-lost": Condition("technical", "medium", "No spare system"),
     "partner-differs": Condition("technical", "medium", "Spare disagrees"),
     "not-delivering": Condition("technical", "medium", "Alarms not sent on"),
-    "daemon-lost": Condition("technical", "high", "Daemon lost", _COMM_LOST),  # hl7-out raises it
+    "daemon-lost": Condition("technical", "high", "System lost", _COMM_LOST),  # hl7-out raises it
 }
 
 STORY = tuple(name for name, condition in CONDITIONS.items() if condition.kind == "physiological")

@@ -12,6 +12,7 @@ import msgspec
 QUALITY_NAMES = ("good", "missing", "flush", "zeroing", "no-pulse", "implausible")
 MethodName = Literal["histogram", "svm", "kl-nn", "control", "bhattacharyya", "bhattacharyya-kl"]
 PRIORITIES = ("low", "medium", "high")
+REMEMBERED_CALLS = 100  # of a stay's calls, so many in a row have ids that differ
 
 
 class _Message(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True, frozen=True, gc=False):

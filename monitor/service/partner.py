@@ -105,7 +105,7 @@ class Partner:
             return True, None
         return (
             now - self._well_at > PATIENCE_S,
-            f"The other daemon, at {address}, {cause}: this one has no spare",
+            f"The other computer, at {address}, {cause}: this one has no spare",
         )
 
     def check_agreement(self, now: float) -> Verdict:

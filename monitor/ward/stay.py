@@ -163,6 +163,8 @@ class Book(Struct, omit_defaults=True):
 
     alarms: dict[str, Alarm] = field(default_factory=dict)
     """The latest event of each open alarm, by condition."""
+    calls: list[str] = field(default_factory=list)
+    """The ids of the latest calls."""
     called_at: dict[str, datetime] = field(default_factory=dict)
     """Since when each has been calling, by the wall clock."""
     acknowledged_s: int = 0

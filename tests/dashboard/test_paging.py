@@ -76,7 +76,7 @@ def test_each_alarm_pages_once_whichever_daemon_is_lost(tmp_path, data, page, fa
             ]
         wait_for(lambda: "severe" in dict(paged()), 60)
         expect(page.locator("#ward .headline")).to_have_text("!!! Severe low MAP")
-        expect(page.locator("#daemon-alarms")).to_contain_text("No spare daemon")
+        expect(page.locator("#daemon-alarms")).to_contain_text("No spare system")
 
         for host in pair.hosts:
             host.kill()

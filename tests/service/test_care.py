@@ -60,6 +60,7 @@ def test_a_shift_from_the_command_line_survives_a_crash_and_follows_the_patient(
     assert [s.bed for s in only(Status, control.recent("B", 30))][::-1][5:7] == ["B", "A"]
     assert "note by Nurse Å at 2" in site.run("history", "--bed", "B").stdout
     assert "Mrs" not in site.log()
+    assert "If you meant 'B'" in site.run("transfer", "A", "b", "--by", "Nurse A").stderr
 
 
 def test_a_pause_ends_by_itself_with_no_samples(site):

@@ -76,14 +76,17 @@ def test_a_patient_who_is_moved_while_calling_calls_anew_from_the_new_bed():
     assert calling(rig, "c").call not in (before.call, None)
 
 
-@pytest.mark.parametrize("request_ids", [(None, None), ("r1", "r2"), ("again", "again")])
+@pytest.mark.parametrize(
+    "request_ids",
+    [(None, None, None), ("r1", "r2", "r3"), ("again", "again", "again"), ("again", "r2", "again")],
+)
 def test_the_end_of_each_pause_is_a_new_call(request_ids):
     rig = Rig()
     rig.feed((2, 40))
     for request_id in request_ids:
         rig.act("pause", minutes=5, request_id=request_id)
         rig.act("resume")
-    assert len(set(call_ids(rig.events))) == 3
+    assert len(set(call_ids(rig.events))) == 4
 
 
 def test_two_wards_agree_on_a_call_although_one_joined_later_and_ends_the_pause_by_the_clock():

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from monitor.protocol.conditions import CONDITIONS
-from monitor.protocol.events import PRIORITIES, Alarm
+from monitor.protocol.events import PRIORITIES, REMEMBERED_CALLS, Alarm
 from monitor.ward.bed import Cause, Moment, short_hash
 from monitor.ward.rules.findings import Finding, last_measured
 from monitor.ward.stay import Stay
@@ -35,7 +35,7 @@ def as_it_stands(stay: Stay, alarm: Alarm) -> Alarm:
 def _next_call(at: Moment, alarm: Alarm) -> str:
     """From what both daemons of a pair know alike, though they may call a moment apart."""
     after_quiet = short_hash(at.bed.name, alarm.condition, alarm.request_id)
-    if alarm.request_id and after_quiet != alarm.call:
+    if alarm.request_id and after_quiet not in at.stay.book.calls:  # a client may use an id again
         return after_quiet
     return short_hash(at.bed.name, alarm.condition, alarm.call) if alarm.call else alarm.id
 
@@ -55,6 +55,7 @@ def record(at: Moment, alarm: Alarm, goes_on: bool = False, **changes: Any) -> N
         book.called_at.pop(alarm.condition, None)
     elif not goes_on:
         alarm = replace(alarm, call=next_call, called_s=at.elapsed_s)
+        book.calls = [*book.calls, next_call][-REMEMBERED_CALLS:]
     told = as_it_stands(stay, alarm)
     if alarm.state == "cleared":
         del book.alarms[alarm.condition]
