@@ -1,8 +1,9 @@
 """The forecast's advisory, and when a minute's status has a forecast."""
 
 import numpy as np
+import pytest
 
-from monitor import Alarm
+from monitor import Alarm, Status
 from tests.wards import (
     Rig,
     about,
@@ -99,6 +100,51 @@ def test_the_reasons_give_the_low_share_only_when_there_is_a_level():
     rig.feed((13, 70), (2, 58))
     assert not any("measured minutes" in reason for reason in forecasts(rig)[-2].reasons)
     assert "MAP was 60 or less for 13% of the last 15 measured minutes" in forecasts(rig)[-1].reasons
+
+
+def reasons(*runs, **sections):
+    return only(Status, Rig(**sections).feed(*runs))[-1].forecast.reasons
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "course"),
+    [(78, 78, " and steady"), (82, 82, " and steady"), (84, 80, " and steady"), (84.1, 80, ""),
+     (77.9, 77.9, " and falling"), (75, 77, " and falling"), (74.9, 77, ""),
+     (82.1, 82.1, " and rising"), (85, 83, " and rising"), (85.1, 83, "")],
+)  # fmt: skip
+def test_the_first_reason_gives_a_course_of_over_2_mmhg_unless_the_last_minute_belies_it(before, now, course):
+    assert reasons((8, 80), (2, before), (1, now)) == (f"MAP is {now:.0f} mmHg{course}",)
+
+
+def test_a_drop_of_over_8_mmhg_from_the_last_hours_is_a_reason():
+    assert reasons((120, 90), (1, 82))[1:] == ()
+    assert reasons((120, 90), (1, 81.9))[1:] == ("MAP is 8 mmHg below the last few hours",)
+
+
+def test_so_is_a_low_share_of_5_percent():
+    assert reasons((19, 65), (1, 60))[1:] == ("MAP was 60 or less for 5% of the last 20 measured minutes",)
+    assert reasons((20, 65), (1, 60))[1:] == ()
+
+
+def test_so_is_a_warning_that_is_only_held():
+    assert "Still warning after a recent dip" in reasons((5, 58), (40, 90))
+
+
+@pytest.mark.parametrize(
+    ("well_min", "ago"),
+    [(4, "4 minutes"), (119, "119 minutes"), (120, "2 hours"), (2882, "48 hours"), (2883, None)],
+)
+def test_so_for_two_days_is_an_episode_whose_alarm_has_cleared(well_min, ago):
+    given = reasons((30, 55), (well_min, 80), alarms={"clear_after_min": 1})
+    assert [one for one in given if "ended" in one] == ([f"An episode ended about {ago} ago"] if ago else [])
+    
+
+def test_during_an_episode_that_is_the_first_reason_and_the_pressure_the_second():
+    assert reasons((30, 55), (8, 61)) == (
+        "An episode has not yet cleared",
+        "MAP is 61 mmHg and steady",
+        "MAP was 60 or less for 73% of the last 30 measured minutes",
+    )
 
 
 def test_the_histogram_method_is_positive_while_a_window_of_the_last_ten_hours_was_at_risk():
