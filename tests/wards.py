@@ -274,6 +274,11 @@ class Rig:
         return self.batch.refusals.get(0)
 
     @property
+    def last_minute(self):
+        """As the rules were given it."""
+        return self.ward._minutes.latest.minute
+
+    @property
     def statuses(self):
         return only(Status, self.events)
 

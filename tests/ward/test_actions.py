@@ -133,3 +133,20 @@ def test_the_last_hundred_requests_with_an_id_are_remembered():
         True,
         False,
     ]
+
+
+def test_a_patients_own_limits_lie_over_their_beds_and_not_the_units():
+    rig = Rig()
+    rig.restart(beds={"b": {"low_mmhg": 70, "severe_mmhg": 55}})
+    rig.send([80])
+    with pytest.raises(MonitorError, match=r"severe limit \(55\)"):
+        rig.act("limits", low_mmhg=50)
+    rig.act("limits", non_pulsatile=True)
+    assert (rig.window().low_mmhg, rig.window().severe_mmhg) == (70, 55)
+
+
+def test_a_snapshot_gives_the_last_number_of_each_type_of_event():
+    rig = Rig()
+    rig.feed((2, 40))
+    rig.act("note", text="Seen")
+    assert rig.state().seqs == {"stream": 1, "status": 2, "alarm": 1, "care": 1}

@@ -63,6 +63,14 @@ def test_below_the_severe_limit_two_minutes_are_enough():
     assert worse(attended((3, 44), (1, 34), (1, 44), (2, 34))) == [7]
 
 
+def test_there_five_mmhg_are_enough():
+    assert (worse(attended((3, 44), (2, 39))), worse(attended((3, 44), (2, 39.1)))) == ([5], [])
+
+
+def test_one_number_after_a_gap_is_not_two():
+    assert worse(attended((3, 44), (4, NAN), (2, 30))) == [9]
+
+
 def test_at_the_severe_limit_it_takes_three():
     assert worse(attended((10, 56), (3, 45))) == [13]
 

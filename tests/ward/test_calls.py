@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitor import Alarm
+from monitor.ward.bed import short_hash
 from tests.wards import Rig, after, attended, only
 
 
@@ -108,3 +109,14 @@ def test_one_pause_ends_in_a_call_of_its_own_for_each_alarm_and_bed():
         rig.act("pause", bed, minutes=5, request_id="r1")
     ids = call_ids(rig.act("resume", "b") + rig.act("resume", "c"))
     assert len(set(ids)) == len(ids) == 4
+
+
+def test_an_alarms_first_call_has_its_id_so_the_next_decline_is_another_call():
+    raised = [one for one in only(Alarm, Rig().feed((2, 40), (90, 80), (2, 40))) if one.calls]
+    assert call_ids(raised) == [alarm.id for alarm in raised]
+    assert len(set(call_ids(raised))) == 2
+
+
+def test_a_later_calls_id_comes_from_its_bed_its_condition_and_the_call_before():
+    first, reminder = call_ids(attended((31, 40)))
+    assert reminder == short_hash("b", "severe", first)

@@ -5,7 +5,7 @@ import pytest
 
 from monitor import Alarm, Care
 from tests.collapses import SCENES, beating, check, flat, play, sinking
-from tests.wards import Rig, about, calls, calls_s, only, varying
+from tests.wards import Rig, about, calls, calls_s, life, only, varying
 
 NAN = np.nan
 WELL, DEAD = (80, 120, 60), (25, 0, 0)
@@ -97,6 +97,18 @@ def test_a_minute_with_a_collapse_in_it_is_no_minute_of_recovery():
     assert "severe" not in rig.shown()
 
 
+@pytest.mark.parametrize("low_s", [10, 11, 30])
+def test_a_collapse_that_ends_with_its_minute_still_takes_fifteen_to_clear(low_s):
+    events = Rig().send(numbers((120 - low_s, 80), (low_s, 30), (960, 80)))
+    assert life("severe", events)[-1] == (17, "cleared")
+
+
+def test_a_relapse_starts_that_count_again_without_waiting_for_its_minute():
+    rig = Rig()
+    rig.send(numbers((10, 30), (290, 80), (10, 30)))
+    assert rig.ward.beds.by_name["b"].stay.counters.gone_min["severe"] == 0
+
+
 def test_a_line_that_drops_to_nothing_calls_after_30_seconds_with_both_causes():
     assert after((29, 9.9), (5, 80), (29, 3)) == []
     (alarm,) = only(Alarm, Rig().send(numbers((10, 80), (30, 9.9))))
@@ -137,6 +149,12 @@ def test_a_damped_line_that_was_acknowledged_calls_again_if_it_drops():
     rig = Rig(nurse=True)
     rig.trace(beating(10), flat(100, 58))
     assert calls_s(rig.trace(flat(35, 1))) == [(140, "no-pulse")]
+
+
+def test_a_line_that_dropped_does_not_call_again_for_being_shut():
+    rig = Rig(nurse=True)
+    rig.trace(beating(10), flat(35, 0))
+    assert about("no-pulse", rig.trace(flat(90, 80))) == []
 
 
 def test_on_ecmo_neither_a_new_target_nor_a_restart_ends_that_alarm_or_strands_it():
@@ -181,6 +199,25 @@ def test_under_the_severe_limit_five_mmhg_are_a_worsening():
     (call,) = [a for a in only(Alarm, seen_at(42).send(numbers((14, 36.9)))) if a.calls]
     assert call.message == "Worse: MAP has fallen to 37 mmHg"
     assert calls(seen_at(42, alarms={"worse_mmhg": 8}).send(numbers((200, 35)))) == []
+
+
+def test_exactly_five_are_enough():
+    rig = Rig()
+    rig.send([*numbers((60, 80)), *[42] * 20])
+    rig.ack("severe")
+    assert calls(rig.send([37] * 14)) == [(1, "severe")]
+
+
+def test_a_relapse_that_stays_above_the_severe_limit_does_not_call_by_the_second():
+    assert calls(seen_at(40).send(numbers((30, 80), (60, 47)))) == []
+
+
+def test_a_pause_does_not_move_the_mark_of_an_alarm_that_was_acknowledged():
+    rig = seen_at(42)
+    rig.send(numbers((60, 38)))
+    rig.act("pause", minutes=5)
+    rig.act("resume")
+    assert len(calls(rig.send(numbers((14, 36))))) == 1
 
 
 def test_a_dip_of_a_few_seconds_is_no_worsening():
@@ -239,6 +276,30 @@ def test_a_gap_in_that_collapse_does_not_start_the_count_again_and_a_recovery_do
     assert calls(paused().send(numbers((100, 30), (10, 80), (110, 30)))) == []
 
 
+def test_a_worsening_in_a_pause_is_told_once():
+    (told,) = about("severe", paused((20, 42)).send(numbers((110, 30))))
+    assert (told.paused, told.message) == (True, "Worse: MAP has fallen to 30 mmHg")
+
+
+def test_a_pause_marks_the_pressure_at_which_it_quietened_the_alarm():
+    def calls_after(*runs):
+        rig = Rig()
+        for run in runs:
+            rig.feed(run)
+            rig.act("pause", minutes=60)
+        return len(calls(rig.feed((5, 35))))
+
+    assert (calls_after((3, 42)), calls_after((3, 42), (3, 38))) == (1, 0)
+
+
+def test_a_shut_line_that_was_acknowledged_breaks_through_a_pause_if_it_sinks():
+    rig = Rig()
+    rig.trace(beating(10), flat(70, 80))
+    rig.ack("no-pulse")
+    rig.act("pause", minutes=60)
+    assert "no-pulse" in [name for _, name in calls(rig.trace(sinking(140, 80, 20)))]
+
+
 def test_a_second_worsening_does_not_put_off_the_break():
     rig = paused((200, 44))
     assert calls_s(rig.send(numbers((60, 36), (80, 25))))[0] == (384, "severe")
@@ -250,6 +311,7 @@ def test_pausing_again_or_acknowledging_says_that_the_collapse_has_been_seen():
         rig.send(numbers((100, 30)))
         seen(rig)
         assert calls(rig.send(numbers((300, 30)))) == []
+        assert rig.state().status.care == "paused"
 
 
 def test_a_pulse_that_is_lost_in_a_pause_breaks_through_although_the_low_pressure_was_seen():
@@ -327,3 +389,38 @@ def test_once_a_collapse_can_no_longer_be_seen_its_alarm_says_so():
     rig = Rig()
     rig.send([*varying((2, 80)), *[np.nan] * 120, *varying((0.25, 30)), *[np.nan] * 15])
     assert "No signal now" in rig.alarm("severe").message
+
+
+@pytest.mark.parametrize(("later_s", "again"), [(0, True), (1, False)])
+def test_a_signal_that_is_back_calls_again_unless_the_collapse_called_within_that_minute(later_s, again):
+    rig = Rig(nurse=True)
+    events = rig.send(numbers((60, 80), (2450 + later_s, NAN), (70, 30)))
+    assert any("The signal is back" in alarm.message for alarm in about("severe", events)) == again
+
+
+def test_a_collapse_with_no_usable_signal_is_not_sent_again_each_minute():
+    rig = Rig(nurse=True)
+    rig.trace(beating(10), flat(290, 15), flat(120, 15))
+    assert about("severe", rig.trace(flat(120, 15))) == []
+
+
+def test_when_the_signal_is_back_a_short_collapse_in_that_minute_is_what_the_alarm_says():
+    events = seen_at(40).send(numbers((160, NAN), (12, 40), (48, 70)))
+    assert about("severe", events)[-1].message == "MAP has been below 45 mmHg within the last minute"
+
+
+def test_a_collapse_carries_its_pressure_to_two_places_and_the_last_minutes_share():
+    (alarm,) = about("severe", Rig().send([*numbers((900, 80)), *[24.126] * 10]))
+    assert (alarm.map, alarm.low_fraction) == (24.13, 0)
+
+
+def test_nothing_says_clear_in_the_minute_that_raises_a_high_alarm():
+    rig = Rig(thresholds={"clear_fraction": 0.1})
+    rig.feed((30, 80), (2, 40))
+    assert [status.level for status in rig.statuses[-2:]] == ["clear", "unknown"]
+
+
+def test_nor_once_it_has_been_acknowledged():
+    rig = Rig(nurse=True)
+    rig.send([WELL] * 1800 + [(3, 3, 3)] * 30)
+    assert (rig.alarm("no-pulse").state, rig.state().status.level) == ("acknowledged", "unknown")

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from monitor import Alarm, Status
+from monitor.protocol.events import Verdict
+from monitor.ward.signs import signs_of
 from tests.wards import (
     Rig,
     about,
@@ -137,7 +140,7 @@ def test_so_is_a_warning_that_is_only_held():
 def test_so_for_two_days_is_an_episode_whose_alarm_has_cleared(well_min, ago):
     given = reasons((30, 55), (well_min, 80), alarms={"clear_after_min": 1})
     assert [one for one in given if "ended" in one] == ([f"An episode ended about {ago} ago"] if ago else [])
-    
+
 
 def test_during_an_episode_that_is_the_first_reason_and_the_pressure_the_second():
     assert reasons((30, 55), (8, 61)) == (
@@ -158,3 +161,22 @@ def test_it_stays_positive_when_the_signal_goes():
     rig = Rig(forecast={"methods": ["histogram"]})
     rig.feed((6, 58), (40, NAN))
     assert (rig.statuses[-1].level, rig.statuses[-1].methods["histogram"].positive) == ("unknown", True)
+
+
+def test_until_then_it_says_what_it_needs():
+    (status,) = only(Status, Rig(forecast={"methods": ["histogram"]}).feed((1, 80)))
+    assert status.methods["histogram"] == Verdict(None, None, "a window with enough valid seconds")
+
+
+def test_a_probability_of_0_is_a_forecast():
+    rig = Rig()
+    rig.feed((5, 90))
+    row = replace(rig.last_minute.row, probability=0.0)
+    assert signs_of(row, rig.ward.settings.thresholds, rig.ward.settings).has_forecast
+
+
+def test_the_advisorys_reasons_and_the_alarm_count_the_minutes_of_a_longer_window():
+    rig = Rig(window={"length_s": 3600})
+    rig.feed((49, 70), (11, 58))
+    assert forecasts(rig)[-1].reasons[-1].endswith("of the last 60 measured minutes")
+    assert rig.alarm("risk").message.endswith("of the last 60 measured minutes")

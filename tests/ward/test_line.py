@@ -72,6 +72,16 @@ def test_one_number_that_is_repeated_each_second_waits_although_a_second_or_two_
     assert calls(Rig().send([82] * 60 + [40] * 58 + [41, 40])) == []
 
 
+def test_with_a_third_that_differs_it_does_not():
+    assert calls(Rig().send([82] * 60 + [40] * 57 + [41, 40, 41])) == [(2, "severe")]
+
+
+@pytest.mark.parametrize(("last", "called"), [((30, 45, 20), [(2, "severe")]), ((30, 0, 0), [])])
+def test_a_low_minute_with_no_collapse_in_it_waits_if_one_second_had_no_pulse(last, called):
+    swinging = [(55, 80, 40), (30, 45, 20)] * 30
+    assert calls(Rig().send([(82, 120, 60)] * 60 + swinging[:-1] + [last])) == called
+
+
 def test_a_mean_with_no_systolic_or_diastolic_waits_even_after_a_small_drop():
     assert life("severe", Rig().feed((3, (45, 70, 35)), (2, (44, 0, 0)))) == [(5, "raised")]
 
@@ -176,3 +186,11 @@ def test_one_frozen_second_makes_its_minute_doubtful():
 def test_a_frozen_low_value_still_raises_its_alarms():
     events = Rig(quality={"frozen_value_min": 2}).feed((30, 55))
     assert calls(events) == [(3, "frozen"), (6, "risk"), (27, "episode")]
+
+
+def test_one_frozen_second_casts_doubt_on_its_minute_for_as_long_as_that_is_in_the_window():
+    rig = Rig(window={"length_s": 120, "min_valid_s": 61})
+    rig.trace(wave(80, seed=1), np.tile(wave(1), 17), wave(23, seed=2))
+    assert rig.last_minute.row.frozen_s == 1
+    rig.trace(wave(120, seed=3))
+    assert [status.level for status in rig.statuses[1:]] == ["unknown", "unknown", "clear"]

@@ -9,8 +9,8 @@ from monitor import Status
 from monitor.offline.running import course_of, feed_ward, offline_ward
 from monitor.protocol.measurements import minutes_of
 from monitor.sources.recording import Recording
-from monitor.ward.minutes import Minutes
-from tests.wards import calls, life, only, settings
+from monitor.ward.minutes import Minutes, quiet_for
+from tests.wards import Rig, about, calls, life, only, settings
 
 NAN = np.nan
 WELL = (40, 90)
@@ -116,3 +116,24 @@ def test_the_acknowledgement_of_a_technical_alarm_times_out():
 
 def test_with_other_methods_every_minute_is_judged():
     assert offline(WELL, (60, 55), forecast={"methods": ["histogram"]})[1] == 100
+
+
+@pytest.mark.parametrize("lost_min", [29, 30, 90])
+def test_minutes_that_are_passed_over_count_towards_a_long_loss_of_signal(lost_min):
+    events, _ = offline(WELL, (6, 55), (lost_min, NAN), (1, 55))
+    assert any("The signal is back" in alarm.message for alarm in about("risk", events)) == (lost_min >= 30)
+
+
+def test_one_minute_at_its_mark_begins_the_wait_for_a_falls_end_again():
+    events, _ = offline(WELL, (90, 48), (6, 55), (1, 48), (60, 55))
+    assert life("fall", events)[-1] == (152, "cleared")
+
+
+@pytest.mark.parametrize("trouble", ["is_silent", "is_late", "is_contested", "lacks_line"])
+def test_no_minute_of_a_feed_in_trouble_is_passed_over(trouble):
+    rig = Rig()
+    rig.feed(WELL)
+    stay = rig.ward.beds.by_name["b"].stay
+    assert quiet_for(stay, rig.last_minute) > 0
+    setattr(stay.source, trouble, True)
+    assert quiet_for(stay, rig.last_minute) == 0

@@ -187,3 +187,7 @@ def test_a_paused_bed_is_not_clear_while_it_gets_over_doubtful_data_either():
 
 def test_a_pause_is_of_one_bed():
     assert calls(paused((1, 80)).feed((1, 40), bed="c")) == [(1, "severe")]
+
+
+def test_in_a_pause_only_a_collapse_is_said_to_be_worse():
+    assert life("risk", paused((6, 55), minutes=30).feed((5, 48))) == []

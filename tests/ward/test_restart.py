@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
-from monitor import Care
+from monitor import Care, Status
 from tests.wards import (
     Rig,
     after,
@@ -174,3 +175,12 @@ def test_a_feed_that_was_not_overdue_at_the_restart_is_not_waited_for():
     rig.send([80])
     rig.restart_after(1, now=500)
     assert rig.feeds_accounted_for(502)
+
+
+@pytest.mark.parametrize(("mmhg", "is_said"), [(80, False), (55, True)])
+def test_a_minute_whose_status_an_older_release_stored_ahead_is_said_again_unless_clear(mmhg, is_said):
+    rig = Rig()
+    rig.feed((20, mmhg))
+    measured = rig.ward.beds.by_name["b"].stay.measured
+    measured.status = replace(measured.status, elapsed_s=21 * 60)
+    assert bool(only(Status, rig.feed((1, mmhg)))) == is_said

@@ -119,3 +119,11 @@ def test_a_feed_is_heard_while_it_runs_on_time_whatever_was_done_to_its_bed():
     rig.bedside(0, 80, now=100, bed="late")
     rig.check_feeds(102)
     assert (rig.feeds_heard(102), rig.feeds_heard(102.1)) == (2, 0)
+
+
+@pytest.mark.parametrize("zoneless", [False, True])
+def test_a_status_says_whether_its_time_has_a_zone(zoneless):
+    rig = Rig()
+    for second in range(60):
+        rig.bedside(second, 80, zoneless=zoneless)
+    assert rig.statuses[0].zoned is not zoneless

@@ -277,3 +277,8 @@ def test_seconds_and_waves_are_made_only_for_the_beds_that_they_are_wanted_from(
     unit.run(5 * is_open, **signals).ward.beds.want(lambda *asked: asked == wanted)
     live = only(Second | Wave, unit.run(10, **signals).news)
     assert {(type(event).__name__.lower(), event.bed) for event in live} == {wanted}
+
+
+def test_the_index_of_identifiers_does_not_grow_with_patients_who_have_left():
+    unit = Unit().run(5, A=(ANN, 80), B=(ANN, 80)).nurse("discharge", "A").nurse("discharge", "B")
+    assert unit.ward.beds._by_patient == {}

@@ -78,6 +78,11 @@ def test_it_waits_for_a_lost_pulse_although_acknowledged():
     assert discharge(unit) == "waits"
 
 
+def test_also_where_the_pressure_is_not_low():
+    unit = Unit().run(30, A=(ANN, 80)).run(65, A=flat(ANN, 80)).acknowledge("A", "no-pulse")
+    assert (unit.open("A"), discharge(unit)) == ({"no-pulse"}, "waits")
+
+
 def test_it_does_not_wait_for_an_alarm_of_low_priority():
     unit = Unit().run(60, 60, A=(ANN, 55)).run(840, 60, A=(ANN, 80))
     assert (unit.open("A"), discharge(unit)) == ({"maybe"}, "done")

@@ -146,3 +146,10 @@ def test_a_swap_that_names_one_patient_is_a_transfer():
     unit = Unit().run(10, A=(ANN, 80))
     ann = unit.stay("A")
     assert unit.adt("swap", (ANN, "B")).stays("AB") == [None, ann]
+
+
+def test_packets_that_follow_a_swap_in_its_batch_go_to_the_patients_new_beds():
+    unit = Unit().run(60, A=(ANN, 40), B=(BOB, 80))
+    ann = unit.stay("A")
+    unit.deliver(unit.notice("swap", (ANN, "B"), (BOB, "A")), *Signal(ANN, 40).packets("B", 120, 60))
+    assert (unit.statuses[-1].bed, unit.statuses[-1].stay, unit.streams()[-1]) == ("B", ann, ("B", "resumed"))
