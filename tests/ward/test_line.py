@@ -194,3 +194,9 @@ def test_one_frozen_second_casts_doubt_on_its_minute_for_as_long_as_that_is_in_t
     assert rig.last_minute.row.frozen_s == 1
     rig.trace(wave(120, seed=3))
     assert [status.level for status in rig.statuses[1:]] == ["unknown", "unknown", "clear"]
+
+
+def test_a_value_that_stood_still_casts_doubt_on_the_whole_of_a_longer_window():
+    rig = Rig(window={"length_s": 3600}, quality={"frozen_value_min": 5})
+    rig.feed((60, 80), *[(1, 81 + minute % 2) for minute in range(15)])
+    assert [status.level for status in rig.statuses[-2:]] == ["unknown", "clear"]

@@ -137,3 +137,8 @@ def test_no_minute_of_a_feed_in_trouble_is_passed_over(trouble):
     assert quiet_for(stay, rig.last_minute) > 0
     setattr(stay.source, trouble, True)
     assert quiet_for(stay, rig.last_minute) == 0
+
+
+def test_the_wait_for_an_episodes_end_begins_with_its_fourth_minute_above_the_target():
+    events, _ = offline(WELL, (60, 55), (5, NAN), (60, 61))
+    assert life("episode", events)[-1] == (123, "cleared")
