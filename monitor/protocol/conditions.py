@@ -54,6 +54,12 @@ CONDITIONS = {
     "daemon-lost": Condition("technical", "high", "System lost", _COMM_LOST),  # hl7-out raises it
 }
 
+OF_A_PATIENT = tuple(
+    name
+    for name, one in CONDITIONS.items()
+    if one.priority != "low" and (one.kind == "physiological" or one.is_collapse)
+)
+"""Those that call because the patient may be sick."""
 STORY = tuple(name for name, condition in CONDITIONS.items() if condition.kind == "physiological")
 """Of these, a bed shows only the last that is open."""
 

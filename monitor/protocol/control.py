@@ -164,7 +164,9 @@ class Health(Struct):
     heard: int = 0
     """The beds whose samples are arriving, and in time."""
     pair: str | None = None
-    """`in-step` if it has all its partner's actions, `alone` if it had until that was lost, else `behind`."""
+    """`in-step` if it has its partner's actions and samples, `alone` if that was then lost, else `behind`."""
+    differences: int = 0
+    """How many things it and its partner have disagreed on for more than a moment."""
 
 
 class BedState(Struct):

@@ -289,6 +289,7 @@ class Daemon:
             journal=self._journal.id,
             heard=self._feeds.count_heard(time.monotonic()),
             pair=self._partner.standing(time.monotonic()) if self._partner else None,
+            differences=self._partner.count_differences(time.monotonic()) if self._partner else 0,
         )
 
     def _answer(self, request: requests.Request) -> object:

@@ -1,7 +1,6 @@
 """The other daemon of a pair: keeping in step with it, and saying when the two are not."""
 
 from datetime import datetime
-from itertools import product
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -10,27 +9,44 @@ from monitor.clients.connecting import Dialler
 from monitor.clients.differences import differences_in
 from monitor.clients.lookout import Lookout
 from monitor.clients.requests import Requester
+from monitor.protocol.conditions import OF_A_PATIENT
 from monitor.protocol.control import BedState, Health
 from monitor.protocol.events import Event
 from monitor.protocol.keys import SERVER_FILE, read_key
 from monitor.service.following import Follower
 from monitor.text import printable
 from monitor.ward import views
+from monitor.ward.sharing.copying import ON_TIME_S
 from monitor.ward.sharing.ledger import Ledger, Reading
+from monitor.ward.sharing.matching import patient_in
 from monitor.ward.ward import Ward
 
 ANSWER_S = 2.0
 IN_TOUCH_S = 2.0  # beyond the time between two readings
 HOLD_S = 2.5
-PATIENCE_S = 4.0
+A_MOMENT_S = 2.0
+PATIENCE_S, CATCHING_UP_S = 4.0, 12.0
 DIFFERS_AFTER_S = 15.0
 
 Verdict = tuple[bool, str | None]
 """Whether anything can be said yet, and what is wrong."""
 
 
-def _silent(beds: list[BedState]) -> set[str]:
-    return {bed.bed for bed in beds for alarm in bed.alarms if alarm.condition == "feed-silent"}
+def _is_silent(bed: BedState) -> bool:
+    return any(alarm.condition == "feed-silent" for alarm in bed.alarms)
+
+
+def _comparable(wards: dict[str, list[BedState]]) -> dict[str, list[BedState]]:
+    """Where a feed is silent, which has its own alarm, only the patient's alarms and care are compared."""
+    silent = {bed.bed for ward in wards.values() for bed in ward if _is_silent(bed)}
+
+    def without_feed(bed: BedState) -> BedState:
+        return replace(bed, status=None, alarms=[one for one in bed.alarms if one.condition in OF_A_PATIENT])
+
+    return {
+        side: [without_feed(bed) if bed.bed in silent else bed for bed in ward]
+        for side, ward in wards.items()
+    }
 
 
 class Partner:
@@ -44,6 +60,8 @@ class Partner:
         self._ward, self._lookout, self.ledger = ward, Lookout(Dialler(control, key)), Ledger(ward, now)
         self._follower = Follower(Requester(control, key, ANSWER_S), own_journal, self.ledger.bookmark)
         self._well_at, self._was_in_step = now, False
+        self._is_short = False
+        """Whether the partner has samples that are not coming here."""
         self._read_at: float | None = None
         self._hold_until: float | None = None
         self._samples_at: float | None = None
@@ -54,7 +72,7 @@ class Partner:
         return self._read_at is not None and now - self._read_at <= self._follower.every_s + IN_TOUCH_S
 
     def standing(self, now: float) -> str:
-        if self.ledger.is_busy(now):
+        if self._is_short or self.ledger.is_busy(now):
             return "behind"
         self._was_in_step |= self._is_in_touch(now)
         return "in-step" if self._is_in_touch(now) else "alone" if self._was_in_step else "behind"
@@ -62,8 +80,10 @@ class Partner:
     def holds_samples(self, now: float) -> bool:
         """Samples are waiting. If they end an absence, the actions among them are fetched first."""
         if self._hold_until is None and not self._is_in_touch(now):
-            last = self._samples_at
-            was_away = last is None or (now - last > PATIENCE_S and not self._ward.feeds.count_heard(now))
+            last, was_away = self._samples_at, True
+            if last is not None:
+                lost_both = self._read_at is not None and self._read_at > last - IN_TOUCH_S
+                was_away = now - last > A_MOMENT_S and (lost_both or not self._ward.feeds.count_heard(now))
             self._hold_until = now + HOLD_S * was_away
         return not self._is_in_touch(now) and now < (self._hold_until or 0)
 
@@ -78,35 +98,38 @@ class Partner:
             events += self.ledger.settle(now, wall)
             self._compare(reading, now)
             self._read_at = reading.began
+        self._is_short &= self._is_in_touch(now)
         return events + self.ledger.settle(now, wall)
 
+    def _lacks_samples(self, theirs: BedState, now: float) -> bool:
+        at = patient_in(self._ward.beds, theirs.bed)
+        is_stalled = at and at.stay.source.has_samples and now - at.stay.slot.heard > A_MOMENT_S
+        return bool(at and is_stalled and theirs.time and (theirs.time - at.time).total_seconds() > ON_TIME_S)
+
     def _compare(self, reading: Reading, now: float) -> None:
-        here = views.states(self._ward, ())
-        # What follows from one daemon's silent feed has its alarms already.
-        unheard = _silent(here) ^ _silent(reading.beds)
-        found = differences_in({"here": here, "there": reading.beds}).keys() - product(
-            unheard, ("level", "alarms")
-        )
+        found = differences_in(_comparable({"here": views.states(self._ward, ()), "there": reading.beds}))
         before = self._differing if self._is_in_touch(now) else {}
         self._differing = {key: before.get(key, now) for key in found}
+        self._is_short = any(self._lacks_samples(bed, now) for bed in reading.beds)
+
+    def count_differences(self, now: float) -> int:
+        return sum(now - since > A_MOMENT_S for since in self._differing.values())
 
     def check_spare(self, own: Health, now: float) -> Verdict:
         health, address = self._lookout.look(), self._lookout.address
         if health and health.journal == own.journal:
             return True, f"The daemon at {address} is this one, or a copy of its state: check [partner]"
         if not health:
-            cause = "does not answer"
-        elif health.heard < own.heard:
-            cause = "gets no samples for some beds"
+            cause, patience_s = "does not answer", PATIENCE_S
+        elif health.heard < own.heard and self.standing(now) != "behind":
+            cause, patience_s = "gets no samples for some beds", PATIENCE_S
         elif health.pair not in ("in-step", None) or self.standing(now) != "in-step":
-            cause = "is not in step with this one"
+            cause, patience_s = "is not in step with this one", CATCHING_UP_S
         else:
             self._well_at = now
             return True, None
-        return (
-            now - self._well_at > PATIENCE_S,
-            f"The other computer, at {address}, {cause}: this one has no spare",
-        )
+        problem = f"The other computer, at {address}, {cause}: this one has no spare"
+        return now - self._well_at > patience_s, problem
 
     def check_agreement(self, now: float) -> Verdict:
         """The words change only for a new difference, since new words call again."""

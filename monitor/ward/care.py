@@ -124,6 +124,17 @@ def apply_limits(stay: Stay, bed: str, settings: Settings) -> None:
     pressure.follow_limits(stay, before, settings)
 
 
+def start_afresh(at: Moment, cause: Cause, settings: Settings) -> None:
+    """Another patient has been here for a while. What was set for the last one goes; their alarms stay."""
+    at.stay.care.actions = []
+    set_limits(at, OwnLimits(), cause, settings)
+    if at.stay.care.state is not MONITORING:
+        end_quiet(at, cause)
+    for alarm in list(at.stay.book.alarms.values()):
+        if alarm.acknowledged_at and cause.wall and alarm.acknowledged_at < cause.wall:
+            alarms.raise_again(at, alarm)
+
+
 def set_limits(at: Moment, own: OwnLimits, cause: Cause, settings: Settings) -> None:
     before, at.stay.care.own_limits = at.stay.care.own_limits, own
     apply_limits(at.stay, at.bed.name, settings)

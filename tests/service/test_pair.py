@@ -134,7 +134,9 @@ def test_no_client_leaves_for_a_daemon_that_has_not_caught_up_and_a_lasting_diff
     with Pair(tmp_path) as pair:
         (a, b), quick = (
             pair.hosts,
-            patched("from monitor.service import partner; partner.DIFFERS_AFTER_S = 1"),
+            patched(
+                "from monitor.service import partner; partner.DIFFERS_AFTER_S = partner.CATCHING_UP_S = 3"
+            ),
         )
         pair.serve(program=quick)
         feed = pair.enter_context(closing(Feed(pair.endpoints)))
@@ -164,6 +166,34 @@ def test_no_client_leaves_for_a_daemon_that_has_not_caught_up_and_a_lasting_diff
         wait_for(lambda: all(one.pair == "in-step" and not one.problems for one in map(health, pair.hosts)))
         assert (only(Link, seen + subscriber.poll()), subscriber.endpoints) == ([], a.reached_at)
         assert pair.clients.run("status").returncode == 0
+
+
+def test_a_daemon_that_was_frozen_does_the_missed_actions_among_its_backlog(pair):
+    a, b = pair.hosts
+    feed = pair.enter_context(closing(Feed(pair.endpoints)))
+    stream = feed.stream("A", 1, kind="mean", interval_s=255)
+    stream.send(minutes((1, 70)))
+    feed.flush()
+    wait_for(lambda: health(b).pair == "in-step")
+    b.daemon.send_signal(signal.SIGSTOP)
+    a.control().limits("A", "Dr B", low_mmhg=75)
+    stream.send(minutes((35, 70)))
+    wait_for(lambda: "partner-lost" in health(a).alarms)
+    b.daemon.send_signal(signal.SIGCONT)
+    wait_for(lambda: "episode" in health(b).alarms)
+    assert only(Alarm, patients_events(a)) == only(Alarm, patients_events(b))
+
+
+def test_a_daemon_that_lacks_its_partners_samples_is_behind_and_is_not_chosen(pair):
+    a, b = pair.hosts
+    for hosts, start_s, runs in ((pair.hosts, 0, (1, 80)), ([a], 60, (35, 55))):
+        for host in hosts:
+            feed = host.feed()
+            feed.stream("A", 1, kind="mean", start=NOON, interval_s=255).send(minutes(runs), start_s)
+            feed.flush()
+    wait_for(lambda: health(b).pair == "behind" and health(a).differences)
+    with Subscriber(endpoints=pair.endpoints[::-1]) as subscriber:
+        assert subscriber.endpoints == a.reached_at
 
 
 def test_with_shared_keys_each_daemon_can_ask_the_other(tmp_path):

@@ -137,6 +137,13 @@ class Beds:
             bed.earlier_stays = [*bed.earlier_stays, earlier][-REMEMBERED_STAYS:]
         return stay
 
+    def extend_last_stay(self, name: str, until_us: int) -> None:
+        """It went on past our newest sample. If the rest still come, they are not the next patient's."""
+        bed = self.by_name[name]
+        bed.earlier_stays[-1:] = [
+            one._replace(until_us=max(one.until_us, until_us)) for one in bed.earlier_stays[-1:]
+        ]
+
     def empty(self, bed: Bed) -> None:
         self._engine.free_slot(self.take_out(bed).slot)
         self.turned_away = False

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from monitor.errors import MonitorError
-from monitor.protocol.conditions import CONDITIONS, STORY
+from monitor.protocol.conditions import CONDITIONS, OF_A_PATIENT, STORY
 from monitor.protocol.control import BedState
 from monitor.protocol.events import Alarm, Care, Stream
 from monitor.settings.schema import Settings
@@ -56,6 +56,13 @@ class Case:
 
     def began_since(self, alarm: Alarm) -> bool:
         return self._age_s(alarm) < self.late_s - ON_TIME_S
+
+    @property
+    def is_sick_since(self) -> bool:
+        """Whether the patient has called after the deed, or has an alarm both here and on the partner."""
+        own = [one for one in self.at.stay.book.alarms.values() if one.condition in OF_A_PATIENT]
+        is_sick_there = self.theirs and any(one.condition in OF_A_PATIENT for one in self.theirs.alarms)
+        return self.is_late and any(is_sick_there or self.began_since(one) for one in own)
 
     def partner_has_judged(self, alarm: Alarm) -> bool:
         """Whether it has had the samples that made this call. Release 1.1.0 does not say."""
@@ -209,7 +216,8 @@ def _transfer(case: Case, deed: Care, ward: Ward) -> None:
 def _discharge(case: Case, deed: Stream, ward: Ward) -> None:
     if case.has_acted("admit", "limits", "transfer", "pause", "resume"):
         raise SetAsideError("the patient has been cared for here meanwhile")
-    _refuse_to_hide(case)
+    if case.is_sick_since:
+        raise SetAsideError("an alarm has begun since")
     ward.moves.end(case.at, cause_of(deed))
 
 

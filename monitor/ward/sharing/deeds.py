@@ -12,6 +12,7 @@ from monitor.ward.bed import Deed
 from monitor.ward.census.adt import BY as ADT
 
 CARE_STATES = ("pause", "standby", "resume")
+LATENCY = timedelta(seconds=1)  # of a live feed
 ALIKE_WITHIN = timedelta(minutes=1)  # allows for two machines' clocks
 
 
@@ -99,7 +100,7 @@ class Sieve:
         if not (last and admission.at):
             return admission
         is_live = timedelta() <= admission.at - last <= ALIKE_WITHIN
-        return replace(admission, reached=admission.at if is_live else last)
+        return replace(admission, reached=max(last, admission.at - LATENCY) if is_live else last)
 
     def take(self, events: Iterable[Event]) -> list[Deed]:
         deeds: list[Deed] = []

@@ -22,7 +22,7 @@ from monitor.ward.sharing.matching import MINUTE, find, is_replaced_by, patient_
 from monitor.ward.ward import Ward
 
 TWIN_S = 1.5  # a request to both daemons has reached the second by then
-UNHEARD_S, PATIENCE_S = 4.0, 12.0  # a deed waits for its bed's samples: while none come, and at most
+PATIENCE_S = 8.0  # for which a deed waits for its bed's samples
 SETTLED_S = 5.0  # a partner that is in step has had what was done here so long ago
 MAX_DEEDS = 1000
 
@@ -117,6 +117,9 @@ class Ledger:
     def _ours(self) -> list[Care | Stream]:
         return [own.deed for own in self._shared.own]
 
+    def _was_done(self, deed: Deed) -> bool:
+        return deed.request_id in self._beds.by_name[DAEMON].done
+
     def _is_echo(self, deed: Deed) -> bool:
         """Whether it was done here too. If so, it is no longer one that the partner lacks."""
         if isinstance(deed, Alarm):
@@ -124,48 +127,49 @@ class Ledger:
         own = next((one for one in self._shared.own if are_one(one.deed, deed)), None)
         if own:
             self._shared.own.remove(own)
-        return bool(own or deed.copied or deed.request_id in self._beds.by_name[DAEMON].done)
+        return bool(own or deed.copied or self._was_done(deed))
 
     def _case(self, deed: Deed, at: Moment, now: float, wall: datetime) -> copying.Case:
-        late_s = (at.time - deed.time).total_seconds() if at.stay.source.has_samples else 0
+        due_at = _due_at(deed)
+        late_s = (at.time - due_at).total_seconds() if due_at and at.stay.source.has_samples else 0
         ours = [one for one in self._ours if one.stay == at.stay.id]
-        theirs, done = (
-            self._theirs.get(deed.stay) or self._theirs.get(at.stay.id),
-            self._beds.by_name[DAEMON].done,
-        )
-        return copying.Case(at, max(round(late_s), 0), theirs, ours, now, wall, deed.request_id in done)
+        theirs = self._theirs.get(deed.stay) or self._theirs.get(at.stay.id)
+        return copying.Case(at, max(round(late_s), 0), theirs, ours, now, wall, self._was_done(deed))
 
     def _must_wait(self, waiting: Waiting, at: Moment | None, now: float) -> bool:
-        deed, waited_s = waiting.deed, now - waiting.since
+        deed = waiting.deed
         if now < waiting.not_before:
             return True
-        if waited_s > PATIENCE_S:
+        if now - waiting.since > PATIENCE_S or self._was_done(deed):
             return False
         # What was done here may have reached the partner as well, after the last look.
         unread = (own.deed.stay for own in self._shared.own if self._read_at < own.since + TWIN_S)
         if at and at.stay.id in unread:
             return True
         due_at, here = _due_at(deed), at or patient_in(self._beds, deed.bed)
-        # Until its first sample, an admitted stay's time is the wall clock's.
-        is_timed = here and (here.stay.source.has_samples or not deed.elapsed_s)
-        if due_at is None or (here and is_timed and here.time >= due_at):
-            return False
-        return waited_s <= UNHEARD_S or bool(here and now - here.stay.slot.heard <= UNHEARD_S)
+        if here and not here.stay.source.has_samples and action_of(deed) != "admit":
+            return deed.elapsed_s > 0  # until its first sample, an admitted stay's time is the wall clock's
+        return due_at is not None and not (here and here.time >= due_at)
 
     def _admit(self, deed: Stream, now: float, wall: datetime) -> list[Event]:
         at, theirs = patient_in(self._beds, deed.bed), self._theirs.get(deed.stay)
         is_wanted = is_replaced_by(deed, at, self._ours) if at else theirs and theirs.bed == deed.bed
         if not is_wanted:
             return []
-        out = self._ward.care.admit(deed.bed, deed.stay, copying.cause_of(deed), now)
+        cause = copying.cause_of(deed)
+        if at and self._case(deed, at, now, wall).is_sick_since:
+            care.start_afresh(at, cause._replace(why="A new patient was admitted"), self._ward.settings)
+            out = at.out
+        else:
+            out = self._ward.care.admit(deed.bed, deed.stay, cause, now)
         # What was done here since then was meant for the new patient.
         for own in self._shared.own:
             since = own.deed
             is_later = at and since.stay == at.stay.id and since.at and deed.at and since.at > deed.at
             if is_later and isinstance(since, Care):
-                own.deed = replace(since, stay=deed.stay)
                 with suppress(MonitorError):
                     new = self._beds.occupied(deed.bed, out)
+                    own.deed = replace(since, stay=new.stay.id)
                     copying.copy(copying.Case(new, 0, None, [], now, wall), own.deed, self._ward)
         return out
 
@@ -190,7 +194,7 @@ class Ledger:
         deed, is_admission = waiting.deed, action_of(waiting.deed) == "admit"
         if self._is_echo(deed):
             return []
-        at = None if is_admission else find(self._beds, deed, self._theirs.get(deed.stay), self._ours)
+        at = None if is_admission else find(self._beds, deed, self._theirs, self._ours)
         if self._must_wait(waiting, at, now):
             return None
         if not is_admission and self._may_turn_up(deed, at, now, wall):
@@ -203,7 +207,10 @@ class Ledger:
                 events = self._copy(deed, at, now, wall) if at else []
         except MonitorError:
             return []  # the ward is full, which has an alarm of its own
-        if events and deed.request_id not in self._beds.by_name[DAEMON].done:
+        has_left = any(isinstance(one, Stream) and one.state in ("admitted", "discharged") for one in events)
+        if has_left and (due_at := _due_at(deed)):
+            self._beds.extend_last_stay(deed.bed, to_us(due_at))
+        if events and not self._was_done(deed):
             self._ward.care.remember(deed.request_id, events)
         return events
 

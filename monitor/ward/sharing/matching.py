@@ -21,19 +21,30 @@ def _began(at: Moment) -> datetime:
     return from_us(at.stay.slot.first_us)
 
 
+def _was_there(at: Moment, time: datetime) -> bool:
+    moved_in = (one.time for one in at.stay.care.actions if one.action == "transfer")
+    return max([_began(at), *moved_in]) <= time <= at.time + MINUTE
+
+
 def _was_admitted_here(at: Moment, ours: list[Care | Stream]) -> bool:
     return any(action_of(deed) == "admit" and deed.stay == at.stay.id for deed in ours)
 
 
-def find(beds: Beds, deed: Deed, theirs: BedState | None, ours: list[Care | Stream]) -> Moment | None:
-    """`theirs` is the stay on the partner now, and `ours` what was done here that the partner lacks."""
+def find(beds: Beds, deed: Deed, partner: dict[str, BedState], ours: list[Care | Stream]) -> Moment | None:
+    """`partner` has its stays now, by id, and `ours` what was done here that it lacks."""
+    theirs = partner.get(deed.stay)
     then, now = patient_in(beds, deed.bed), patient_in(beds, theirs.bed) if theirs else None
     moved = [patient_in(beds, one.to_bed) for one in ours if isinstance(one, Care) and one.to_bed]
     if same := next((at for at in (then, now, *moved) if at and at.stay.id == deed.stay), None):
         return same
-    if then and _began(then) <= deed.time <= then.time + MINUTE:
-        return then  # in the same bed at the same time
-    if theirs and now and not _was_admitted_here(now, ours):
+    # One whom the partner has by our id is somebody else, unless it heard late of their admission.
+    if (
+        then
+        and _was_there(then, deed.time)
+        and (then.stay.id not in partner or then.stay.patient.was_admitted)
+    ):
+        return then
+    if theirs and now and now.stay.id not in partner and not now.stay.patient.was_admitted:
         newest = max(event.time for event in (theirs.stream, theirs.status, *theirs.care) if event)
         if _began(now) <= newest + MINUTE and deed.time <= now.time + MINUTE:
             return now

@@ -289,6 +289,35 @@ def test_a_late_admission_drops_the_last_patients_limits_and_keeps_what_was_done
     assert [one.text for one in pair.b.state().care] == ["New patient"]
 
 
+@pytest.mark.parametrize("action", ["admit", "discharge"])
+@pytest.mark.parametrize(
+    ("before", "signal", "seconds", "condition"),
+    [("wave", "open", 60, "no-pulse"), (80, 55, 1900, "episode")],
+)
+def test_a_late_change_of_patient_ends_no_call_that_began_since(action, before, signal, seconds, condition):
+    pair = apart(before).act("a", action)
+    pair.a.has_feed = False
+    calling = pair.run(30, b=before).run(seconds, b=signal).b.calling()
+    assert pair.mend(b=signal).b.calling()[condition] == calling[condition]
+
+
+def test_a_late_admission_of_a_sick_patient_keeps_nothing_that_was_done_for_the_last():
+    pair = apart(55, 1900).act("ab", "ack", condition="episode").act("ab", "limits", severe_mmhg=35)
+    pair.act("ab", "note", text="The last patient").act("ab", "pause", minutes=60).run(5, b=55).act(
+        "a", "admit"
+    )
+    pair.run(1900, b=55).mend(3, b=55)
+    assert (list(pair.b.calling()), pair.b.limits()[1], pair.differences()) == (["episode"], 45, {})
+
+
+def test_the_last_patients_limits_do_not_go_to_one_who_was_moved_into_their_bed():
+    pair = (
+        Twins().run(60, b=80, c=80).cut().act("a", "limits", low_mmhg=50, severe_mmhg=35).run(10, b=80, c=80)
+    )
+    pair.act("ab", "discharge").act("ab", "transfer", "c", to_bed="b").run(30, b=40)
+    assert (pair.mend(b=40).b.limits(), pair.differences()) == ((60, 45, False), {})
+
+
 def test_a_late_admission_leaves_a_patient_who_has_been_told_apart_already():
     pair = Twins().run(60, b=80, patient=1).cut().act("a", "admit").run(60, b=30, patient=2)
     calling = pair.b.calling()

@@ -42,20 +42,32 @@ def test_what_is_waiting_outlasts_another_restart():
     assert pair.b.actions() == ["note"]
 
 
-@pytest.mark.parametrize(("waited_s", "actions"), [(5, []), (6, ["limits"])])
-def test_it_waits_four_seconds_for_samples_that_never_come(waited_s, actions):
+@pytest.mark.parametrize(("waited_s", "actions"), [(9, []), (10, ["limits"])])
+def test_it_waits_eight_seconds_for_samples_that_never_come(waited_s, actions):
     pair = Twins().run(60, b=80).kill().run(60, b=80).act("a", "limits", low_mmhg=65)
     pair.b.backlog.clear()
     assert pair.mend(waited_s).b.actions() == actions
 
 
-@pytest.mark.parametrize(("waited_s", "actions"), [(13, []), (14, ["limits"])])
-def test_it_waits_twelve_seconds_for_a_backlog_that_trickles(waited_s, actions):
-    pair = Twins().run(60, b=80).kill().run(600, b=80).act("a", "limits", low_mmhg=65).restart()
-    for frame in pair.b.backlog[:waited_s]:
-        pair.b.backlog = [frame]
-        pair.run(1)
-    assert pair.b.actions() == actions
+@pytest.mark.parametrize(
+    ("action", "fields"), [("admit", {}), ("discharge", {}), ("transfer", {"to_bed": "c"})]
+)
+def test_a_backlog_that_comes_after_the_patient_has_left_goes_to_nobody(action, fields):
+    pair = Twins().run(60, b=80).kill().run(2000, b=55).act("a", action, **fields).restart()
+    pair.b.has_feed = False
+    first = len(pair.run(12).b.events)
+    pair.mend(1)
+    assert pair.b.events[first:] == []
+
+
+def test_what_was_done_for_a_bed_with_no_samples_yet_waits_for_none():
+    pair = Twins().act("ab", "admit").run(3).act("a", "note", text="Expected").run(1)
+    assert pair.b.actions() == ["note"]
+
+
+def test_an_acknowledgement_that_both_had_waits_for_nothing():
+    pair = Twins().run(60, b=40).act("ab", "ack", condition="severe").act("ab", "discharge").run(1)
+    assert not pair.b.ledger.is_busy(pair.t)
 
 
 def test_one_beds_wait_holds_up_no_other():
