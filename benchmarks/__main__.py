@@ -9,6 +9,7 @@ NAMES = (
     "first_start",
     "analyze_speed",
     "archive_speed",
+    "burden_speed",
     "ingest",
     "real_time",
     "memory",

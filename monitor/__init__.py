@@ -1,4 +1,4 @@
-"""Clients for the daemon, and `analyze` for records. These names are the public API; all else may change."""
+"""Clients for the daemon, and functions for records. These names are the public API; all else may change."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from monitor.clients.feed import Feed, FeedStream
     from monitor.clients.subscriber import Subscriber
     from monitor.errors import DaemonUnavailableError, FeedFullError, MonitorError, OutcomeUnknownError
+    from monitor.offline.burden_notebook import burden, plot_burden, seconds
     from monitor.offline.notebook import Analysis, analyze
     from monitor.protocol.events import Alarm, Care, Link, Second, Status, Stream, Wave
     from monitor.settings.endpoints import Endpoints
@@ -31,6 +32,9 @@ __all__ = [
     "Subscriber",
     "Wave",
     "analyze",
+    "burden",
+    "plot_burden",
+    "seconds",
 ]
 _MODULES = (
     "errors",
@@ -40,6 +44,7 @@ _MODULES = (
     "clients.feed",
     "clients.subscriber",
     "offline.notebook",
+    "offline.burden_notebook",
 )
 
 

@@ -22,7 +22,8 @@ _COMMANDS = {
     "Act": dict.fromkeys(
         ("ack", "limits", "pause", "standby", "resume", "note", "admit", "transfer", "discharge"), "care"
     ),
-    "Offline": {"analyze": "analyze", "layout": "analyze", "train": "evaluate", "evaluate": "evaluate"},
+    "Offline": {"analyze": "analyze", "burden": "burden", "layout": "analyze"}
+    | dict.fromkeys(("train", "evaluate"), "evaluate"),
 }
 
 

@@ -1,17 +1,13 @@
 """manifest.csv: record,subject,group,label,t0_s."""
 
-import csv
-import io
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from monitor.errors import MonitorError
+from monitor.offline.manifests import MAX_BYTES, manifest_rows, plain_seconds
 from monitor.sources.finding import expand
 from monitor.text import read_text
-
-MAX_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -29,52 +25,21 @@ def _entry(cells: dict[str, str]) -> Entry:
         raise ValueError("it names no record")
     if label not in ("H", "C", ""):
         raise ValueError(f"label {cells['label']!r} is not H, C or empty")
-    # 36,000 or 36.000 could be either of two numbers.
-    is_number = re.fullmatch(r"\d*([.,]\d+([Ee]\+?0?\d)?)?|\d[Ee]\+?0?\d", t0_s, re.ASCII)
-    if not is_number or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", t0_s):
-        raise ValueError(f"t0_s {t0_s!r} is not plain seconds, such as 36000")
     subject, group = cells["subject"] or record, cells.get("group", "").upper()
-    seconds = float(t0_s.replace(",", ".")) if t0_s else None
+    seconds = plain_seconds("t0_s", t0_s) if t0_s else None
     return Entry(record, subject, group, label == "H" if label else None, seconds)
-
-
-def _rows(text: str, path: Path) -> list[tuple[int, dict[str, str]]]:
-    """The rows below the header, with their line numbers, whichever the separator."""
-    for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
-        names, rows = None, []
-        for cells in ([cell.strip() for cell in row] for row in reader):
-            lowered = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
-            if "record" in lowered and {"subject", "label", "t0_s"} <= set(lowered):
-                names = lowered
-            elif names and any(cells) and not cells[0].startswith("# "):
-                if any(cells[len(names) :]):
-                    raise MonitorError(f"{path}, line {reader.line_num}: more cells than the header has")
-                rows.append(
-                    (reader.line_num, dict.fromkeys(names, "") | dict(zip(names, cells, strict=False)))
-                )
-        if names:
-            if repeated := [name for name in names if name and names.count(name) > 1]:
-                raise MonitorError(f"{path} has two columns named {repeated[0]}")
-            return rows
-    raise MonitorError(f"{path} has no header with record, subject, label and t0_s")
 
 
 def read_manifest(folder: Path) -> list[Entry]:
     path, entries = folder / "manifest.csv", dict[str, Entry]()
-    try:
-        rows = _rows(read_text(path, MAX_BYTES), path)
-    except csv.Error as error:
-        raise MonitorError(f"{path}: {error}") from None
-    for line, cells in rows:
+    is_header, needs = {"subject", "label", "t0_s"}.issubset, "record, subject, label and t0_s"
+    for line, cells in manifest_rows(read_text(path, MAX_BYTES), str(path), is_header, needs):
         try:
             entry = _entry(cells)
             if entries.setdefault(entry.record, entry) is not entry:
                 raise ValueError(f"record {entry.record} is listed twice")
         except ValueError as error:
             raise MonitorError(f"{path}, line {line}: {error}") from None
-    if not entries:
-        raise MonitorError(f"{path} lists no records")
     return list(entries.values())
 
 

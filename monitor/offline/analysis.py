@@ -135,13 +135,16 @@ def _analyse(
     return result
 
 
+def seen_from(within: Path, source: Source) -> Source:
+    """A cluster's worker may run in another folder."""
+    is_file = source.record != "-" and not source.record.startswith(PHYSIONET)
+    return source._replace(record=str(within / source.record)) if is_file else source
+
+
 def _each_result(
     job: Job, source: Source, within: Path, out: BinaryIO, progress: Callable[[float], None]
 ) -> Iterator[Result]:
-    is_file = source.record != "-" and not source.record.startswith(PHYSIONET)
-    for one in open_source(
-        source._replace(record=str(within / source.record)) if is_file else source, job.choices
-    ):
+    for one in open_source(seen_from(within, source), job.choices):
         try:
             if isinstance(one, Failure):
                 raise MonitorError(one.why)
@@ -161,12 +164,12 @@ def _work(job: Job, source: Source, within: Path, folder: Path) -> None:
                 (folder / FAILED).write_text(result.error, errors="replace")
 
 
-def _key(job: Job, source: Source) -> str:
+def task_key(job: object, settings: Settings, source: Source) -> str:
     """It changes with the settings, the release, and the files' sizes and times."""
     from importlib.metadata import version
 
     files, stem = [], source.record.removesuffix(".hea")
-    for path in (source.record, f"{stem}.hea", f"{stem}.dat", job.settings.forecast.model_file):
+    for path in (source.record, f"{stem}.hea", f"{stem}.dat", settings.forecast.model_file):
         with suppress(OSError):
             found = os.stat(path)
             files.append((os.path.abspath(path), found.st_size, found.st_mtime_ns))
@@ -187,6 +190,17 @@ def _stored_results(source: Source, folder: Path, out: BinaryIO) -> Iterator[Res
             yield result
 
 
+def get_ready(settings: Settings, sources: list[Source], where: Where) -> bool:
+    """Before a run. Says whether it is best done in this process, with no tasks."""
+    has_stdin = any(source.record == "-" for source in sources)
+    if has_stdin and where != Where():
+        raise MonitorError("standard input cannot be resumed or sent to a cluster: give a file")
+    workers.keep_freed_memory()
+    if not where.scheduler:
+        offline_ward(settings).warm_up()  # once, for all workers
+    return where == Where() and (has_stdin or min(len(sources), workers.cores()) <= 1)
+
+
 def analyse_all(
     job: Job,
     sources: list[Source],
@@ -195,18 +209,14 @@ def analyse_all(
     out: BinaryIO | None = None,
 ) -> Iterator[Result]:
     """Results and output come in the sources' order, wherever the work is done. `progress` counts sources."""
-    has_stdin, out = any(source.record == "-" for source in sources), out or io.BytesIO()
-    if has_stdin and where != Where():
-        raise MonitorError("standard input cannot be resumed or sent to a cluster: give a file")
-    workers.keep_freed_memory()
-    if not where.scheduler:
-        offline_ward(job.settings).warm_up()  # once, for all workers
-    if where == Where() and (has_stdin or min(len(sources), workers.cores()) == 1):
+    out = out or io.BytesIO()
+    if get_ready(job.settings, sources, where):
         for done, source in enumerate(sources):
             yield from _each_result(job, source, Path(), out, partial(_add_to, done, progress))
         return
     tasks = [
-        Task(_key(job, one) if where.resume else "", partial(_work, job, one, Path.cwd())) for one in sources
+        Task(task_key(job, job.settings, one) if where.resume else "", partial(_work, job, one, Path.cwd()))
+        for one in sources
     ]
     for source, folder in zip(sources, workers.run_tasks(tasks, where, progress), strict=True):
         yield from _stored_results(source, folder, out)

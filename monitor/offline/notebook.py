@@ -121,6 +121,29 @@ def _study(one: Recording | Failure, settings: Settings, acknowledge: bool) -> S
         return Failure(one.name, str(error))
 
 
+def read_keywords(
+    config: str | os.PathLike[str] | None,
+    layout: str | os.PathLike[str] | None,
+    start: datetime | str | None,
+    options: dict[str, Any],
+) -> tuple[Settings, Choices, datetime | None]:
+    reading = {field.name for field in fields(Choices)}
+    if isinstance(options.get("signal"), int):  # an item's id
+        options["signal"] = str(options["signal"])
+    try:
+        start = None if start is None else pd.Timestamp(start).to_pydatetime(warn=False)
+    except (TypeError, ValueError):
+        raise MonitorError(f"start must be a date and time, not {start!r}") from None
+    choices = choices_from(
+        Path(layout) if layout else None, {k: v for k, v in options.items() if k in reading}
+    )
+    settings = with_changes(
+        load_settings(Path(config) if config else None),
+        {k: v for k, v in options.items() if k not in reading},
+    )
+    return settings, choices, start
+
+
 def analyze(
     source: object,
     *,
@@ -137,20 +160,7 @@ def analyze(
     settings, such as `low_mmhg=65`, and ways to read the source, such as `time_unit="min"`. With
     `acknowledge`, a nurse acknowledges each call at once. `name` and `start` are for data in memory.
     """
-    reading = {field.name for field in fields(Choices)}
-    if isinstance(options.get("signal"), int):  # an item's id
-        options["signal"] = str(options["signal"])
-    try:
-        start = None if start is None else pd.Timestamp(start).to_pydatetime(warn=False)
-    except (TypeError, ValueError):
-        raise MonitorError(f"start must be a date and time, not {start!r}") from None
-    choices = choices_from(
-        Path(layout) if layout else None, {k: v for k, v in options.items() if k in reading}
-    )
-    settings = with_changes(
-        load_settings(Path(config) if config else None),
-        {k: v for k, v in options.items() if k not in reading},
-    )
+    settings, choices, start = read_keywords(config, layout, start, options)
     found = [_study(one, settings, acknowledge) for one in _recordings(source, name, start, choices)]
     failures = [one._replace(why=as_keywords(one.why)) for one in found if isinstance(one, Failure)]
     if failures:
