@@ -1,4 +1,4 @@
-"""`burden` at two thresholds beside `analyze`, on the same records: processor time of whole processes, warm."""
+"""`burden` at two thresholds beside `analyze`: the processor time of whole processes, warm."""
 
 import os
 import resource

@@ -13,6 +13,7 @@ from monitor.protocol.clock import Clock
 from monitor.protocol.packets import from_us
 from monitor.sources.finding import Source
 from monitor.sources.recording import Recording
+from monitor.sources.tables.sheet import MISSING
 
 BASELINE_MMHG = (20, 200)
 MAX_CASE_S = 10**9
@@ -57,26 +58,30 @@ def read_time(name: str, text: str) -> datetime:
 def _moment(name: str, text: str) -> Moment | None:
     if not text:
         return None
+    if not name.endswith("_s") and re.fullmatch(r"[2-7]\d{4}[.,]\d*[1-9]\d*", text):
+        raise ValueError(
+            f"{name} {text!r} may be a spreadsheet's date: write it out, or head seconds with _s"
+        )
     return read_time(name, text) if re.search(r"[:/]|\d-", text) else plain_seconds(name, text)
 
 
-def _cell(cells: dict[str, str], field: str) -> str:
-    """A heading such as start_min is refused. If it were passed over, the whole record would be studied."""
+def _cell(cells: dict[str, str], field: str) -> tuple[str, str]:
+    """Its heading and text. Were a heading such as start_min passed over, the whole record would count."""
     known = [name for name in cells if name in _HEADINGS[field]]
     near = [name for name in cells if re.search(rf"(^|_|case|op|ane){field}(_|time|$)", name)]
     if len(known) > 1 or (near and not known):
         found = " and ".join(known) or near[0]
         raise ValueError(f"it has {found}, and needs just one of: {', '.join(_HEADINGS[field])}")
-    return cells[known[0]] if known else ""
+    return (known[0], cells[known[0]]) if known and cells[known[0]] not in MISSING else (field, "")
 
 
 def _case(written: dict[str, str]) -> Case:
     cells = {re.sub(r"_*[(\[](.*)[)\]]", r"_\1", name): cell for name, cell in written.items()}
     if not cells["record"]:
         raise ValueError("it names no record")
-    start, end, baseline = (_cell(cells, field) for field in _HEADINGS)
+    start, end, (_, baseline) = (_cell(cells, field) for field in _HEADINGS)
     baseline_mmhg = read_baseline(baseline) if baseline else None
-    return Case(cells.get("case", ""), _moment("start", start), _moment("end", end), baseline_mmhg)
+    return Case(cells.get("case", ""), _moment(*start), _moment(*end), baseline_mmhg)
 
 
 def read_cases(text: str, where: str) -> Cases:
@@ -84,11 +89,10 @@ def read_cases(text: str, where: str) -> Cases:
     cases: Cases = {}
     for line, cells in manifest_rows(text, where, lambda names: sum(map(bool, names)) > 1, _NEEDS):
         try:
-            case, others = _case(cells), cases.setdefault(cells["record"], [])
+            record = re.sub(r"^(\d+)\.0$", r"\1", cells["record"])  # as a table's ids are read
+            case, others = _case(cells), cases.setdefault(record, [])
             if any(case.name == other.name for other in others):
-                raise ValueError(
-                    f"record {cells['record']} is listed twice: tell them apart in a column case"
-                )
+                raise ValueError(f"record {record} is listed twice: tell them apart in a column case")
         except ValueError as error:
             raise MonitorError(f"{where}, line {line}: {error}") from None
         others.append(case)
@@ -109,7 +113,7 @@ def share_out(cases: Cases, sources: list[Source]) -> tuple[dict[str, Cases], Ca
             shares[records[name[:cut]]].setdefault(name[cut + 1 :], []).extend(listed)
         else:
             strays[name] = listed
-    if len(sources) == 1 and not shares:  # of a single table, a patient's id is enough
+    if len(sources) == 1 and strays and not shares:  # of a single table, a patient's id is enough
         return {sources[0].record: strays}, {}
     return dict(shares), strays
 

@@ -61,7 +61,7 @@ def _draw_shares(axes: "Axes", values: "pd.Series[float]", label: str) -> None:
 
 def cohort_figure(table: pd.DataFrame) -> "Figure":
     import matplotlib
-    from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+    from matplotlib.ticker import PercentFormatter
 
     from monitor.review.figures import _STYLE, _Shown
 
@@ -81,7 +81,7 @@ def cohort_figure(table: pd.DataFrame) -> "Figure":
                     _draw_shares(axes, values, f"{name}: {len(values):,} of {len(cases):,} cases")
             axes.set_xscale("symlog", linthresh=linear_to, linscale=0.5)
             axes.set(xlabel=label, xlim=(0, max(1.2 * table[column].max(), linear_to)), ylim=(0, 1.02))
-            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+            axes.xaxis.set_major_formatter(lambda x, _: f"{x / 1000:g}k" if x >= 1000 else f"{x:g}")
             axes.grid(color="#e4e4e4")
         panels[0].set_ylabel("Cases with more than this")
         panels[0].yaxis.set_major_formatter(PercentFormatter(1, 0))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import monitor
 from tests.harness import PROGRAM, free_port, run, wait_for
 
 
@@ -72,11 +73,21 @@ def test_two_workers_of_which_one_is_killed_give_the_local_result(data, tmp_path
             != ""
         )
 
+        records = [data / "long-waves", data / "mimic1-numerics/220n", "absent"]
+        with pytest.warns(UserWarning, match="absent"):
+            assert monitor.burden(records, scheduler=cluster.address).equals(monitor.burden(records))
+
 
 @pytest.mark.drill
 @pytest.mark.parametrize(
     "command",
-    ["evaluate stream --json", "evaluate alarms --json", "analyze --json", "train --out /dev/stdout"],
+    [
+        "evaluate stream --json",
+        "evaluate alarms --json",
+        "analyze --json",
+        "train --out /dev/stdout",
+        "burden --csv -",
+    ],
 )
 def test_every_command_gives_the_same_bytes_on_a_cluster(data, tmp_path, command):
     arguments = (*command.split(), data / "mimic-segments")
