@@ -20,9 +20,9 @@ from monitor.offline.seconds import runs_of, settings_for_seconds
 from monitor.offline.workers import Where
 from monitor.review.burden_frames import burden_frame, cohort_figure, seconds_frame
 from monitor.sources.finding import Source, expand, open_source, sources_of
-from monitor.sources.in_memory import open_in_memory
+from monitor.sources.in_memory import _with_index, open_in_memory
 from monitor.sources.layouts import as_keywords
-from monitor.sources.recording import Failure
+from monitor.sources.recording import Choices, Failure
 from monitor.sources.tables.cells import Cells, frame_cells
 from monitor.text import read_text
 
@@ -52,19 +52,15 @@ def _number(name: str, given: Any) -> float:
     return _numbers(name, [given])[0]
 
 
-def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-
-
 def _cases(manifest: File | pd.DataFrame) -> Cases:
     if isinstance(manifest, pd.DataFrame):
-        text = _with_named_index(manifest).convert_dtypes().to_csv(index=False, float_format="%.6f")
+        text = manifest.convert_dtypes().to_csv(index=any(manifest.index.names), float_format="%.6f")
         return read_cases(text, "the manifest")
     return read_cases(read_text(Path(manifest).expanduser(), MAX_BYTES), str(manifest))
 
 
-def _cells(source: Any) -> Cells:
-    return frame_cells(_with_named_index(pd.DataFrame(source)))
+def _cells(source: Any, choices: Choices) -> Cells:
+    return frame_cells(_with_index(pd.DataFrame(source), choices))
 
 
 def _complain(problems: list[str], has_results: bool, advice: str) -> None:
@@ -122,7 +118,7 @@ def burden(
         shares, strays = share_out(cases or {}, [Source(name, name)])
         listed = strays | shares[name] if cases else None
         recordings = open_in_memory(source, name, start, choices)
-        found = rows_of(study, name, recordings, partial(_cells, source), listed)
+        found = rows_of(study, name, recordings, partial(_cells, source, choices), listed)
     rows = [row for some in found for row in some]
     for note in notes:
         warnings.warn(note, stacklevel=2)

@@ -1,7 +1,7 @@
 """`burden` of many records: a row for each case and threshold, whatever goes wrong with some."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -98,11 +98,11 @@ def _measure(study: Study, recording: Recording, cases: list[Case]) -> list[Burd
 
 def _from_columns(study: Study, cells: "Callable[[], Cells]") -> CaseOf:
     @cache
-    def read(layout: Choices) -> CaseOf | str:
+    def read() -> CaseOf | str:
         from monitor.offline.case_columns import CaseColumns  # only now, as pandas is slow to load
 
         try:
-            return CaseColumns(cells(), layout, study.columns).case_of
+            return CaseColumns(cells(), study.choices, study.columns).case_of
         except MonitorError as error:
             return str(error)
 
@@ -111,7 +111,7 @@ def _from_columns(study: Study, cells: "Callable[[], Cells]") -> CaseOf:
             return Case()
         if recording.layout is None:
             raise MonitorError("it is no table, so it has no column for a start, an end or a baseline")
-        found = read(replace(recording.layout, signal=None, kind=None))  # which may differ between patients
+        found = read()
         if isinstance(found, str):
             raise MonitorError(found)
         return found(recording)

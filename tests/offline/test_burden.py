@@ -53,8 +53,9 @@ def assert_plain(record, seconds, table):
     rows = table[table.record == record]
     assert rows.minutes_monitored.tolist() == pytest.approx([np.isfinite(seconds).sum() / 60] * 3)
     assert rows[LEFT_OUT].sum(axis=1).tolist() == pytest.approx([np.isnan(seconds).sum() / 60] * 3, abs=1e-5)
+    # A second with holes, or one read in two pieces, is rounded: each may move the area by 0.005 / 60.
     for threshold, *figures in cells(rows, "threshold_mmhg", *FIGURES):
-        assert figures == pytest.approx(plain_figures(seconds, threshold), abs=1e-4), (record, threshold)
+        assert figures == pytest.approx(plain_figures(seconds, threshold), abs=2e-4), (record, threshold)
 
 
 def test_real_numerics_give_what_a_plain_calculation_does(data):
@@ -235,6 +236,8 @@ def test_columns_give_each_patient_their_span_and_baseline(export, tmp_path, is_
         "baseline_column": "clinic",
         "time_unit": None if is_clock else "min",
     }
+    alone = monitor.burden(export[export.patient_id == 7], percent_below=20, **asked)
+    assert cells(alone, "start_s", "baseline_mmhg") == [[900, 100]]
     for source in (export, tmp_path / "record.csv"):
         with pytest.warns(UserWarning, match="record#9: its baseline column holds both"):
             table = monitor.burden(source, percent_below=20, **asked)

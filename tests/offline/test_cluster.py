@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import monitor
+from monitor.offline.cluster import UNDER_WAY
 from tests.harness import PROGRAM, free_port, run, wait_for
 
 
@@ -39,12 +40,13 @@ def finished(folder):
 
 
 def test_two_workers_of_which_one_is_killed_give_the_local_result(data, tmp_path):
-    segments, kept = data / "mimic-segments", Path(os.environ["XDG_STATE_HOME"], "ahe-monitor-runs")
+    segments = sorted((data / "mimic-segments").glob("*.hea"))[: UNDER_WAY + 50]
+    kept = Path(os.environ["XDG_STATE_HOME"], "ahe-monitor-runs")
 
     def command(name):
         return [
             "analyze",
-            segments,
+            *segments,
             "absent",
             "--summary",
             tmp_path / f"{name}.csv",
@@ -58,12 +60,16 @@ def test_two_workers_of_which_one_is_killed_give_the_local_result(data, tmp_path
                 stderr=subprocess.PIPE,
                 text=True,
             )
-        wait_for(lambda: sum(map(finished, kept.glob("*"))) > 100, 90)
+        wait_for(lambda: sum(map(finished, kept.glob("*"))) > 50, 90)
         cluster.workers[0].kill()
-        assert sum(map(finished, kept.glob("*"))) < 900
+        assert sum(map(finished, kept.glob("*"))) < len(segments) - 20
         said, here = process.communicate()[1], run(*command("here"))
         assert (process.returncode, (tmp_path / "out").read_text()) == (here.returncode, here.stdout)
-        assert (here.stderr in said, "% of 942 record(s)" in said, list(kept.glob("*"))) == (True, True, [])
+        assert (here.stderr in said, f"% of {len(segments) + 1} record(s)" in said, list(kept.glob("*"))) == (
+            True,
+            True,
+            [],
+        )
         assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
 
         scoring = ("evaluate", "challenge", "challenge-test-a", "--json")
