@@ -159,16 +159,19 @@ class BedView:
 
     @property
     def urgency(self) -> int:
-        """Calls come first, by their priority, and then how sick the patient is."""
-        call = max((PRIORITIES.index(alarm.priority) for alarm in self.alarms if alarm.calls), default=0)
-        return len(Standing) * call + self.standing
+        """The rank in coarse steps, on the scale that the API has always had."""
+        if calls := [PRIORITIES.index(alarm.priority) for alarm in self.alarms if alarm.calls]:
+            return 11 + 2 * max(calls)
+        if self.standing < Standing.NOTICE:
+            return int(self.standing)
+        return 10 if self.standing == Standing.NOTICE else 12
 
     @property
     def rank(self) -> tuple[float, ...]:
-        """Among equally urgent beds: the lowest pressure, and then the highest alarm."""
+        """Calls first, by their priority. Then the sickest: the lowest pressure, and the highest alarm."""
         mmhg = self._last_mmhg if self.standing == Standing.LOW else None
         worst = max((PRIORITIES.index(alarm.priority) for alarm in self.alarms), default=0)
-        return -self.urgency, (mmhg or 0) // STEP_MMHG, -worst
+        return -self.urgency, -self.standing, (mmhg or 0) // STEP_MMHG, -worst
 
 
 class Board:

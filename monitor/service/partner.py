@@ -59,7 +59,7 @@ class Partner:
         key = own and replace(own, server=own.public)
         self._ward, self._lookout, self.ledger = ward, Lookout(Dialler(control, key)), Ledger(ward, now)
         self._follower = Follower(Requester(control, key, ANSWER_S), own_journal, self.ledger.bookmark)
-        self._well_at, self._was_in_step = now, False
+        self._well_at, self._working_at, self._was_in_step = now, now, False
         self._is_short = False
         """Whether the partner has samples that are not coming here."""
         self._read_at: float | None = None
@@ -120,16 +120,16 @@ class Partner:
         if health and health.journal == own.journal:
             return True, f"The daemon at {address} is this one, or a copy of its state: check [partner]"
         if not health:
-            cause, patience_s = "does not answer", PATIENCE_S
+            cause = "does not answer"
         elif health.heard < own.heard and self.standing(now) != "behind":
-            cause, patience_s = "gets no samples for some beds", PATIENCE_S
+            cause = "gets no samples for some beds"
         elif health.pair not in ("in-step", None) or self.standing(now) != "in-step":
-            cause, patience_s = "is not in step with this one", CATCHING_UP_S
+            cause, self._working_at = "is not in step with this one", now
         else:
-            self._well_at = now
+            self._well_at = self._working_at = now
             return True, None
         problem = f"The other computer, at {address}, {cause}: this one has no spare"
-        return now - self._well_at > patience_s, problem
+        return now - self._working_at > PATIENCE_S or now - self._well_at > CATCHING_UP_S, problem
 
     def check_agreement(self, now: float) -> Verdict:
         """The words change only for a new difference, since new words call again."""
