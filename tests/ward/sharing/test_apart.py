@@ -8,7 +8,7 @@ from monitor import Alarm, Care, Stream
 from monitor.ward.sharing.deeds import Sieve
 from tests.bedside import ANN, Unit
 from tests.ward.sharing.twins import Twins, as_1_1_0_wrote
-from tests.wards import after, calls, only
+from tests.wards import WALL_S, after, calls, only
 
 STEPS = {
     "resume": ("resume", {}),
@@ -310,12 +310,46 @@ def test_a_late_admission_of_a_sick_patient_keeps_nothing_that_was_done_for_the_
     assert (list(pair.b.calling()), pair.b.limits()[1], pair.differences()) == (["episode"], 45, {})
 
 
-def test_the_last_patients_limits_do_not_go_to_one_who_was_moved_into_their_bed():
+@pytest.mark.parametrize("has_left", [False, True])
+def test_the_last_patients_limits_do_not_go_to_one_who_was_moved_into_their_bed(has_left):
     pair = (
         Twins().run(60, b=80, c=80).cut().act("a", "limits", low_mmhg=50, severe_mmhg=35).run(10, b=80, c=80)
     )
     pair.act("ab", "discharge").act("ab", "transfer", "c", to_bed="b").run(30, b=40)
-    assert (pair.mend(b=40).b.limits(), pair.differences()) == ((60, 45, False), {})
+    if has_left:
+        pair.act("a", "discharge")
+    assert "limits" not in pair.mend(b=40).b.actions()
+
+
+def test_nor_to_the_next_in_the_bed_whose_clock_reads_the_same():
+    pair = Twins().cut()
+    for patient in (1, 2):
+        for side in pair.running:
+            side.feed((2, 80), patient=patient)
+        if patient == 1:
+            pair.act("a", "limits", low_mmhg=50)
+    assert pair.mend().b.actions() == []
+
+
+def test_nor_to_a_next_patient_whom_the_partner_has_not_heard():
+    pair = Twins().run(60, b=80, patient=1).cut().act("a", "limits", low_mmhg=50)
+    pair.a.has_feed = False
+    pair.run(120).run(60, b=80, patient=2)
+    assert pair.mend(b=80, patient=2).b.actions() == []
+
+
+def test_nor_to_someone_whom_the_partner_has_in_another_bed():
+    pair = Twins().run(60, b=80, patient=1).cut().act("b", "admit", "c").act("a", "transfer", to_bed="c")
+    pair.a.feed((2, 80), patient=2, start_s=WALL_S + 60)
+    pair.act("a", "limits", low_mmhg=50).run(120)
+    pair.b.send([80] * 60, patient=1, start_s=WALL_S + 61)
+    assert pair.mend().b.actions() == []
+
+
+def test_a_copy_that_the_partner_makes_much_later_does_not_come_back():
+    pair = apart().act("b", "note", has_id=False, text="Seen").run(10, b=80)
+    pair.b.read(pair.a, pair.t, is_return=False)
+    assert pair.mend(b=80).a.actions() == pair.b.actions() == ["note"]
 
 
 def test_a_late_admission_leaves_a_patient_who_has_been_told_apart_already():
