@@ -244,6 +244,7 @@ ROW = np.dtype(
         ("warning_held", "?"),  # it is on only because it is held
         ("episode_age_min", "i8"),
         ("probability", "f8"),  # NaN where there is no forecast
+        ("chance", "f8"),  # and also where the model has none
     ],
     align=True,
 )

@@ -23,6 +23,7 @@ _FADE = np.exp(-1 / np.array([5.0, 15, 150, 5, 60, 1000, 400, 400, 400]))
 _ROUGH = 6
 LOOK_AHEAD = 0.3  # of the gap between the 5 and 15 minute levels: about three minutes
 MIN_MINUTES = 5
+WINDOW_MIN, LOW_MIN = 30, 27  # the standard episode
 NEW_WINDOW = 1 << 20  # as `step_min`: nothing before this minute counts
 
 # The journal stores this record with its field names, so a field can be added freely, but not renamed.
@@ -45,6 +46,7 @@ OUTLOOK = np.dtype(
     [
         ("features", "f8", len(FEATURES)),
         ("projected_mmhg", "f8"),  # NaN where there is no forecast
+        ("lows", "i8"),  # a bit for each minute of the window, with the newest lowest
         ("hold_left_min", "i8"),
         ("episode_age_min", "i8"),
         ("step_min", "i8"),  # since the stay's last minute
@@ -67,7 +69,7 @@ def _pass_time(trend: Record, step_min: int) -> None:
         trend.sums[at] *= fade
         trend.weights[at] *= fade
     trend.onsets *= math.exp(-step_min / 3000)
-    trend.lows = trend.lows << min(step_min, 30) & (1 << 30) - 1
+    trend.lows = trend.lows << min(step_min, WINDOW_MIN) & (1 << WINDOW_MIN) - 1
     if step_min == NEW_WINDOW:
         trend.onsets, trend.valid_min, trend.episode_age_min = 0.0, 0, -1
     elif trend.episode_age_min >= 0:
@@ -88,7 +90,7 @@ def _count_ones(bits: int) -> int:
 @helper
 def _follow_episodes(trend: Record, low: bool) -> None:
     trend.lows |= low
-    if _count_ones(trend.lows) >= 27:
+    if _count_ones(trend.lows) >= LOW_MIN:
         trend.onsets += trend.episode_age_min != 1
         trend.episode_age_min = 0
 
@@ -142,4 +144,4 @@ def follow_trends(
         trend.hold_left_min = hold(trend.hold_left_min, step_min, projected < warn_mmhg, hold_min)
         outlook.projected_mmhg = projected
         outlook.hold_left_min, outlook.episode_age_min = trend.hold_left_min, trend.episode_age_min
-        outlook.step_min = step_min
+        outlook.step_min, outlook.lows = step_min, trend.lows

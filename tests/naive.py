@@ -137,3 +137,21 @@ def statuses(seconds, profile, window_s=1800, min_valid_s=900):
         episode = sum(m is not None and 10 <= m <= 60 for m in means[-30:]) >= 27
         result.append((end, means[-1], fraction, len(valid), level if judged else "unknown", episode))
     return result
+
+
+def chance_inputs(means):
+    """For each minute: the low minutes in a row, and how many more would meet an episode's definition."""
+    low = [False] * 30 + [10 <= mean <= 60 for mean in means]
+    for now in range(31, len(low) + 1):
+        window = low[now - 30 : now]
+        run = len(list(itertools.takewhile(bool, reversed(window))))
+        yield run, next(more for more in range(1, 31) if sum(window[more:]) + more >= 27)
+
+
+def chance_labels(means):
+    """For each minute: whether it is positive, and whether it is scored."""
+    low = [10 <= mean <= 60 for mean in means]
+    met = [sum(low[max(at - 29, 0) : at + 1]) >= 27 for at in range(len(low))]
+    for at, mean in enumerate(means):
+        is_inside = 30 <= at < len(means) - 60
+        yield any(met[at + 1 : at + 61]), is_inside and 10 <= mean <= 200 and not any(met[at - 29 : at + 1])

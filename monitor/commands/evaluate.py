@@ -141,7 +141,7 @@ def stream(
         int | None, Option(min=20, max=150, metavar="MMHG", help="The target. Default: thresholds.low_mmhg.")
     ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the curves, as .png, .svg or .pdf.")
+        Path | None, Option(metavar="FILE", help="Draw curves and calibration, as .png, .svg or .pdf.")
     ] = None,
     json: options.Json = False,
     profile: options.ProfileName = None,
@@ -149,7 +149,7 @@ def stream(
     resume: options.Resume = None,
     config: options.Config = None,
 ) -> None:
-    """Episodes caught and false warnings over every minute, for the forecast and the plain rules."""
+    """Episodes caught and false warnings over every minute, and whether the chance can be believed."""
     settings, (folder, entries) = options.settings_from(config, profile), entries_in(place)
     if unknown := set(method or ()) - set(METHODS):
         raise MonitorError(f"--method {unknown.pop()!r} is not one of {', '.join(METHODS)}")
@@ -190,14 +190,17 @@ def train(
         float, Option(min=0.1, max=24, help="Set the warning for this many at most.")
     ] = 3.0,
     select_features: Annotated[
-        bool, Option("--select-features", help="Choose the SVM's features anew, in place of the paper's.")
+        bool,
+        Option(
+            "--select-features", help="Search for the features of svm and kl-nn, in place of the papers'."
+        ),
     ] = False,
     profile: options.ProfileName = None,
     scheduler: options.Scheduler = None,
     resume: options.Resume = None,
     config: options.Config = None,
 ) -> None:
-    """Fit the forecast and the published methods, and write them as one JSON model."""
+    """Fit the forecast, its chance and the published methods, and write them as one JSON model."""
     settings = options.settings_from(config, profile)
     manifests = [entries_in(place) for place in folders]
     options.check_output(out)

@@ -27,6 +27,7 @@ class Stay:
     pressures: Floats
     """Mean, systolic and diastolic."""
     probability: Floats
+    chance: Floats
     verdicts: dict[str, Floats]
     """1, 0 or NaN from each method that is on, and from the default `forecast`."""
 
@@ -94,11 +95,10 @@ def stay_of(entry: Entry, minutes: Table, methods: tuple[str, ...], stop_at_t0: 
     names = sorted(set(methods))
     codes = [minutes["verdicts"][:, METHODS.index(name)] for name in names]
     warning = np.where(np.isnan(minutes["probability"]), np.nan, minutes["warning"])
-    measured = (minutes[name] for name in ("map", "systolic", "diastolic", "probability"))
+    measured = (minutes[name] for name in ("map", "systolic", "diastolic", "probability", "chance"))
     table = every_minute(minutes, *measured, warning, *(np.where(code < 0, np.nan, code) for code in codes))
-    stay = Stay(
-        entry, table[:, :3], table[:, 3], dict(zip(("forecast", *names), table[:, 4:].T, strict=True))
-    )
+    verdicts = dict(zip(("forecast", *names), table[:, 5:].T, strict=True))
+    stay = Stay(entry, table[:, :3], probability=table[:, 3], chance=table[:, 4], verdicts=verdicts)
     if not len(table):
         raise MonitorError(f"{entry.record}: it must cover 1 to {MAX_MINUTES:,} minutes")
     if stop_at_t0 and not 0 < stay.t0_min <= len(table):

@@ -1,4 +1,4 @@
-"""Fitting the default forecast, and cross-validating it over subjects."""
+"""Fitting the default forecast and its chance, and cross-validating both over subjects."""
 
 from typing import Any
 
@@ -7,28 +7,32 @@ from scipy.optimize import minimize
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
+from kernels.layout import Table
 from kernels.trends import FEATURES
 from monitor.errors import MonitorError
+from monitor.evaluation.chance_score import ChanceScore, calibration, score_chance
 from monitor.evaluation.cohort import Stay, folds_by_subject
 from monitor.evaluation.curves import MINUTES_A_DAY, RATES, Counts, count, outlooks, rules, threshold_at
-from monitor.evaluation.stream import calibration
-from monitor.evaluation.truth import truth_of
-from monitor.forecast.model import Logistic, squash
-from monitor.forecast.statistics import Floats
+from monitor.evaluation.intervals import resampling_weights
+from monitor.evaluation.stream import CALIBRATION_EDGES
+from monitor.evaluation.truth import chance_labels, truth_of
+from monitor.forecast.chance import INPUTS, Chance, inputs_of
+from monitor.forecast.model import Logistic
+from monitor.forecast.statistics import Floats, squash
 
 FOLDS = 5
 INVERSE_PENALTY = 0.003  # strong, because a stay's minutes are far from independent
 
 
-def _logistic(x: Floats, y: Floats, folder: Floats, warn_mmhg: float) -> Logistic:
+def _regress(names: tuple[str, ...], x: Floats, y: Floats, folder: Floats) -> tuple[dict[str, float], float]:
     """Later folders get an intercept of their own, so that how they were selected sets no prevalence."""
     centre, scale = x.mean(axis=0), np.maximum(x.std(axis=0), 1e-6)
     own = 10.0 * (folder[:, None] == np.arange(1, folder.max() + 1))
     fitted = LogisticRegression(C=INVERSE_PENALTY, solver="newton-cholesky", tol=1e-8)
     fitted.fit(np.hstack([(x - centre) / scale, own]), y)
-    weights = fitted.coef_[0, : len(FEATURES)] / scale
+    weights = fitted.coef_[0, : len(names)] / scale
     bias = float(fitted.intercept_[0] - weights @ centre)
-    return Logistic(dict(zip(FEATURES, weights.tolist(), strict=True)), bias, warn_mmhg)
+    return dict(zip(names, weights.tolist(), strict=True)), bias
 
 
 def _calibrate(logit: Floats, y: Floats) -> tuple[float, float, float]:
@@ -56,10 +60,34 @@ def _held_out(counts: Counts, folds: Floats, rate: float) -> dict[str, float]:
     }
 
 
+def _fit_chance(
+    stays: list[Stay], seen: list[Table], folds: Floats, forecast: Logistic, without: dict[int, Logistic]
+) -> tuple[Chance | None, ChanceScore | None]:
+    """The chance builds on the forecast, so each fold is judged by the forecast fitted `without` it too."""
+    labels, sizes = [chance_labels(stay.map) for stay in stays], [len(stay.map) for stay in stays]
+    minutes, fold_of = np.concatenate(seen), np.repeat(folds, sizes)
+    y = np.concatenate([of_record.positive for of_record in labels])
+    used = np.concatenate([of_record.scored for of_record in labels]) & np.isfinite(minutes["projected_mmhg"])
+    if any(len(np.unique(fold_of[used & (y == label)])) < 2 for label in (True, False)):
+        return None, None
+
+    def fit(probability: Floats, rows: Floats) -> Chance:
+        x = np.stack(inputs_of(probability[rows], minutes["lows"][rows]), axis=1)
+        return Chance(*_regress(INPUTS, x, y[rows], np.zeros(len(x), int)))
+
+    held_out = np.full(len(y), np.nan)
+    for fold in np.unique(fold_of[used]).tolist():
+        probability, out = without[fold].probability(minutes["features"]), used & (fold_of == fold)
+        held_out[out] = fit(probability, used & ~out).of(probability[out], minutes["lows"][out])
+    weights = resampling_weights([stay.entry.subject for stay in stays])
+    score = score_chance(np.split(held_out, np.cumsum(sizes)[:-1]), labels, weights)
+    return fit(forecast.probability(minutes["features"]), used), score
+
+
 def fit_forecast(
     folders: list[list[Stay]], false_per_day: float, hold_min: int
-) -> tuple[Logistic, dict[str, Any]]:
-    """The first folder alone sets the threshold and the calibration, and is the one cross-validated."""
+) -> tuple[Logistic, Chance | None, dict[str, Any]]:
+    """The first folder alone sets the threshold, the calibration and the chance, and is cross-validated."""
     stays, first = [stay for folder in folders for stay in folder], len(folders[0])
     truths, seen = [truth_of(stay.map) for stay in stays], [outlooks(stay.map) for stay in stays]
     folds = folds_by_subject([stay.entry.subject for stay in stays], FOLDS)
@@ -82,19 +110,28 @@ def fit_forecast(
         )
     warn_mmhg = float(warnings["forecast"].thresholds[chosen])
 
-    logit = np.empty(len(y))
-    for out in (fold_of == fold for fold in np.unique(fold_of)):
-        logit[out] = _logistic(x[~out], y[~out], folder_of[~out], warn_mmhg).logit(x[out])
+    logit, without = np.empty(len(y)), {}
+    for fold in np.unique(folds).tolist():
+        out = fold_of == fold
+        without[fold] = Logistic(*_regress(FEATURES, x[~out], y[~out], folder_of[~out]), warn_mmhg)
+        logit[out] = without[fold].logit(x[out])
     own = folder_of == 0
     slope, shift, ceiling = _calibrate(logit[own], y[own])
     probability = squash(slope * logit + shift, ceiling)
+
+    def calibrated(raw: Logistic) -> Logistic:
+        weights = {name: slope * weight for name, weight in raw.weights.items()}
+        return Logistic(weights, slope * raw.bias + shift, warn_mmhg, ceiling)
+
+    forecast = calibrated(Logistic(*_regress(FEATURES, x, y, folder_of), warn_mmhg))
+    without = {fold: calibrated(raw) for fold, raw in without.items()}
+    chance, chance_score = _fit_chance(folders[0], seen[:first], folds[:first], forecast, without)
     report = {
         "folds": FOLDS,
         "hold_min": hold_min,
         "auroc": round(float(roc_auc_score(y[own], probability[own])), 3),
         "at_rate": {name: {r: _held_out(c, folds[:first], r) for r in RATES} for name, c in counts.items()},
-        "calibration": calibration(probability[own], y[own]),
+        "calibration": calibration(probability[own], y[own], CALIBRATION_EDGES),
+        "chance": chance_score,
     }
-    raw = _logistic(x, y, folder_of, warn_mmhg)
-    weights = {name: slope * weight for name, weight in raw.weights.items()}
-    return Logistic(weights, slope * raw.bias + shift, warn_mmhg, ceiling), report
+    return forecast, chance, report

@@ -20,7 +20,11 @@ BINS = 20
 MAX_FOLDS = 30  # beyond so many subjects, several are left out at a time
 MAX_SELECTED = 3
 DIASTOLIC_LIMIT_MMHG = {1: 60.0, 2: 50.0}
-# The paper's shortest window is 2.5 minutes; a record of minute means allows 3.
+KL_NN_FEATURES = {
+    1: [Feature("mean", "systolic", 60), Feature("mean", "mean", 60)],
+    2: [Feature("mean", "mean", 2.5, 12), Feature("std", "diastolic", 2.5, 12)],
+}
+# For the search and the control method, 3 whole minutes stand for the paper's shortest window of 2.5.
 _LENGTHS_MIN = (3, 5, 10, 15, 30, 60)
 _WINDOWS = [
     (length, total // length)
@@ -114,7 +118,16 @@ def _divergence(x: Floats, y: Floats) -> float:
     return round(float(methods.distance("kl", p, q) + methods.distance("kl", q, p)), 9)
 
 
-def fit_kl_nn(examples: Examples) -> Method:
+def fit_kl_nn(examples: Examples, event: int) -> Method:
+    """With the features and windows that the paper states. It mentions no scaling."""
+    features = KL_NN_FEATURES[event]
+    x, y, _ = examples.table(features)
+    return NearestNeighbour(features, [1.0] * len(features), x[y].tolist(), x[~y].tolist())
+
+
+def select_kl_nn(examples: Examples) -> Method:
+    """The paper's search: for each window the most divergent pair of features, and of those the best."""
+
     def candidates() -> Iterator[tuple[int, Method]]:
         for length, parts in _WINDOWS:
             pool = [

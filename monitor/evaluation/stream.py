@@ -6,19 +6,17 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.errors import MonitorError
+from monitor.evaluation.chance_score import CalibrationBin, ChanceScore, calibration, score_chance
 from monitor.evaluation.cohort import Stay
 from monitor.evaluation.curves import RATES, Counts, Rule, count, rules, threshold_at
-from monitor.evaluation.truth import Truth, truth_of
+from monitor.evaluation.intervals import Interval, interval, resampling_weights
+from monitor.evaluation.truth import Truth, chance_labels, truth_of
 from monitor.forecast.forecaster import as_at_fitted_target
 from monitor.forecast.model import FITTED_TARGET_MMHG
 from monitor.forecast.statistics import Floats
 
-RESAMPLES = 1000
 PLAIN_THRESHOLDS = {"mean-5-held": 61.0, "low-fraction": 0.1718, "mean-30": 66.0, "mean-30-held": 66.0}
 CALIBRATION_EDGES = (0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 1)
-
-# 95 %, from resampling subjects. What cannot be measured is NaN, in JSON null.
-Interval = tuple[float, float]
 
 
 class Point(Struct):
@@ -44,12 +42,6 @@ class Score(Struct, kw_only=True):
     curve: list[Point] | None = None
 
 
-class CalibrationBin(Struct):
-    minutes: int
-    predicted: float
-    observed: float
-
-
 class StreamScore(Struct):
     records: int
     subjects: int
@@ -59,21 +51,10 @@ class StreamScore(Struct):
     gain_at_3: dict[str, Interval]
     """The forecast's recall less each rule's, at three false warnings a day."""
     calibration: list[CalibrationBin]
+    """Of `probability`."""
+    chance: ChanceScore | None
     low_mmhg: int
     fitted_on_these: bool = False
-
-
-def _interval(values: Floats) -> Interval:
-    finite = values[np.isfinite(values)]
-    low, high = np.quantile(finite, [0.025, 0.975]) if len(finite) else (np.nan, np.nan)
-    return round(float(low), 4), round(float(high), 4)
-
-
-def _resampling_weights(subjects: list[str]) -> Floats:
-    """How often each record occurs in each resample of the subjects."""
-    names, of_record = np.unique(subjects, return_inverse=True)
-    draws = np.random.default_rng(0).multinomial(len(names), np.full(len(names), 1 / len(names)), RESAMPLES)
-    return draws[:, of_record].astype(float)
 
 
 def _operating_point(rule: Rule, threshold: float, truths: list[Truth], weights: Floats) -> Score:
@@ -84,9 +65,9 @@ def _operating_point(rule: Rule, threshold: float, truths: list[Truth], weights:
         threshold=None,
         caught=len(leads),
         recall=float(recall[0]),
-        recall_interval=_interval(recalls),
+        recall_interval=interval(recalls),
         false_per_day=float(false[0]),
-        false_per_day_interval=_interval(falses),
+        false_per_day_interval=interval(falses),
         median_lead_min=float(np.median(leads)) if len(leads) else np.nan,
         time_in_warning=float(counts.on_min.sum() / counts.minutes.sum()),
     )
@@ -118,7 +99,7 @@ def _add_ranking(score: Score, values: list[Floats], truths: list[Truth], weight
     shape, record = (2, len(kept), len(edges)), np.repeat(np.arange(len(kept)), [len(k) for k in kept])
     cells = np.ravel_multi_index((y.astype(int), record, np.searchsorted(edges, x)), shape)
     table = np.bincount(cells, minlength=np.prod(shape)).reshape(shape).astype(float)
-    score.auroc_interval = _interval(_auroc(*weights @ table))
+    score.auroc_interval = interval(_auroc(*weights @ table))
 
 
 def _recalls_at(counts: Counts, weights: Floats, rate: float) -> Floats:
@@ -133,20 +114,9 @@ def _add_curve(score: Score, thresholds: Floats, counts: Counts, weights: Floats
     score.curve, score.at_rate = curve[: threshold_at(false, 8) + 1], {}
     for rate in RATES:
         point = curve[threshold_at(false, rate)]
-        interval = _interval(_recalls_at(counts, weights, rate))
+        spread = interval(_recalls_at(counts, weights, rate))
         reached = point.recall if point.false_per_day <= rate else np.nan
-        score.at_rate[rate] = Point(point.threshold, reached, point.false_per_day, interval)
-
-
-def calibration(probability: Floats, positive: Floats) -> list[CalibrationBin]:
-    bins = np.digitize(probability, CALIBRATION_EDGES)
-    members = [bins == at for at in np.unique(bins[np.isfinite(probability)])]
-    return [
-        CalibrationBin(
-            int(m.sum()), round(float(probability[m].mean()), 4), round(float(positive[m].mean()), 4)
-        )
-        for m in members
-    ]
+        score.at_rate[rate] = Point(point.threshold, reached, point.false_per_day, spread)
 
 
 def score_stream(stays: list[Stay], low_mmhg: int, warn_mmhg: float, hold_min: int) -> StreamScore:
@@ -158,7 +128,7 @@ def score_stream(stays: list[Stay], low_mmhg: int, warn_mmhg: float, hold_min: i
         raise MonitorError(
             "no minute can be scored: that needs records of more than two hours with valid MAP"
         )
-    weights, methods, at_3 = _resampling_weights(subjects), {}, {}
+    weights, methods, at_3 = resampling_weights(subjects), {}, {}
     # What the ward itself said, minute by minute. No verdict is no warning.
     said = {
         name: _operating_point(
@@ -179,13 +149,15 @@ def score_stream(stays: list[Stay], low_mmhg: int, warn_mmhg: float, hold_min: i
         _add_curve(score, rule.thresholds + shift, counts, weights)
         methods[name], at_3[name] = score, _recalls_at(counts, weights, 3)
     probability = np.concatenate([stay.probability for stay in stays])[scored]
+    positive = np.concatenate([truth.positive for truth in truths])[scored]
     return StreamScore(
         records=len(stays),
         subjects=len(set(subjects)),
         episodes=sum(len(truth.onsets) for truth in truths),
         scored_minutes=int(scored.sum()),
         methods=methods | said,
-        gain_at_3={name: _interval(at_3["forecast"] - at_3[name]) for name in PLAIN_THRESHOLDS},
-        calibration=calibration(probability, np.concatenate([truth.positive for truth in truths])[scored]),
+        gain_at_3={name: interval(at_3["forecast"] - at_3[name]) for name in PLAIN_THRESHOLDS},
+        calibration=calibration(probability, positive, CALIBRATION_EDGES),
+        chance=score_chance([stay.chance for stay in stays], [*map(chance_labels, all_means)], weights),
         low_mmhg=low_mmhg,
     )

@@ -6,8 +6,10 @@ from statistics import median
 
 from monitor.evaluation.alarm_score import AlarmScore, Fall
 from monitor.evaluation.challenge import ChallengeScore
+from monitor.evaluation.chance_score import CalibrationBin, ChanceScore
 from monitor.evaluation.curves import RATES
-from monitor.evaluation.stream import Interval, StreamScore
+from monitor.evaluation.intervals import Interval
+from monitor.evaluation.stream import StreamScore
 from monitor.forecast.model import Model
 from monitor.protocol.clock import duration
 from monitor.text import printable
@@ -68,6 +70,22 @@ def challenge_table(score: ChallengeScore) -> str:
     return _table(rows)
 
 
+def _calibration_table(name: str, bins: list[CalibrationBin]) -> str:
+    rows = [[f"{b.predicted:.1%}", f"{b.observed:.1%}", f"{b.minutes:,}"] for b in bins]
+    return _table([[name, "Observed", "Minutes"], *rows])
+
+
+def _chance_table(score: ChanceScore | None) -> str:
+    if score is None:
+        return "No minute has a chance to score. If the model file has none, `train` makes one that has."
+    return (
+        f"The chance that an episode's definition is met within the hour has a Brier skill of "
+        f"{_figure(score.brier_skill, score.brier_skill_interval)},\n"
+        f"on {score.scored_minutes:,} minutes of which {score.positive_share:.1%} are positive.\n\n"
+        + _calibration_table("Chance", score.calibration)
+    )
+
+
 def stream_table(score: StreamScore) -> str:
     rows: list[list[object]] = [
         ["Warning", "Threshold", "Recall", "False a day", "AUROC", "AP", "Lead, min", "On"]
@@ -92,8 +110,7 @@ def stream_table(score: StreamScore) -> str:
         f"{name} {_figure(low, digits=2)} to {_figure(high, digits=2)}"
         for name, (low, high) in score.gain_at_3.items()
     )
-    calibration: list[list[object]] = [["Forecast", "Observed", "Minutes"]]
-    calibration += [[f"{b.predicted:.1%}", f"{b.observed:.1%}", f"{b.minutes:,}"] for b in score.calibration]
+    calibration = _calibration_table("Probability", score.calibration)
     heading = (
         f"{score.records} records of {score.subjects} subjects, at a target of {score.low_mmhg}: "
         f"{score.episodes} episodes, "
@@ -102,7 +119,9 @@ def stream_table(score: StreamScore) -> str:
     if score.fitted_on_these:
         heading += "\nThe model was fitted on these records, which flatters it."
     gain = f"The forecast's gain in recall at 3 a day: {gains}"
-    return "\n\n".join([heading, _table(rows), _table(at_rate), gain, _table(calibration)])
+    return "\n\n".join(
+        [heading, _table(rows), _table(at_rate), gain, calibration, _chance_table(score.chance)]
+    )
 
 
 def validation_table(model: Model) -> str:
@@ -110,7 +129,11 @@ def validation_table(model: Model) -> str:
     rows: list[list[object]] = [["Recall (false a day)", *(f"set for {rate}" for rate in RATES)]]
     for name, points in report["at_rate"].items():
         rows.append([name, *(f"{p['recall']:.3f} ({p['false_per_day']:.2f})" for p in points.values())])
+    chance = "There are too few episodes to fit a chance."
+    if skill := report.get("chance"):
+        figure = _figure(skill.brier_skill, skill.brier_skill_interval)
+        chance = f"Cross-validated likewise, the chance has a Brier skill of {figure}."
     return (
         f"The forecast warns below {model.forecast.warn_below_mmhg:g} mmHg. "
-        f"Cross-validated over subjects, its AUROC is {report['auroc']:.3f}.\n\n{_table(rows)}"
+        f"Cross-validated over subjects, its AUROC is {report['auroc']:.3f}.\n\n{_table(rows)}\n\n{chance}"
     )

@@ -42,7 +42,7 @@ def _verdicts(method: Method, minutes: Minutes) -> list[Verdict]:
     lacking = np.flatnonzero(np.isnan(scores))
     for feature in method.features if len(lacking) else ():
         what = "MAP" if feature.channel == "mean" else f"{feature.channel} pressure"
-        verdict = Verdict(None, None, f"{what} over the last {feature.length_min * feature.parts} minutes")
+        verdict = Verdict(None, None, f"{what} over the last {feature.span_min} minutes")
         for at in lacking[np.isnan(feature.of(minutes[lacking]))].tolist():
             verdicts[at] = verdict
     return verdicts
@@ -52,7 +52,7 @@ class Forecaster:
     def __init__(self, ward: Settings, capacity: int) -> None:
         settings = ward.forecast
         model = load_model(settings.model_file)
-        self._logistic, self._hold_min = model.forecast, settings.hold_min
+        self._logistic, self._chance, self._hold_min = model.forecast, model.chance, settings.hold_min
         self._warn_mmhg = warning_level(ward, model)
         fitted = model.events.get(settings.event, {})
         # `histogram` is the ward's own rule, and needs no fitting.
@@ -60,9 +60,7 @@ class Forecaster:
         if absent := [name for name in names if name not in fitted]:
             raise MonitorError(f"forecast.methods: the model has no `{absent[0]}` for event {settings.event}")
         self._methods = {name: fitted[name].method for name in names}
-        kept_min = max(
-            (f.length_min * f.parts for m in self._methods.values() for f in m.features), default=0
-        )
+        kept_min = max((f.span_min for m in self._methods.values() for f in m.features), default=0)
         self._trends = np.zeros(capacity, TREND)
         self._history = np.zeros((capacity, kept_min, len(CHANNELS)), np.float32)
 
@@ -74,8 +72,11 @@ class Forecaster:
         slots = minutes["slot"]
         outlooks = self._follow(slots, minutes["run_s"], minutes["map"], minutes["low_mmhg"])
         projected, warning = outlooks["projected_mmhg"], outlooks["hold_left_min"] > 0
-        probability = self._logistic.probability(outlooks["features"]).round(5)
-        minutes["probability"] = np.where(np.isnan(projected), np.nan, probability)
+        probability = np.where(np.isnan(projected), np.nan, self._logistic.probability(outlooks["features"]))
+        minutes["probability"] = probability.round(5)
+        minutes["chance"] = (
+            self._chance.of(probability, outlooks["lows"]).round(5) if self._chance else np.nan
+        )
         minutes["warning"], minutes["warning_held"] = warning, warning & (projected >= self._warn_mmhg)
         minutes["episode_age_min"] = outlooks["episode_age_min"]
         if not self._methods:

@@ -16,14 +16,19 @@ Distance = Literal["bhattacharyya", "kl"]
 class Feature(Struct, frozen=True):
     statistic: str
     channel: Literal["mean", "systolic", "diastolic"]
-    length_min: _Length
+    length_min: Annotated[float, Meta(ge=1, le=HISTORY_MIN, multiple_of=0.5)]
     parts: _Length = 1
 
     def __post_init__(self) -> None:
-        if self.statistic not in STATISTICS or self.length_min * self.parts > HISTORY_MIN:
+        known = ("mean", "std") if self.length_min % 1 else STATISTICS
+        if self.statistic not in known or not self.length_min * self.parts == self.span_min <= HISTORY_MIN:
             raise ValueError(
-                f"no such feature: {self.statistic} over {self.parts} x {self.length_min} minutes"
+                f"no such feature: {self.statistic} over {self.parts} x {self.length_min:g} minutes"
             )
+
+    @property
+    def span_min(self) -> int:
+        return int(self.length_min * self.parts)
 
     def of(self, minutes: Minutes) -> Floats:
         return statistic(minutes, self.statistic, self.channel, self.length_min, self.parts)

@@ -10,8 +10,9 @@ from msgspec import Meta, Struct
 
 from kernels.trends import FEATURES
 from monitor.errors import MonitorError
+from monitor.forecast.chance import Chance
 from monitor.forecast.methods import Method
-from monitor.forecast.statistics import HISTORY_MIN, Floats
+from monitor.forecast.statistics import HISTORY_MIN, Floats, squash
 from monitor.text import read_text
 
 SHIPPED = Path(__file__).with_name("model.json")
@@ -29,10 +30,6 @@ class Fitted(Struct):
     method: Method
     leave_one_out: Tally
     """With every choice that fitting makes repeated for each subject left out."""
-
-
-def squash(logit: Floats, ceiling: float) -> Floats:
-    return np.asarray(ceiling / (1 + np.exp(-np.clip(logit, -30, 30))))
 
 
 class Logistic(Struct):
@@ -68,6 +65,7 @@ class Model(Struct, kw_only=True):
     fitted_on: list[Source]
     profile: str
     forecast: Logistic
+    chance: Chance | None = None
     cross_validation: dict[str, Any]
     events: dict[int, dict[str, Fitted]]
 

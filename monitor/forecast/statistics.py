@@ -20,6 +20,10 @@ HISTORY_MIN = 600
 MIN_SHARE = 0.25  # of a window's minutes
 
 
+def squash(logit: Floats, ceiling: float = 1.0) -> Floats:
+    return np.asarray(ceiling / (1 + np.exp(-logit.clip(-30, 30))))
+
+
 def _median(x: Floats) -> Floats:
     """Several times faster than nanmedian on many short rows."""
     ordered, count = np.sort(x, axis=1), np.isfinite(x).sum(axis=1, keepdims=True)
@@ -72,9 +76,12 @@ def window(minutes: Minutes, channel: str, length_min: int) -> Floats:
     return x
 
 
-def statistic(minutes: Minutes, name: str, channel: str, length_min: int, parts: int = 1) -> Floats:
+def statistic(minutes: Minutes, name: str, channel: str, length_min: float, parts: int = 1) -> Floats:
     """The statistic over the last `length_min`; with several such windows in a row, its lowest value."""
-    x = window(minutes, channel, length_min * parts).reshape(len(minutes) * parts, length_min)
+    x = window(minutes, channel, int(length_min * parts))
+    if length_min % 1:  # a minute that two windows share gives half of itself to each
+        x = x.repeat(2, axis=1)
+    x = x.reshape(len(minutes) * parts, x.shape[1] // parts)
     # An empty window gives NaN.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning), np.errstate(all="ignore"):
         values = np.where(np.isfinite(x).any(axis=1), STATISTICS[name](x), np.nan)

@@ -36,13 +36,16 @@ class _BedEvent(_Message, kw_only=True, frozen=True):
 
 
 class Forecast(msgspec.Struct, frozen=True, gc=False):
-    """The chance that an episode starts within the hour. An advisory, which calls nobody."""
+    """What the next hour may bring. An advisory, which calls nobody."""
 
     probability: float
+    """That an episode starts within the hour. To people, show `chance`."""
     warning: bool
     reasons: tuple[str, ...]
     in_episode: bool = False
-    """If so, say that in place of the probability and the warning."""
+    """If so, say that in place of the chance and the warning."""
+    chance: float | None = None
+    """That an episode's definition is met within the hour. None if the model file has no part for it."""
 
 
 class Verdict(msgspec.Struct, frozen=True, gc=False):

@@ -41,6 +41,7 @@ MEASUREMENTS = {
     "in_episode": Measurement("", "?", is_plain=False, in_csv=False),
     "quality": Measurement("s", f"({len(QUALITY_NAMES)},)i1", is_plain=False),
     "verdicts": Measurement("", f"({len(METHODS)},)i1", is_plain=False),  # -1 for none
+    "chance": Measurement("share", "f8", is_plain=False),
 }
 PLAIN = tuple(name for name, measurement in MEASUREMENTS.items() if measurement.is_plain)
 MINUTE = np.dtype(
@@ -84,6 +85,7 @@ def _row(status: Status, usual_mmhg: int) -> tuple[object, ...]:
         "care": CARE_STATES.index(status.care),
         "low_mmhg": status.low_mmhg or usual_mmhg,
         "probability": forecast.probability if forecast else math.nan,
+        "chance": forecast.chance if forecast and forecast.chance is not None else math.nan,
         "warning": bool(forecast and forecast.warning),
         "in_episode": bool(forecast and forecast.in_episode),
         "quality": [status.quality.get(name, 0) for name in QUALITY_NAMES],

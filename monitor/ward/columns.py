@@ -98,7 +98,8 @@ class Columns:
             table[name] = rows[name]
         table["level"], table["care"] = level, care
         table["low_fraction"] = np.where(has_fraction, rows["low_fraction"], np.nan)
-        table["probability"] = np.where(has_forecast, rows["probability"], np.nan)
+        for name in ("probability", "chance"):
+            table[name] = np.where(has_forecast, rows[name], np.nan)
         table["warning"], table["in_episode"] = has_forecast & rows["warning"], has_forecast & in_episode
         has_methods = bool(self._settings.forecast.methods)  # and then no minute was passed over
         table["verdicts"] = [verdict_codes(judged.verdicts) for judged in judgements] if has_methods else -1

@@ -45,6 +45,7 @@ class Row(Struct, frozen=True, gc=False):
     warning_held: bool
     episode_age_min: int
     probability: float
+    chance: float
 
 
 assert Row.__struct_fields__ == ROW.names

@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 
 import numpy as np
 import pytest
@@ -11,9 +12,11 @@ from monitor.evaluation import fit_methods
 from monitor.evaluation.curves import Rule, count
 from monitor.evaluation.manifest import Entry, read_manifest
 from monitor.evaluation.truth import truth_of
+from monitor.forecast.methods import Feature
 from monitor.forecast.model import SHIPPED, load_model
 from monitor.review.episodes import find_episodes
 from tests.harness import ROOT, run
+from tests.releases import RELEASE_1_1_0
 from tests.sources.test_wfdb import write
 
 PAGE = (ROOT / "docs/researchers/forecasting.md").read_text()
@@ -39,6 +42,10 @@ def test_the_stream_score_gives_the_check_values(data, tmp_path):
     # The ward's own warnings, and the curve that the threshold was read from, agree.
     assert forecast["recall"] == pytest.approx(forecast["at_rate"]["3"]["recall"], abs=1e-4)
     assert forecast["auroc_interval"][0] < forecast["auroc"] < forecast["auroc_interval"][1]
+    chance = score["chance"]
+    assert chance["scored_minutes"] == 446_520
+    assert f"| {chance['brier_skill']:.3f} (" in PAGE
+    assert all(abs(b["predicted"] - b["observed"]) < 0.05 for b in chance["calibration"])
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -53,6 +60,7 @@ def test_the_stream_score_moves_with_the_target(tmp_path):
         scores.append(evaluate("stream", folder, "--low", target))
     assert [next(iter(score["methods"])) for score in scores] == ["mean-5-held"] * 2
     assert scores[0]["episodes"] == scores[1]["episodes"] > 3
+    assert scores[0]["chance"]["brier_skill"] == pytest.approx(scores[1]["chance"]["brier_skill"], abs=1e-3)
     for name in ("mean-5-held", "forecast"):
         usual, own = (score["methods"][name] for score in scores)
         assert (own["caught"], own["false_per_day"]) == (usual["caught"], usual["false_per_day"])
@@ -62,13 +70,32 @@ def test_the_stream_score_moves_with_the_target(tmp_path):
 def test_set_a_and_leave_one_out_scores_are_those_in_the_docs(data):
     methods = evaluate("challenge", data / "challenge-test-a", "--event", 1)["methods"]
     assert (methods["histogram"]["correct"], methods["histogram"]["total"]) == (10, 10)
+    assert (methods["kl-nn"]["correct"], methods["kl-nn"]["false_positive"]) == (9, 1)  # as in its paper
     for name, result in methods.items():
         left_out = [
             event[name].leave_one_out.correct for event in load_model("").events.values() if name in event
         ]
         row = re.search(rf"^\| `{name}` \| (\d+)/10 \|.*", PAGE, re.MULTILINE)
         assert int(row[1]) == result["correct"] == result["true_positive"] + result["true_negative"]
-        assert [int(n) for n in re.findall(r"\| (\d+)/30", row[0])] == left_out
+        assert [int(n) for n in re.findall(r"\| (\d+)/[36]0", row[0])] == left_out
+
+
+def test_kl_nn_is_fitted_as_its_paper_states():
+    first, second = (event["kl-nn"].method for event in load_model("").events.values())
+    assert first.features == [Feature("mean", "systolic", 60), Feature("mean", "mean", 60)]
+    assert second.features == [Feature("mean", "mean", 2.5, 12), Feature("std", "diastolic", 2.5, 12)]
+    assert first.scales == second.scales == [1, 1]
+    assert len(second.positives) == len(second.negatives) == 30
+
+
+def test_an_earlier_releases_model_gives_its_own_verdicts_and_no_chance(data, tmp_path):
+    shown = ["git", "show", f"{RELEASE_1_1_0}:monitor/forecast/model.json"]
+    if not (text := subprocess.run(shown, cwd=ROOT, capture_output=True).stdout):
+        pytest.skip("this checkout has no history")
+    (model := tmp_path / "m.json").write_bytes(text)
+    methods = evaluate("challenge", data / "challenge-test-a", "--model", model)["methods"]
+    assert methods["kl-nn"]["correct"] == 7
+    assert load_model(str(model)).chance is None
 
 
 def test_training_rebuilds_the_shipped_model(data, tmp_path):
@@ -80,8 +107,11 @@ def test_training_rebuilds_the_shipped_model(data, tmp_path):
     assert list(map(float, rebuilt[1::2])) == pytest.approx(
         list(map(float, shipped[1::2])), rel=0.02, abs=1e-3
     )
-    for line in result.stdout.splitlines()[3:]:
+    for line in result.stdout.splitlines()[3:8]:
         assert " | ".join(re.findall(r"[\d.]+ \([\d.]+\)", line)) in PAGE
+    skill = re.search(r"Brier skill of (([\d.]+) \(.*\))", result.stdout)
+    assert float(skill[2]) >= 0.28
+    assert skill[1] in PAGE
 
 
 def test_a_hospital_can_train_and_evaluate_on_its_own_records(tmp_path):
@@ -100,7 +130,8 @@ def test_a_hospital_can_train_and_evaluate_on_its_own_records(tmp_path):
     score = evaluate("challenge", tmp_path, "--event", 2, "--model", tmp_path / "a.json")
     assert score["methods"]["svm"]["correct"] == 10
     assert evaluate("challenge", tmp_path)["methods"]["control"]["no_verdict"] == 10
-    assert run("evaluate", "stream", tmp_path, "--method", "svm").stdout.count("\nsvm ") == 1
+    table = run("evaluate", "stream", tmp_path, "--method", "svm", "--model", tmp_path / "a.json").stdout
+    assert table.count("\nsvm ") == table.count("\nChance ") == 1
 
 
 def test_feature_selection_and_the_control_line_find_what_separates():
@@ -111,6 +142,8 @@ def test_feature_selection_and_the_control_line_find_what_separates():
     ]
     examples = fit_methods.Examples(minutes, labels, np.arange(12), np.ones(12, bool))
     assert [feature.statistic for feature in fit_methods.select_svm(examples).features] == ["std"]
+    pair = fit_methods.select_kl_nn(examples).features
+    assert ("mean", "systolic") in [(feature.statistic, feature.channel) for feature in pair]
     control = fit_methods.fit_control(examples, 1)
     assert control.line_mmhg is not None
     assert ((control.scores(minutes) > 0) == labels).all()

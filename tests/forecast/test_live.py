@@ -97,6 +97,7 @@ def test_the_forecast_follows_the_target(target):
     usual, own = forecasts(values), forecasts(values + target - 60, thresholds={"low_mmhg": target})
     assert [f and (f.warning, f.in_episode) for f in own] == [f and (f.warning, f.in_episode) for f in usual]
     assert [f and f.probability for f in own] == pytest.approx([f and f.probability for f in usual], abs=2e-5)
+    assert [f and f.chance for f in own] == pytest.approx([f and f.chance for f in usual], abs=2e-5)
 
 
 def test_a_configured_warning_level_is_for_the_wards_own_target():
@@ -178,7 +179,16 @@ def test_the_histogram_verdict_looks_back_ten_hours():
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [('"version": 1', '"version": 2'), ("level_5", "x"), ('"weights": [', '"weights": [1, 1, '), ("{", "")],
+    [
+        ('"version": 1', '"version": 2'),
+        ("level_5", "x"),
+        ('"needed"', '"x"'),
+        ('"weights": [', '"weights": [1, 1, '),
+        ('"length_min": 2.5', '"length_min": 2.25'),
+        ('2.5, "parts": 12', '2.5, "parts": 11'),
+        ('"std"', '"slope"'),
+        ("{", ""),
+    ],
 )
 def test_a_bad_model_file_is_refused(tmp_path, old, new):
     (tmp_path / "m.json").write_text(SHIPPED.read_text().replace(old, new))

@@ -42,6 +42,12 @@ def test_several_windows_give_their_lowest_and_an_earlier_episode_is_seen():
     assert statistic(beds(series, [80, *series[1:]]), "episode", "mean", 60).tolist() == [1, 0]
 
 
+def test_windows_of_two_and_a_half_minutes_share_the_minute_between_them():
+    series = beds([0, 80, 70, 60, 90, 100], [0, 100, 100, 60, 70, 70], [0, np.nan, np.nan, np.nan, 70, 80])
+    assert statistic(series, "mean", "mean", 2.5, 2).tolist() == [72, 68, 75]
+    assert statistic(series, "std", "mean", 2.5, 2) == pytest.approx([np.std([80, 80, 70, 70, 60]), 4, 5])
+
+
 def test_the_distances_are_the_textbook_ones():
     p, q = np.array([0.5, 0.5, 0]), np.array([0.25, 0.25, 0.5])
     assert distance("kl", p, q) == pytest.approx(stats.entropy(p, q), abs=1e-4)

@@ -1,7 +1,7 @@
 """The forecast: its advisory, and its reasons, which say what was measured and not what the model saw."""
 
 from monitor.protocol.events import Forecast
-from monitor.ward.rows import Row
+from monitor.ward.rows import Row, or_none
 from monitor.ward.rules.findings import FOR_EVER_MIN, Finding, Minute, Rule
 from monitor.ward.stay import Stay
 
@@ -54,7 +54,7 @@ def advise(stay: Stay, minute: Minute) -> Forecast:
         age_min = row.episode_age_min + NOTICED_AFTER_MIN
         ago = f"{age_min} minutes" if age_min < 120 else f"{round(age_min / 60)} hours"
         reasons.append(f"An episode ended about {ago} ago")
-    return Forecast(row.probability, row.warning, tuple(reasons), is_in_episode)
+    return Forecast(row.probability, row.warning, tuple(reasons), is_in_episode, or_none(row.chance))
 
 
 def _judge(stay: Stay, minute: Minute) -> Finding | None:
