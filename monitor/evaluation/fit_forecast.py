@@ -24,15 +24,23 @@ FOLDS = 5
 INVERSE_PENALTY = 0.003  # strong, because a stay's minutes are far from independent
 
 
-def _regress(names: tuple[str, ...], x: Floats, y: Floats, folder: Floats) -> tuple[dict[str, float], float]:
-    """Later folders get an intercept of their own, so that how they were selected sets no prevalence."""
-    centre, scale = x.mean(axis=0), np.maximum(x.std(axis=0), 1e-6)
-    own = 10.0 * (folder[:, None] == np.arange(1, folder.max() + 1))
-    fitted = LogisticRegression(C=INVERSE_PENALTY, solver="newton-cholesky", tol=1e-8)
-    fitted.fit(np.hstack([(x - centre) / scale, own]), y)
-    weights = fitted.coef_[0, : len(names)] / scale
-    bias = float(fitted.intercept_[0] - weights @ centre)
-    return dict(zip(names, weights.tolist(), strict=True)), bias
+class _Regression:
+    """Each fit starts from the one before, which the folds make nearly right: that halves the time."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self._names = names
+        self._model = LogisticRegression(
+            C=INVERSE_PENALTY, solver="newton-cholesky", tol=1e-8, warm_start=True
+        )
+
+    def fit(self, x: Floats, y: Floats, intercepts: Floats | None = None) -> tuple[dict[str, float], float]:
+        """The weights and the bias. `intercepts` are further columns, whose weights are dropped."""
+        centre, scale = x.mean(axis=0), np.maximum(x.std(axis=0), 1e-6)
+        x = (x - centre) / scale
+        self._model.fit(x if intercepts is None else np.hstack([x, intercepts]), y)
+        weights = self._model.coef_[0, : len(self._names)] / scale
+        bias = float(self._model.intercept_[0] - weights @ centre)
+        return dict(zip(self._names, weights.tolist(), strict=True)), bias
 
 
 def _calibrate(logit: Floats, y: Floats) -> tuple[float, float, float]:
@@ -71,9 +79,11 @@ def _fit_chance(
     if any(len(np.unique(fold_of[used & (y == label)])) < 2 for label in (True, False)):
         return None, None
 
+    regression = _Regression(INPUTS)
+
     def fit(probability: Floats, rows: Floats) -> Chance:
-        x = np.stack(inputs_of(probability[rows], minutes["lows"][rows]), axis=1)
-        return Chance(*_regress(INPUTS, x, y[rows], np.zeros(len(x), int)))
+        x = np.array(inputs_of(probability[rows], minutes["lows"][rows])).T
+        return Chance(*regression.fit(x, y[rows]))
 
     held_out = np.full(len(y), np.nan)
     for fold in np.unique(fold_of[used]).tolist():
@@ -99,6 +109,8 @@ def fit_forecast(
     sizes = [rows.sum() for rows in used]
     folder_of = np.repeat(np.repeat(np.arange(len(folders)), [len(folder) for folder in folders]), sizes)
     fold_of = np.repeat(folds, sizes)
+    # Later folders get an intercept of their own, so that how they were selected sets no prevalence.
+    intercepts = 10.0 * (folder_of[:, None] == np.arange(1, len(folders)))
 
     warnings = rules([stay.map for stay in folders[0]], hold_min)
     counts = {name: count(rule, truths[:first]) for name, rule in warnings.items()}
@@ -110,10 +122,10 @@ def fit_forecast(
         )
     warn_mmhg = float(warnings["forecast"].thresholds[chosen])
 
-    logit, without = np.empty(len(y)), {}
+    logit, without, regression = np.empty(len(y)), {}, _Regression(FEATURES)
     for fold in np.unique(folds).tolist():
         out = fold_of == fold
-        without[fold] = Logistic(*_regress(FEATURES, x[~out], y[~out], folder_of[~out]), warn_mmhg)
+        without[fold] = Logistic(*regression.fit(x[~out], y[~out], intercepts[~out]), warn_mmhg)
         logit[out] = without[fold].logit(x[out])
     own = folder_of == 0
     slope, shift, ceiling = _calibrate(logit[own], y[own])
@@ -123,7 +135,7 @@ def fit_forecast(
         weights = {name: slope * weight for name, weight in raw.weights.items()}
         return Logistic(weights, slope * raw.bias + shift, warn_mmhg, ceiling)
 
-    forecast = calibrated(Logistic(*_regress(FEATURES, x, y, folder_of), warn_mmhg))
+    forecast = calibrated(Logistic(*regression.fit(x, y, intercepts), warn_mmhg))
     without = {fold: calibrated(raw) for fold, raw in without.items()}
     chance, chance_score = _fit_chance(folders[0], seen[:first], folds[:first], forecast, without)
     report = {
