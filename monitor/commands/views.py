@@ -11,6 +11,7 @@ from rich.text import Text
 from monitor.clients.board import BedView, Board
 from monitor.protocol.events import Alarm, Forecast, Status
 from monitor.review.lines import figure, time_of
+from monitor.review.words import chance_text
 
 _PRIORITY_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "black on cyan"}
 _LEVEL_STYLES = {"risk": "bold yellow", "maybe": "cyan", "clear": "green"}
@@ -38,12 +39,14 @@ def _level(bed: BedView, status: Status | None) -> str:
     return "no signal" if status.map is None and status.level == "clear" else status.level
 
 
-def _chance(forecast: Forecast | None) -> str:
+def _chance(forecast: Forecast | None, is_low_now: bool) -> str:
     if forecast is None:
         return "--"
     if forecast.in_episode:
         return "in episode"
-    return f"{forecast.probability:.0%} !" if forecast.warning else f"{forecast.probability:.0%}"
+    if is_low_now and not forecast.warning:
+        return "see MAP"  # the forecast lags a sudden fall, and must not reassure meanwhile
+    return chance_text(forecast.chance) + (" warning" if forecast.warning else "")
 
 
 def _row(bed: BedView, live: bool, zone: tzinfo) -> list[Text]:
@@ -60,7 +63,7 @@ def _row(bed: BedView, live: bool, zone: tzinfo) -> list[Text]:
         Text(figure(bed.target_mmhg, "d")),
         Text(figure(status.low_fraction if status else None, ".1%")),
         Text(level, _LEVEL_STYLES.get(level, "magenta")),
-        Text(_chance(status.forecast if status else None)),
+        Text(_chance(status.forecast if status else None, bed.is_low_now)),
         Text("\n").join(_alarm(alarm, has_signal) for alarm in bed.alarms),
     ]
 

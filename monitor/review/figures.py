@@ -102,13 +102,13 @@ def trends(course: Course, limits: Thresholds) -> Figure:
         low.set(ylabel="Low fraction", ylim=(0, max(0.3, low.get_ylim()[1])))
 
         forecast.plot(
-            *_steps(course, np.where(is_ahead, minutes["probability"], np.nan)), color=_ADVICE, linewidth=0.9
+            *_steps(course, np.where(is_ahead, minutes["chance"], np.nan)), color=_ADVICE, linewidth=0.9
         )
         top, (times, warned) = max(0.3, forecast.get_ylim()[1]), _steps(course, minutes["warning"] & is_ahead)
         forecast.fill_between(
             times, np.where(warned == 1, top, np.nan), color=_ADVICE, alpha=0.2, linewidth=0
         )
-        forecast.set(ylabel="Forecast", ylim=(0, top))
+        forecast.set(ylabel="Episode\nchance", ylim=(0, top))
 
         times, good_s = _steps(course, minutes["quality"][:, 0])
         quality.fill_between(times, good_s / 60, color="#8fbfa5", linewidth=0)

@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 from monitor.protocol.clock import Clock
 from monitor.protocol.control import BedState
 from monitor.protocol.events import Alarm, Care, Event, Link, Second, Status, Wave
-from monitor.review.words import action_text
+from monitor.review.words import action_text, chance_text
 from monitor.text import printable
 
 
@@ -23,7 +23,9 @@ def _status(status: Status) -> str:
     if status.forecast and status.forecast.in_episode:
         text += ", in an episode"
     elif status.forecast and status.forecast.warning:
-        text += f", forecast warning {status.forecast.probability:.0%}"
+        text += ", forecast warning"
+        if status.forecast.chance is not None:
+            text += f", chance {chance_text(status.forecast.chance)}"
     return text
 
 

@@ -10,6 +10,13 @@ def whole(value: float) -> int:
     return math.floor(value + 0.5)
 
 
+def chance_text(share: float | None) -> str:
+    """As on the page, it never says that anything is certain."""
+    if share is None:
+        return "--"
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{whole(100 * share)}%"
+
+
 def _limits(care: Care) -> str:
     parts = [f"Target {care.low_mmhg} mmHg" if care.low_mmhg else "The bed's usual target"]
     if care.severe_mmhg:

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from monitor import Status
 from monitor.dashboard.callers import COOKIE
 from monitor.protocol.conditions import CONDITIONS
+from monitor.review.words import chance_text
 from tests.harness import free_port, wait_for
-from tests.wards import NOON, minutes
+from tests.wards import NOON, Rig, minutes, only, varying
 
 STALE = re.compile("stale")
 
@@ -82,6 +84,38 @@ def test_a_tile_follows_the_care_actions_and_the_forecast_agrees_with_it(site, p
     expect(page.locator("#chart-map .trace")).to_have_attribute("d", re.compile(r"^M[^M]*M[^M]*$"))
     control.standby("B", "Nurse A")
     expect(page.locator("#bed :is(.headline, .map)")).to_have_text(["STANDBY", "--"])
+
+
+WITHOUT_A_CHANCE = """async () => {
+  const main = document.querySelector("script[type=module]").src;
+  const { makeTile, showTile } = await import(new URL("tile.js", main));
+  const { beds } = await (await fetch("api/v1/beds")).json();
+  return Object.fromEntries(beds.map((bed) => {
+    const tile = makeTile(bed.bed);
+    bed.status.forecast.chance = null;
+    showTile(tile, bed, { now: 0, stale: false });
+    return [bed.bed, [tile.advice.textContent, tile.chance.textContent]];
+  }));
+}"""
+
+
+def test_the_words_beside_the_chance_fit_both_it_and_the_warning(site, page):
+    open_ward(site, page)
+    stays = {  # the course, the words, and those with a model that has no chance
+        "well": ([(20, 85)], "No warning", "No warning"),
+        "near": ([(20, 52), (45, 80), (12, 63)], "", "No warning"),
+        "falling": ([(20, 85), (1, 55)], "See MAP", "See MAP"),
+        "dipped": ([(10, 70), (8, 52), (30, 90)], "◆ Warning", "◆ Possible"),
+        "low": ([(20, 62), (4, 57)], "◆ Possible", "◆ Possible"),
+        "long low": ([(10, 70), (22, 50)], "◆ Likely", "◆ Possible"),
+    }
+    for bed, (runs, *_) in stays.items():
+        site.beds.stream(bed, 1, kind="mean", interval_s=255).send(varying(*runs))
+    for bed, (runs, words, _) in stays.items():
+        chance = only(Status, Rig().send(varying(*runs)))[-1].forecast.chance
+        shown = page.locator(f".tile[data-bed='{bed}'] :is(.advice, .chance)")
+        expect(shown).to_have_text([words, "--" if words == "See MAP" else chance_text(chance)])
+    assert page.evaluate(WITHOUT_A_CHANCE) == {bed: [words, "--"] for bed, (*_, words) in stays.items()}
 
 
 def test_beds_that_a_restarted_daemon_has_forgotten_are_named(site, page):

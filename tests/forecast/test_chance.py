@@ -8,14 +8,19 @@ import math
 import msgspec
 import numpy as np
 import pytest
+from rich.console import Console
 
 import monitor
-from monitor import Status
+from monitor import Link, Status
+from monitor.clients.board import Board
+from monitor.commands import views
 from monitor.evaluation.chance_score import score_chance
 from monitor.evaluation.truth import Labels, chance_labels
 from monitor.forecast.model import SHIPPED, load_model
 from monitor.protocol.measurements import minutes_of
+from monitor.review import lines
 from monitor.review.exports import minute_header, minute_rows
+from monitor.review.words import chance_text
 from tests import naive
 from tests.forecast.test_live import course, forecasts
 from tests.sources.test_wfdb import write
@@ -87,12 +92,40 @@ def test_the_dataframe_and_the_csv_have_the_wards_chance(tmp_path, model_without
     assert 0 < np.isnan(said).sum() < 30
     write(tmp_path, "r", {"MAP": means}, 1 / 60)
     np.testing.assert_array_equal(monitor.analyze(tmp_path / "r").minutes["chance"], said)
-    assert monitor.analyze(tmp_path / "r", model_file=model_without_chance).minutes["chance"].isna().all()
+    old = monitor.analyze(tmp_path / "r", model_file=model_without_chance)
+    assert old.minutes["chance"].isna().all()
+    assert np.isnan(old.plot().axes[2].lines[0].get_ydata()).all()  # and not the probability in its place
 
     text = minute_header(("svm",)) + minute_rows("b", 0, minutes_of(rig.statuses, 60), ("svm",))
     header, *rows = csv.reader(io.StringIO(text.decode()))
     assert header.index("chance") > header.index("svm")  # earlier columns keep their places
     np.testing.assert_array_equal([float(row[header.index("chance")] or "nan") for row in rows], said)
+
+
+def watched(events):
+    board, console = Board(), Console(width=120, record=True)
+    for message in (Link(state="connected", message=""), *events):
+        board.apply(message)
+    console.print(views.ward_table(board, 30))
+    return console.export_text()
+
+
+@pytest.mark.parametrize("has_chance", [True, False])
+def test_the_terminal_shows_the_warning_and_the_chance_alone(model_without_chance, has_chance):
+    rig = Rig(forecast={"model_file": "" if has_chance else model_without_chance})
+    table, status = watched(rig.feed((60, 80), (20, 50))), rig.statuses[-1]
+    shown = f"{status.forecast.chance:.0%}" if has_chance else "--"
+    assert f" {shown} warning " in table
+    assert lines._status(status).endswith(f"forecast warning, chance {shown}" if has_chance else "warning")
+
+
+def test_the_terminal_shows_no_reassuring_chance_in_a_sudden_fall():
+    assert " <1% " in watched(Rig().feed((60, 90)))
+    assert " see MAP " in watched(Rig().feed((60, 90), (1, 41)))
+
+
+def test_no_chance_is_shown_as_certain():
+    assert [*map(chance_text, (0, 0.0099, 0.125, 0.996))] == ["<1%", "<1%", "13%", ">99%"]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -9,12 +9,16 @@ import pytest
 
 from monitor import MonitorError
 from monitor.evaluation import fit_methods
+from monitor.evaluation.cohort import Stay
 from monitor.evaluation.curves import Rule, count
 from monitor.evaluation.manifest import Entry, read_manifest
+from monitor.evaluation.tables import validation_table
+from monitor.evaluation.training import train
 from monitor.evaluation.truth import truth_of
 from monitor.forecast.methods import Feature
 from monitor.forecast.model import SHIPPED, load_model
 from monitor.review.episodes import find_episodes
+from monitor.settings.schema import Settings
 from tests.harness import ROOT, run
 from tests.releases import RELEASE_1_1_0
 from tests.sources.test_wfdb import write
@@ -132,6 +136,15 @@ def test_a_hospital_can_train_and_evaluate_on_its_own_records(tmp_path):
     assert evaluate("challenge", tmp_path)["methods"]["control"]["no_verdict"] == 10
     table = run("evaluate", "stream", tmp_path, "--method", "svm", "--model", tmp_path / "a.json").stdout
     assert table.count("\nsvm ") == table.count("\nChance ") == 1
+
+
+def test_records_with_onsets_but_no_positive_minute_train_a_model_without_a_chance():
+    means = np.array([80.0] * 600 + [np.nan] * 45 + [50] * 30)
+    entries = (Entry(f"r{n}", f"s{n}", "", None, None) for n in range(5))
+    stays = [Stay(entry, np.stack([means] * 3, axis=1), means, means, {}) for entry in entries]
+    model = train([(ROOT, stays)], Settings(), 3, select=False, say=print)
+    assert model.chance is None
+    assert "too few episodes to fit a chance" in validation_table(model)
 
 
 def test_feature_selection_and_the_control_line_find_what_separates():

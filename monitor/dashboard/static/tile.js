@@ -23,6 +23,7 @@ const LIVE_WITHIN_S = 7 * 86400; // older samples are a replay
 // Only low pressure is judged, so a pressure this high must not look approved.
 const [HIGH_MAP_MMHG, HIGH_SYSTOLIC_MMHG] = [120, 180];
 const MOVED_MMHG = 15;
+const [SMALL_CHANCE, LIKELY_CHANCE] = [0.05, 0.5];
 const LEVELS = { clear: "Clear", maybe: "Some low MAP", risk: "MAP often low", unknown: "Not yet judged" };
 // By its root, or the lower threshold would sit on the gauge's very edge.
 const gaugeAt = (fraction) => `${Math.sqrt(fraction ?? 0) * 100}%`;
@@ -122,11 +123,18 @@ function lastMeasured(bed, now) {
   return { mmhg, ageS: byClockS > ageS && byClockS < LIVE_WITHIN_S ? byClockS : ageS };
 }
 
-function adviceText(forecast, lowNow) {
-  if (!forecast) return "No forecast";
-  if (forecast.in_episode) return "In an episode";
-  if (forecast.warning) return "◆ Possible";
-  return lowNow ? "See MAP" : "No warning";
+// The words and the figure. The warning is held for an hour and the chance is not, so the words must fit both.
+function outlook(forecast, lowNow) {
+  if (!forecast) return ["No forecast", NONE];
+  if (forecast.in_episode) return ["In an episode", NONE];
+  const [share, figure] = [forecast.chance ?? Number.NaN, chance(forecast.chance)]; // NaN is neither small nor large
+  if (!forecast.warning) {
+    // The forecast lags a sudden fall, and must not reassure meanwhile.
+    if (lowNow) return ["See MAP", NONE];
+    return [share >= SMALL_CHANCE ? "" : "No warning", figure];
+  }
+  if (share >= LIKELY_CHANCE) return ["◆ Likely", figure];
+  return [share < SMALL_CHANCE ? "◆ Warning" : "◆ Possible", figure];
 }
 
 function showHeading(view, bed, { now, stale }, status, map) {
@@ -179,14 +187,10 @@ function showFigures(view, bed, status) {
   view.gauge.firstChild.style.width = gaugeAt(status?.low_fraction);
   setText(view.fraction, percent(status?.low_fraction, 1));
   setClass(view.advice, "advice", (forecast?.warning || forecast?.in_episode) && "warning");
-  setText(
-    view.advice,
-    adviceText(
-      forecast,
-      isHigh || bed.low_now || (status?.map != null && status.map <= bed.limits?.low_mmhg),
-    ),
-  );
-  setText(view.chance, forecast && !forecast.in_episode ? chance(forecast.probability) : NONE);
+  const lowNow = isHigh || bed.low_now || (status?.map != null && status.map <= bed.limits?.low_mmhg);
+  const [advice, figure] = outlook(forecast, lowNow);
+  setText(view.advice, advice);
+  setText(view.chance, figure);
 }
 
 export function showTile(view, bed, state) {

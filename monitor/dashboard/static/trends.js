@@ -39,10 +39,7 @@ function drawLowFraction(statuses, axis, limits) {
 }
 
 function drawForecast(statuses, axis) {
-  const top = Math.max(
-    0.3,
-    ...statuses.map((status) => Math.ceil((ahead(status)?.probability ?? 0) * 10) / 10),
-  );
+  const top = Math.max(0.3, ...statuses.map((status) => Math.ceil((ahead(status)?.chance ?? 0) * 10) / 10));
   const chart = timeChart(byId("chart-forecast"), axis, [0, top]);
   for (const value of [0, top]) chart.tick(value, percent(value));
   let since = null;
@@ -54,7 +51,7 @@ function drawForecast(statuses, axis) {
     chart.shade(since, status.elapsed_s, "");
     since = null;
   });
-  chart.trace(series(statuses, (status) => ahead(status)?.probability));
+  chart.trace(series(statuses, (status) => ahead(status)?.chance));
 }
 
 function drawQuality(statuses, axis) {
@@ -82,7 +79,8 @@ function describe(status, clock) {
     status.systolic && status.diastolic && `${whole(status.systolic)}/${whole(status.diastolic)}`,
     status.low_mmhg && `target ${status.low_mmhg}`,
     `time low ${percent(status.low_fraction)}`,
-    ahead(status) && `chance ${chance(ahead(status).probability)}`,
+    ahead(status)?.chance != null && `chance ${chance(ahead(status).chance)}`,
+    ahead(status)?.warning && "forecast warning",
     ...faults.map(([name, seconds]) => `${name} ${seconds} s`),
   ]
     .filter(Boolean)

@@ -18,7 +18,6 @@ export const conditionName = (alarm) => session.condition_names[alarm.condition]
 export const alarmName = (alarm) => `${MARKS[alarm.priority] ?? "!"} ${conditionName(alarm)}`;
 export const whole = (value) => (value == null ? NONE : value.toFixed(0));
 export const percent = (share, digits = 0) => (share == null ? NONE : `${(share * 100).toFixed(digits)}%`);
-export const chance = (probability) => (probability < 0.01 ? "<1%" : percent(probability));
 export const twoDigits = (number) => String(number).padStart(2, "0");
 
 export const calls = (alarm) => alarm.state === "raised" && alarm.priority !== "low";
@@ -27,6 +26,11 @@ export const callOf = (alarm) => alarm.call ?? `${alarm.id} ${alarm.seq}`;
 // The forecast has a place of its own.
 export const alarmsOf = (bed) => bed.alarms.filter((alarm) => alarm.kind !== "advisory");
 export const isAlarming = (bed) => alarmsOf(bed).some((alarm) => alarm.priority !== "low");
+
+export function chance(share) {
+  if (share == null) return NONE;
+  return share < 0.01 ? "<1%" : share > 0.99 ? ">99%" : percent(share);
+}
 
 export function duration(seconds) {
   const minutes = Math.floor(seconds / 60);
