@@ -180,3 +180,9 @@ def test_the_advisorys_reasons_and_the_alarm_count_the_minutes_of_a_longer_windo
     rig.feed((49, 70), (11, 58))
     assert forecasts(rig)[-1].reasons[-1].endswith("of the last 60 measured minutes")
     assert rig.alarm("risk").message.endswith("of the last 60 measured minutes")
+
+
+def test_the_chance_counts_an_episode_that_has_begun_and_the_probability_does_not():
+    rig = Rig()
+    rig.feed((60, 80), (20, 50))
+    assert forecasts(rig)[-1].probability < 0.3 < 0.66 < forecasts(rig)[-1].chance
