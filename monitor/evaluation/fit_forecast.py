@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from msgspec import to_builtins
 from scipy.optimize import minimize
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
@@ -144,6 +145,6 @@ def fit_forecast(
         "auroc": round(float(roc_auc_score(y[own], probability[own])), 3),
         "at_rate": {name: {r: _held_out(c, folds[:first], r) for r in RATES} for name, c in counts.items()},
         "calibration": calibration(probability[own], y[own], CALIBRATION_EDGES),
-        "chance": chance_score,
+        "chance": to_builtins(chance_score),
     }
     return forecast, chance, report

@@ -131,7 +131,7 @@ def validation_table(model: Model) -> str:
         rows.append([name, *(f"{p['recall']:.3f} ({p['false_per_day']:.2f})" for p in points.values())])
     chance = "There are too few episodes to fit a chance."
     if skill := report.get("chance"):
-        figure = _figure(skill.brier_skill, skill.brier_skill_interval)
+        figure = _figure(skill["brier_skill"], skill["brier_skill_interval"])
         chance = f"Cross-validated likewise, the chance has a Brier skill of {figure}."
     return (
         f"The forecast warns below {model.forecast.warn_below_mmhg:g} mmHg. "

@@ -102,6 +102,7 @@ def test_an_earlier_releases_model_gives_its_own_verdicts_and_no_chance(data, tm
     assert load_model(str(model)).chance is None
 
 
+@pytest.mark.drill
 def test_training_rebuilds_the_shipped_model(data, tmp_path):
     result = run("train", data / "challenge-train", "--out", tmp_path / "m.json")
     rebuilt, shipped = (
@@ -111,9 +112,14 @@ def test_training_rebuilds_the_shipped_model(data, tmp_path):
     assert list(map(float, rebuilt[1::2])) == pytest.approx(
         list(map(float, shipped[1::2])), rel=0.02, abs=1e-3
     )
-    for line in result.stdout.splitlines()[3:8]:
+    assert result.stdout.strip() == validation_table(load_model(""))
+
+
+def test_the_shipped_models_cross_validation_is_that_in_the_docs():
+    table = validation_table(load_model(""))
+    for line in table.splitlines()[3:8]:
         assert " | ".join(re.findall(r"[\d.]+ \([\d.]+\)", line)) in PAGE
-    skill = re.search(r"Brier skill of (([\d.]+) \(.*\))", result.stdout)
+    skill = re.search(r"Brier skill of (([\d.]+) \(.*\))", table)
     assert float(skill[2]) >= 0.28
     assert skill[1] in PAGE
 
@@ -130,6 +136,7 @@ def test_a_hospital_can_train_and_evaluate_on_its_own_records(tmp_path):
     first, second = (run("train", tmp_path, "--out", tmp_path / name) for name in ("a.json", "b.json"))
     assert first.returncode == second.returncode == 0, first.stderr
     assert "kl-nn: not fitted" in first.stderr
+    assert float(re.search(r"Brier skill of (\S+)", first.stdout)[1]) > 0  # better than the average
     assert (tmp_path / "a.json").read_bytes() == (tmp_path / "b.json").read_bytes()
     score = evaluate("challenge", tmp_path, "--event", 2, "--model", tmp_path / "a.json")
     assert score["methods"]["svm"]["correct"] == 10
