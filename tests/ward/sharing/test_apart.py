@@ -342,7 +342,8 @@ def test_nor_to_someone_whom_the_partner_has_in_another_bed():
     pair = Twins().run(60, b=80, patient=1).cut().act("b", "admit", "c").act("a", "transfer", to_bed="c")
     pair.a.feed((2, 80), patient=2, start_s=WALL_S + 60)
     pair.act("a", "limits", low_mmhg=50).run(120)
-    pair.b.send([80] * 120, patient=1, start_s=WALL_S + 61)
+    for _ in range(2):
+        pair.b.send([80] * 60, patient=1, start_s=WALL_S + 61)
     assert pair.mend().b.actions() == []
 
 
