@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -134,6 +135,17 @@ def client_state(command: str, *purpose: object) -> Path:
     return Path(state, hashlib.sha256(repr(purpose).encode()).hexdigest()[:12])
 
 
+def _unwind(process: int, number: int, _: object) -> None:
+    """Unwinding removes the temporary folder of results, which are patient data. A forked worker just ends."""
+    import multiprocessing
+
+    if os.getpid() != process:
+        os._exit(128 + number)
+    for worker in multiprocessing.active_children():
+        worker.kill()
+    raise SystemExit(128 + number)
+
+
 @contextmanager
 def long_run(scheduler: str | None, resume: Path | None, inputs: Sequence[str | Path]) -> "Iterator[Where]":
     """A run on a cluster can always be resumed. What was kept for that goes once the run is done."""
@@ -143,6 +155,7 @@ def long_run(scheduler: str | None, resume: Path | None, inputs: Sequence[str | 
         resume = client_state("runs", sys.argv[1], *map(os.path.abspath, inputs))
     if resume and (count := len(list(resume.glob("task-*[0-9]")))):
         say(f"Going on from {count:,} finished record(s) in {resume}, as far as they still apply.")
+    usual = signal.signal(signal.SIGTERM, partial(_unwind, os.getpid()))
     try:
         yield Where(scheduler, resume)
     except BaseException:
@@ -152,6 +165,8 @@ def long_run(scheduler: str | None, resume: Path | None, inputs: Sequence[str | 
                 "from it."
             )
         raise
+    finally:
+        signal.signal(signal.SIGTERM, usual)
     forget(Where(scheduler, resume))
 
 

@@ -18,7 +18,10 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "kind": (_ANY, {"help": "Whether the signal is a pulsatile wave or MAP."}),
     "physionet_url": (_ANY, {"help": "A mirror of PhysioNet's files.", "envvar": "AHE_PHYSIONET_URL"}),
     "rate_hz": (_TEXT, {"help": "Samples a second.", "min": 0.003, "max": 2000}),
-    "patient_column": (_TEXT, {"help": "Its name or '#N', several with commas, or 'none' for one patient."}),
+    "patient_column": (
+        _TEXT,
+        {"help": "Its name or '#N', several with commas; 'none' for no (further) one."},
+    ),
     "item_column": (_TEXT, {"help": "In a long table, what says which signal a row has; or 'none'."}),
     "value_column": (_TEXT, {"help": "In a long table, the values."}),
     "sheet": (_TEXT, {"help": "Of a workbook."}),

@@ -11,7 +11,14 @@ from kernels.layout import Table
 from monitor.errors import MonitorError
 from monitor.offline.analysis import Result
 from monitor.protocol.measurements import MINUTE
-from monitor.review.exports import annotation_path, as_csv, minute_header, minute_rows, write_annotations
+from monitor.review.exports import (
+    annotation_path,
+    as_csv,
+    is_dated,
+    minute_header,
+    minute_rows,
+    write_annotations,
+)
 from monitor.review.overview import Overview
 from monitor.review.report import Section, failed_section, report_page
 from monitor.settings.schema import Settings
@@ -37,9 +44,10 @@ class _MinuteParquet:
     def _table(self, bed: str, origin_us: int, minutes: Table) -> Any:
         from monitor.review.frames import minute_frame
 
-        return self._arrow.Table.from_pandas(
-            minute_frame(bed, origin_us, minutes, self._methods), preserve_index=False
-        )
+        frame = minute_frame(bed, origin_us, minutes, self._methods)
+        if not is_dated(origin_us):
+            frame.loc[:, "time"] = None
+        return self._arrow.Table.from_pandas(frame, preserve_index=False)
 
     def add(self, result: Result) -> None:
         if len(result.minutes):

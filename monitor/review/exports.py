@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from kernels.layout import Table
+from monitor.protocol.clock import Clock
 from monitor.protocol.events import Alarm
 from monitor.protocol.measurements import MINUTE, Column, columns_of
 from monitor.protocol.packets import from_us
@@ -48,9 +49,16 @@ def _cells(column: Column) -> list[object]:
     return list(cells.tolist())
 
 
+def is_dated(origin_us: int) -> bool:
+    """A record with no date is counted from 1970, which a file must not pass on as its date."""
+    return Clock(from_us(origin_us), None).is_dated
+
+
 def minute_rows(bed: str, origin_us: int, minutes: Table, methods: tuple[str, ...]) -> bytes:
     ends_s = minutes["elapsed_s"].tolist()
-    times = [from_us(origin_us + elapsed_s * 1_000_000).isoformat() for elapsed_s in ends_s]
+    times = [""] * len(ends_s)
+    if is_dated(origin_us):
+        times = [from_us(origin_us + elapsed_s * 1_000_000).isoformat() for elapsed_s in ends_s]
     cells = map(_cells, _in_csv(minutes, methods))
     return _csv(zip([as_text(bed)] * len(minutes), times, ends_s, *cells, strict=True))
 

@@ -10,6 +10,7 @@ from monitor.errors import MonitorError
 Values = NDArray[Any]
 
 WINDOW_S, LONG_STEP, LONGEST_STAY_MIN = 1800, 300, 60 * 1440
+SHORTEST_S, SHORTEST_CHARTED_S = 300, 900
 # Mean change from one value to the next, in mmHg. In the real records, it is under 0.5 for nine in ten of
 # those with a value a second, and over 1 for nine in ten of those with a value a minute.
 ROUGH_MMHG = 0.55
@@ -25,17 +26,28 @@ def check_not_counts(values: Values) -> None:
         )
 
 
+def look_like_kpa(values: Values) -> bool:
+    positive = values[values > 0]
+    return bool(len(positive) and 4 < np.median(positive) < 20 and np.quantile(positive, 0.99) < 35)
+
+
 def check_not_kpa(values: Values) -> None:
     positive = values[values > 0]
-    if not len(positive) or np.quantile(positive, 0.99) >= 35:
+    if not len(positive) or np.median(positive) >= 20:
         return
-    if 4 < np.median(positive) < 20:
+    if look_like_kpa(values):
         raise MonitorError(f"values around {np.median(positive):g} could be kPa: give --units kPa or mmHg")
-    if np.median(positive) <= 4 and np.ptp(positive):
+    if np.median(positive) <= 4 and np.ptp(positive) and np.quantile(positive, 0.99) < 35:
         raise MonitorError(
             f"values around {np.median(positive):g} could be volts: give --gain, or --units mmHg if they are "
             "pressures"
         )
+
+
+def check_not_mmhg(values: Values) -> None:
+    """For values that are said to be in kPa."""
+    if len(positive := values[values > 0]) and np.median(positive) > 35:
+        raise MonitorError(f"values around {np.median(positive):g} cannot be kPa: give --units mmHg")
 
 
 def _is_wave(values: Values) -> bool:
@@ -60,17 +72,22 @@ def _change(values: Values, lag: int, most_mmhg: float) -> float:
     return float(np.minimum(np.abs(values[lag:] - values[:-lag]), most_mmhg).mean())
 
 
-def check_not_minutes(stamps: Values, values: Values, span: float) -> None:
-    """Numerics at 0, 1, 2... are taken as seconds only if they are long enough and smooth enough for that."""
-    if len(stamps) < 10 or np.quantile(np.diff(stamps), 0.9) > 5:
-        return
+def check_not_minutes(stamps: Values, values: Values, span: float) -> str | None:
+    """Numerics at 0, 1, 2... are taken as seconds only if they are long enough and smooth enough for that.
+
+    It returns a warning where they are only just so."""
+    if len(stamps) < 10 or np.quantile(steps := np.diff(stamps), 0.9) > 5:
+        return None
     values = values[(values > 20) & (values < 200)]
     step_mmhg = _change(values, 1, 5) if len(values) > 100 else 0
     wanders = step_mmhg > ROUGH_MMHG and _change(values, 10, 10) > 1.3 * step_mmhg  # unlike noise
     # In minutes, a day's gap would pass for 24 minutes of values.
-    gaps = np.maximum(np.diff(stamps) - LONG_STEP, 0).sum() if span < LONGEST_STAY_MIN else 0
-    if wanders or span - gaps < WINDOW_S - 5:
+    held = span - (np.maximum(steps - LONG_STEP, 0).sum() if span < LONGEST_STAY_MIN else 0)
+    is_charted = np.median(steps) in (1, 5)  # as minutes usually are
+    if wanders or held < (SHORTEST_CHARTED_S if is_charted else SHORTEST_S) - 5:
         raise MonitorError(f"its times have no unit, and span {span:g}: give --time-unit s, min or h")
+    is_short = held < WINDOW_S - 5
+    return "its times have no unit, and are taken as seconds; if not, give --time-unit" if is_short else None
 
 
 def _takes_turns(values: Values) -> bool:

@@ -1,10 +1,9 @@
 """What a user types for a record, to the recordings that it stands for."""
 
-import atexit
+import logging
 import os
 import re
 import sys
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -13,6 +12,8 @@ from typing import NamedTuple
 
 from monitor.errors import MonitorError
 from monitor.sources.recording import Choices, Failure, Recording
+from monitor.sources.scratch import Scratch
+from monitor.text import printable
 
 PHYSIONET = "physionet:"
 MAX_STDIN_BYTES = 4_000_000_000
@@ -110,19 +111,15 @@ def sources_of(records: Iterable[str]) -> list[Source]:
 
 
 @cache
-def _standard_input() -> Path:
+def _standard_input() -> Scratch:
     """Kept in a file until the program ends, because a table's first lines are read twice."""
     if sys.stdin.isatty():
         raise MonitorError("nothing is piped to standard input")
-    descriptor, name = tempfile.mkstemp(prefix="ahe-stdin-")
-    atexit.register(os.unlink, name)
-    with open(descriptor, "wb") as file:
-        while data := sys.stdin.buffer.read(1 << 20):
-            if file.tell() + file.write(data) > MAX_STDIN_BYTES:
-                raise MonitorError(
-                    f"standard input is over the limit of {MAX_STDIN_BYTES:,} bytes; give a file"
-                )
-    return Path(name)
+    copy = Scratch()
+    while data := sys.stdin.buffer.read(1 << 20):
+        if copy.file.tell() + copy.file.write(data) > MAX_STDIN_BYTES:
+            raise MonitorError(f"standard input is over the limit of {MAX_STDIN_BYTES:,} bytes; give a file")
+    return copy
 
 
 def _file_of(record: str) -> Path:
@@ -149,7 +146,7 @@ def _open(source: Source, choices: Choices) -> Iterator[Recording | Failure]:
             raise MonitorError(f"write a PhysioNet record as {PHYSIONET}DATABASE/VERSION/RECORD")
         yield open_wfdb(stem, source.name, choices, remote)
         return
-    path = _standard_input() if source.record == "-" else _file_of(source.record)
+    path = _standard_input().path if source.record == "-" else _file_of(source.record)
     if path.suffix.lower() == ".vital":
         from monitor.sources.vital_files import open_vital
 
@@ -165,9 +162,17 @@ def _open(source: Source, choices: Choices) -> Iterator[Recording | Failure]:
         yield from open_table(file_cells(path, choices), source.name, choices, source.patients)
 
 
+def with_warnings_logged(found: Iterable[Recording | Failure]) -> Iterator[Recording | Failure]:
+    """To standard error, unless the program has set up logging."""
+    for one in found:
+        for warning in one.warnings if isinstance(one, Recording) else ():
+            logging.getLogger("monitor").warning("warning: %s: %s", printable(one.name), warning)
+        yield one
+
+
 def open_source(source: Source, choices: Choices) -> Iterator[Recording | Failure]:
     try:
-        yield from _open(source, choices)
+        yield from with_warnings_logged(_open(source, choices))
     except MonitorError as error:
         yield Failure(source.name, str(error))
     except OSError as error:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from monitor.errors import MonitorError
 from monitor.protocol.packets import MIN_WAVEFORM_HZ, snap_rate, to_us
+from monitor.sources.finding import with_warnings_logged
 from monitor.sources.recording import PIECE_VALUES, Block, Choices, Failure, Recording
 from monitor.sources.signals import Selection, Signal, check_unstated_units, in_mmhg
 from monitor.sources.tables.cells import frame_cells
@@ -80,7 +81,7 @@ def open_in_memory(
             return
         if source.empty:
             raise MonitorError("it holds no samples")
-        for one in open_table(frame_cells(source), name, choices):
+        for one in with_warnings_logged(open_table(frame_cells(source), name, choices)):
             if start and isinstance(one, Recording):
                 one = replace(one, start_us=to_us(start), zoneless=start.tzinfo is None)
             yield one

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
@@ -71,8 +71,14 @@ class Recording:
     """Their id, where a table has several."""
     subject: str = ""
     """The same for all of one person's stays in that table."""
+    warnings: tuple[str, ...] = ()
+    """What was assumed and may be wrong. `chosen` ends in these too."""
     layout: Choices | None = None
     """For a table: the options that would have it read in this way, with nothing worked out."""
+
+    def warned(self, *warnings: str) -> "Recording":
+        chosen = "; warning: ".join([self.chosen, *warnings])
+        return replace(self, chosen=chosen, warnings=(*self.warnings, *warnings))
 
     @property
     def bed(self) -> str:

@@ -92,6 +92,19 @@ def arterial_part(name: str) -> tuple[str, str] | None:
     return None
 
 
+def port_part(name: str, names: Sequence[str]) -> tuple[str, str] | None:
+    """The same for a port, such as IP1_S: it has a number, or its other parts stand beside it."""
+
+    def split(one: str) -> tuple[str, str] | None:
+        fits = ((re.fullmatch(f"(.+?)(?:{_PARTS[part]})", compact(one)), part) for part in list(_PARTS)[:3])
+        return next(((match[1], part) for match, part in fits if match), None)
+
+    if not (own := split(name)):
+        return None
+    has_kin = any(other and other[0] == own[0] and other != own for other in map(split, names))
+    return own if has_kin or re.fullmatch(r"\w{0,2}P\d", own[0]) else None
+
+
 def names_other_signal(label: str, lone: bool = False) -> bool:
     """Whether a file's name or title is that of something else. A `lone` column has no other name."""
     label = re.sub(r"_?WAVEEXPORT.*", "", label.upper())  # VSCapture's suffix
@@ -184,8 +197,12 @@ def _named(signals: Sequence[Signal], wanted: str) -> int:
         )
     if compact(name) in _NO_PRESSURE | _OTHER_WORDS:
         raise MonitorError(f"{name!r} is no arterial pressure")
-    if _is_extreme(name) or (not arterial_part(name) and re.search(r"SYS|DIA|SBP|DBP", compact(name))):
-        raise MonitorError(f"{name!r} is not a mean pressure; choose the line's wave or its mean")
+    names = [signal.name for signal in signals]
+    line, part = arterial_part(name) or port_part(name, names) or ("", "")
+    if part in ("systolic", "diastolic") or (not part and re.search(r"SYS|DIA|SBP|DBP", compact(name))):
+        means = (one for one in names if (arterial_part(one) or port_part(one, [name])) == (line, "mean"))
+        better = next((f", {printable(one)}" for one in means), "")
+        raise MonitorError(f"{name!r} is not a mean pressure; choose the line's wave or its mean{better}")
     return found[0]
 
 

@@ -1,6 +1,8 @@
 """Vital Recorder's own files, through the optional vitaldb package. It reads a track whole."""
 
+import gzip
 import io
+import zlib
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from functools import partial
@@ -32,6 +34,16 @@ def _tracks(path: Path, **options: Any) -> dict[str, Any]:
     for track in tracks.values():
         track.recs.sort(key=lambda record: record["dt"])
     return {name: track for name, track in tracks.items() if track.type in (_WAVE, _NUMERIC)}
+
+
+def _damage(path: Path) -> list[str]:
+    """vitaldb stops at it without a word."""
+    try:
+        with gzip.open(path) as file:
+            file.seek(0, io.SEEK_END)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        return ["the file is cut short or damaged, and only what comes before that is read"]
+    return []
 
 
 def _wave(track: Any, signal: Signal, choices: Choices) -> Iterator[Stamped]:
@@ -78,4 +90,5 @@ def open_vital(path: Path, name: str, choices: Choices) -> Recording:
         return to_blocks(stamped(), grid, start_s, first)
 
     start_us, chosen = round(start_s * 1e6), selection.describe()
-    return Recording(name, selection.kind, grid.rate_hz, start_us, None, chosen, read, held=grid.is_held)
+    recording = Recording(name, selection.kind, grid.rate_hz, start_us, None, chosen, read, held=grid.is_held)
+    return recording.warned(*_damage(path))

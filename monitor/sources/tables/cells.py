@@ -1,7 +1,6 @@
 """A table's cells, whatever holds them: text, gzip, a workbook, Parquet or a DataFrame."""
 
 import csv
-import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -15,6 +14,7 @@ import pandas as pd
 from monitor.errors import MonitorError
 from monitor.sources.extras import load_extra, reading
 from monitor.sources.recording import Choices
+from monitor.sources.scratch import Scratch
 from monitor.sources.tables import rows
 from monitor.sources.tables.sheet import HEAD_ROWS, Sheet, check_width, find_sheet, frame_sheet
 from monitor.sources.tables.text import first_bytes, most_unpacked
@@ -117,19 +117,19 @@ def _write_sheet(path: Path, wanted: str | None, out: IO[str]) -> str:
                     f"choose one of its sheets with --sheet: {', '.join(one.title for one in filled)}"
                 )
             csv.writer(out).writerows(map(_cell_text, row) for row in chosen[0].iter_rows(values_only=True))
-            out.flush()
             return str(chosen[0].title)
 
 
 def _workbook_cells(path: Path, choices: Choices) -> Cells:
-    copy = tempfile.NamedTemporaryFile("w", encoding="utf-8", newline="", prefix="ahe-")  # noqa: SIM115 (`pieces` keeps it)
-    title = _write_sheet(path, choices.sheet, copy.file)
+    copy = Scratch()
+    with open(copy.path, "w", encoding="utf-8", newline="") as out:
+        title = _write_sheet(path, choices.sheet, out)
     as_written = Choices(
         separator=",", encoding="utf-8", decimal=choices.decimal, skip_rows=choices.skip_rows
     )
-    sheet = find_sheet(Path(copy.name), as_written)
+    sheet = find_sheet(copy.path, as_written)
     sheet.container = f"sheet {title!r}"
-    return Cells(sheet, lambda numbers, texts: rows.pieces(Path(copy.name), sheet, numbers, texts))
+    return Cells(sheet, lambda numbers, texts: rows.pieces(copy.path, sheet, numbers, texts))
 
 
 def file_cells(path: Path, choices: Choices) -> Cells:

@@ -3,25 +3,31 @@
 import re
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
+
+import pandas as pd
 
 from monitor.errors import MonitorError
 from monitor.sources.recording import Choices
 from monitor.sources.signals import arterial_part, compact, names_other_signal
 from monitor.sources.tables.cells import Cells
+from monitor.sources.tables.rows import excuse, numbers_in
 from monitor.sources.tables.sheet import Sheet, is_value
 from monitor.sources.tables.times import TimeColumn, find_time_columns, looks_like_time
 
-MAX_LABELS, STEADY_ROWS = 8, 10
+MAX_LABELS, STEADY_ROWS, FEW_VALUES = 8, 10, 8
 
 # These match a heading in capitals, without spaces or punctuation. The earlier name is preferred.
 _ID = r"(?:ID|NO|NR|NUM|NUMBER|NUMMER|NAME|CODE|KEY)?"
-_PATIENT = (rf"(?:PATIENT|SUBJECT|PARTICIPANT|PERSON){_ID}", r"(?:PAT|SUBJ|PT|STUDY)ID|PID|MRN|UNIQUEPID")
+_PATIENT = (
+    rf"(?:PA[TCZ]IENT(?:EN?)?|SUBJECT|PARTICIPANT|PERSON){_ID}",
+    r"(?:PAT|SUBJ|PT|STUDY)ID|PID|MRN|UNIQUEPID",
+)
 _STAY = (
     rf"(?:ICU|PATIENTUNIT)?STAY{_ID}",
-    rf"(?:CASE|ENCOUNTER|VISIT|FALL){_ID}|(?:HADM|ADMISSION|EPISODE)ID|CSN",
+    rf"(?:CASE|ENCOUNTER|VISIT|FALL){_ID}|(?:HADM|ADMISSION)ID|CSN",
 )
 _HOSPITAL = (rf"(?:HOSPITAL|CENTER|CENTRE){_ID}",)
-_BED = (rf"BED{_ID}",)
 _ITEM = (
     r"ITEMID|VARIABLEID",
     r"LABEL|(?:ITEM|PARAMETER|PARAM|VARIABLE|SIGNAL|CHANNEL|MEASUREMENT|MEASURE|METRIC|VITAL|VITALSIGN|"
@@ -30,11 +36,10 @@ _ITEM = (
 )
 _VALUE = (r"VALUENUM|VALUEASNUMBER|NUMERICVALUE", r"VALUES?|VAL|RESULT|READING")
 _UNIT = (r"VALUEUOM|UOM|UNITS?",)
-_MAYBE_PATIENT = re.compile(
-    r"(?:^|[\W_])(?i:id|no|nr|number|name|code|record|room|who|file|source)$|[a-z]I[Dd]$|(?i:^\w*id$)|"
-    r"(?i:^(?:pt|pat|pa[cz]iente|sujet|proband|animal|initials|ipp|nhc)$)"
-)
-_NO_PATIENT = re.compile(r"valid|^(?:event|alarm|marker|comment|annotation|rhythm|quality)", re.IGNORECASE)
+_AN_ID = re.compile(r"(?i:(?:^|[\W_])(?:id|no|nr|number|name|key))$|[a-z]I[Dd]$")
+_NO_LABEL = re.compile(
+    r".*\d:\d\d.*|\d+[-/.]\w+[-/.]\d+|-?\d*[.,]\d*[1-9]\d*"
+)  # a time, a date or a fraction
 _PLAIN_NAME = re.compile(r"|values?|pressure|signal|data|bp|column \d+", re.IGNORECASE)
 
 
@@ -51,13 +56,25 @@ class Layout:
     item: int | None = None
     """What each row of a long table is a value of."""
     unit: int | None = None
-    suspects: tuple[int, ...] = ()
-    """Columns that might name patients. Reading stops to ask if one of them changes."""
-
     labels: tuple[int, ...] = ()
-    """Others that begin with one value. It asks if one of them changes at breaks in time."""
-    by_bed: bool = False
-    """Whether only their beds tell the patients apart, and nobody has said that they should."""
+    """Others that hold few values. One of them may turn out to tell stays apart."""
+    on_trial: tuple[int, ...] = ()
+    """The last of `patient`, such as a bed. They count only if their rows share a time, or lie far apart."""
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the user has said that no further column tells stays apart."""
+        return (self.choices.patient_column or "").split(",")[-1].strip() == "none"
+
+    def is_id(self, at: int) -> bool:
+        return bool(_AN_ID.search(self.sheet.names[at]))
+
+    def without(self, idle: list[int]) -> "Layout":
+        """With those as mere labels."""
+        labels = () if self.is_final else (*dict.fromkeys(idle), *self.labels)
+        return replace(
+            self, patient=[at for at in self.patient if at not in idle], labels=labels, on_trial=()
+        )
 
     @property
     def knows_patients(self) -> bool:
@@ -85,7 +102,8 @@ class Layout:
             )
         return replace(
             given,
-            patient_column=",".join(map(self.name, self.patient)) or given.patient_column,
+            patient_column=given.patient_column
+            or (None if self.on_trial else ",".join(map(self.name, self.patient)) or None),
             item_column=given.item_column if self.item is None else self.name(self.item),
             value_column=None if self.item is None else self.name(self.pressures[0]),
             time_column=self.name(time.columns[-1]) if time else "none",
@@ -100,12 +118,18 @@ def _find(sheet: Sheet, patterns: tuple[str, ...], taken: list[int]) -> list[int
     return [at for pattern in patterns for at, name in names if re.fullmatch(pattern, name)][:1]
 
 
-def _patient_columns(sheet: Sheet, wanted: str | None) -> list[int]:
+def _patient_columns(sheet: Sheet, wanted: str | None) -> tuple[list[int], list[int]]:
+    """Those that are sure, and those on trial."""
     if wanted:
-        names = [wanted] if wanted in sheet.headings else wanted.split(",")
-        return [] if wanted == "none" else [sheet.find(name.strip(), "--patient-column") for name in names]
-    named = [*_find(sheet, _PATIENT, []), *_find(sheet, _STAY, [])] or _find(sheet, _BED, [])
-    return named and [*_find(sheet, _HOSPITAL, []), *named]  # each may number its patients from 1
+        names = [wanted] if wanted in sheet.headings else map(str.strip, wanted.split(","))
+        return [sheet.find(name, "--patient-column") for name in names if name != "none"], []
+    patient, stay = _find(sheet, _PATIENT, []), _find(sheet, _STAY, [])
+    hospital = _find(sheet, _HOSPITAL, [])  # each may number its patients from 1
+    episode = [] if stay else _find(sheet, ("EPISODEID",), [])  # of care, or of hypotension
+    if patient or stay:
+        return [*hospital, *patient, *stay], episode
+    place = episode or _find(sheet, (f"BED{_ID}",), [])
+    return [], place and [*hospital, *place]
 
 
 def _long_columns(sheet: Sheet, choices: Choices, taken: list[int]) -> tuple[int, int] | None:
@@ -147,10 +171,13 @@ def _unnamed_pressure(sheet: Sheet, file_name: str, taken: list[int]) -> str | N
     if len(filled) > 1:
         filled = [at for at in filled if not looks_like_time(sheet, at)]
     if len(filled) == 1 and _PLAIN_NAME.fullmatch(sheet.names[filled[0]]):
-        if names_other_signal(file_name, lone=True):
+        values = numbers_in(pd.Series(sheet.cells[filled[0]]), sheet.decimal, excuse)
+        if not (((values > 25) & (values < 43)).all() or ((values > 93) & (values < 108)).all()):
+            file_name = re.sub(r"(?i)temp(?!er)", "", file_name)  # no temperature, so only temporary
+        if names_other_signal(re.sub(r"(?i)(?<![^\W_])\d+ ?hr", "", file_name), lone=True):
             raise MonitorError(
                 "its name says that it is no arterial pressure, or no mean, and its column has no name of "
-                "its own"
+                f"its own; only if it is an arterial mean or wave, give --signal '#{filled[0] + 1}'"
             )
         return f"#{filled[0] + 1}"
     if not sheet.has_header:
@@ -158,34 +185,21 @@ def _unnamed_pressure(sheet: Sheet, file_name: str, taken: list[int]) -> str | N
     return None
 
 
-def _tells_rows_apart(cells: list[str], times: list[str]) -> bool:
-    """Whether a few labels take turns at each time."""
-    if len(cells) != len(times) or len(set(times)) > len(times) / 1.5:
-        return False
-    are_few = 1 < len(set(cells)) <= 2 * len(times) / len(set(times))
-    return are_few and len(set(zip(cells, times, strict=True))) == len(times)
-
-
-def _suspects(sheet: Sheet, time: TimeColumn | None, taken: list[int]) -> tuple[int, ...]:
-    times = sheet.cells[time.columns[-1]] if time else []
-    return tuple(
-        at
-        for at, cells in enumerate(sheet.cells)
-        if at not in taken and cells and len(set(cells)) < len(cells)
-        if (_MAYBE_PATIENT.search(sheet.names[at]) and not _NO_PATIENT.search(sheet.names[at]))
-        or (not sheet.has_header and not is_value(cells[0]))
-        or _tells_rows_apart(cells, times)
-    )
-
-
-def _labels(sheet: Sheet, taken: list[int]) -> tuple[int, ...]:
-    steady = (
-        at
-        for at, cells in enumerate(sheet.cells)
-        if at not in taken and len(cells) > STEADY_ROWS and len(set(cells[:STEADY_ROWS])) == 1
-        if not (is_value(cells[0]) and (sheet.units[at] or not cells[0].isdecimal()))
-    )
-    return tuple(sorted(steady, key=lambda at: is_value(sheet.cells[at][0])))[:MAX_LABELS]
+def _labels(layout: Layout, taken: list[int]) -> tuple[int, ...]:
+    """The likeliest keys first. A number that keeps changing is a measurement, and costs time to read."""
+    found = []
+    for at, cells in enumerate(layout.sheet.cells):
+        if at in taken or not cells:
+            continue
+        kinds, is_number = len(set(cells)), is_value(cells[0])
+        changes = sum(a != b for a, b in pairwise(cells))
+        is_steady = changes <= len(cells) / STEADY_ROWS or kinds <= (
+            FEW_VALUES if is_number else len(cells) / 2
+        )
+        is_label = is_steady and not (layout.sheet.units[at] or any(map(_NO_LABEL.fullmatch, set(cells))))
+        if is_label or (layout.is_id(at) and kinds < len(cells)):
+            found.append((not layout.is_id(at), is_number, kinds, at))
+    return tuple(at for *_, at in sorted(found)[:MAX_LABELS])
 
 
 def _time_column(cells: Cells, choices: Choices, taken: list[int]) -> TimeColumn | None:
@@ -201,7 +215,8 @@ def _time_column(cells: Cells, choices: Choices, taken: list[int]) -> TimeColumn
 def find_layout(cells: Cells, file_name: str, choices: Choices) -> Layout:
     sheet = cells.sheet
     choices = replace(choices, rate_hz=choices.rate_hz or sheet.rate_hz)
-    patient = _patient_columns(sheet, choices.patient_column)
+    sure, on_trial = _patient_columns(sheet, choices.patient_column)
+    patient = [*sure, *on_trial]
     time = _time_column(cells, choices, patient)
     taken = [*patient, *(time.columns if time else ())]
     if long := _long_columns(sheet, choices, taken):
@@ -217,11 +232,5 @@ def find_layout(cells: Cells, file_name: str, choices: Choices) -> Layout:
         if choices.signal is None and not _named_pressures(sheet, None, taken):
             choices = replace(choices, signal=_unnamed_pressure(sheet, file_name, taken))
         layout = Layout(sheet, choices, time, patient, _named_pressures(sheet, choices.signal, taken))
-    if not layout.knows_patients:
-        suspects = _suspects(sheet, time, [*taken, *layout.pressures])
-        # In a long table, the rows of one time differ in much besides.
-        layout.suspects = tuple(at for at in suspects if not long or _MAYBE_PATIENT.search(sheet.names[at]))
-    if time and not choices.patient_column and patient in ([], _find(sheet, _BED, [])):
-        layout.by_bed = bool(patient)
-        layout.labels = _labels(sheet, [*taken, *layout.pressures, *layout.suspects])
-    return layout
+    labels = () if layout.is_final else _labels(layout, [*taken, *layout.pressures])
+    return replace(layout, labels=labels, on_trial=tuple(on_trial))

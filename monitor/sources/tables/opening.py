@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kernels.layout import Table
 from monitor.errors import MonitorError
 from monitor.protocol.packets import MIN_WAVEFORM_HZ, snap_rate
 from monitor.sources import doubts
@@ -17,13 +18,18 @@ from monitor.sources.signals import Selection, Signal, arterial_part, in_mmhg, n
 from monitor.sources.tables.cells import Cells
 from monitor.sources.tables.layout import Layout, find_layout
 from monitor.sources.tables.ordering import Pieces, in_time_order
-from monitor.sources.tables.scanning import Scan, scan_table
+from monitor.sources.tables.scanning import Scan
+from monitor.sources.tables.stays import Stay, idle_columns, stays_of
 from monitor.text import printable
 
 SURVEYED = 20_000  # values of a column that decide its rate and whether its units are believable
 COARSEST_WAVE_HZ = 4  # it is taken as numerics, but zigzags with the pulse
 _CUFF = re.compile(r"(?<!MEA)NI?BP|CUFF|NON.?INV|OSCILLO|MANSCHETTE|BRASSARD", re.IGNORECASE)
 _VENTILATOR = re.compile(r"\b(?:PEEP|PIP|PPLAT|PPEAK|FIO2|VTE?|TIDAL)", re.IGNORECASE)
+
+
+class _FaultOfAll(MonitorError):
+    """Seen in one patient's rows, and true of the whole table."""
 
 
 @dataclass
@@ -77,8 +83,11 @@ def _check_arterial(
 
 
 def _check_no_cuff_rows(layout: Layout) -> None:
+    """A column that most rows fill may say how each was measured. A remark now and then does not."""
+    most = len(layout.sheet.cells[layout.pressures[0]]) / 2
     for at, cells in enumerate(layout.sheet.cells):
-        if at not in (layout.item, *layout.patient) and (cuff := next(filter(_CUFF.search, cells), None)):
+        is_filled = at not in (layout.item, *layout.patient) and len(cells) > most
+        if is_filled and (cuff := next(filter(_CUFF.search, cells), None)):
             raise MonitorError(
                 f"its column {printable(layout.name(at))} says {printable(cuff, 30)!r}, so its MAP may be a "
                 "cuff's. If that column tells the arterial rows apart, name it with --item-column and the "
@@ -95,7 +104,7 @@ def _may_be_a_wave(signal: Signal) -> bool:
     return signal.rate_hz >= (COARSEST_WAVE_HZ if _is_bare(signal) else MIN_WAVEFORM_HZ)
 
 
-def _check_rate(column: _Column, signal: Signal, kind: str, choices: Choices) -> None:
+def _check_seconds(column: _Column, signal: Signal, kind: str, choices: Choices, span: float) -> str | None:
     """For times that are taken as seconds."""
     is_bare = _is_bare(signal)
     if signal.rate_hz > (1100 if is_bare else 260):
@@ -105,16 +114,54 @@ def _check_rate(column: _Column, signal: Signal, kind: str, choices: Choices) ->
         )
     if kind == "mean" and is_bare and not choices.kind:
         doubts.check_not_a_wave(column.values, 1 / signal.rate_hz)
+    return doubts.check_not_minutes(column.stamps, column.values, span) if kind == "mean" else None
 
 
-def _check_units(values: Seconds, signal: Signal, layout: Layout) -> None:
+def _check_units(values: Seconds, signal: Signal, layout: Layout) -> str | None:
     choices = layout.choices
     if not (choices.gain or choices.units):
         doubts.check_not_counts(values)
+    if not choices.gain and signal.units.lower() == "kpa":
+        doubts.check_not_mmhg(values)
     if not (choices.gain or signal.units):
         if layout.sheet.headings[0] == "sample #" and (values % 1 == 0).all():
             raise MonitorError("rdsamp without -p writes ADC counts, not mmHg: give --gain and --baseline")
         doubts.check_not_kpa(values)
+    is_belied = (
+        signal.units.lower() == "mmhg"
+        and not (choices.gain or choices.units)
+        and doubts.look_like_kpa(values)
+    )
+    return "its values look like kPa, and are read as the mmHg that it states" if is_belied else None
+
+
+def _relabelled(pieces: Pieces, signals: list[Signal]) -> list[list[int]]:
+    """Columns that hold the same part of a line one after the other, as ABPm and ARTm do after a new label."""
+    alike: dict[tuple[str, str], list[int]] = {}
+    for place, signal in enumerate(signals):
+        if (found := arterial_part(signal.name)) and found[0] != "MAP":  # which may be a cuff's
+            alike.setdefault((found[1], signal.units), []).append(place)
+
+    def is_relay(places: list[int]) -> bool:
+        seen, rows, changes = set[int](), 0, 0
+        for _, table in pieces():
+            at, owners = np.nonzero(table[:, places] > 0)
+            if (np.diff(at) == 0).any():
+                return False
+            seen.update(np.unique(owners).tolist())
+            rows, changes = rows + len(at), changes + np.count_nonzero(np.diff(owners))
+        return len(seen) > 1 and changes <= max(rows / 20, 1)
+
+    return [places for places in alike.values() if len(places) > 1 and is_relay(places)]
+
+
+def _joined(pieces: Pieces, groups: list[list[int]]) -> Iterator[tuple[Seconds, Seconds]]:
+    for stamps, table in pieces():
+        joined = table.copy()
+        for places in groups:
+            joined[:, places] = np.nan
+            joined[:, places[0]] = np.fmax.reduce(table[:, places], axis=1)
+        yield stamps, joined
 
 
 def _blocks(
@@ -148,17 +195,38 @@ class _Table:
         ]
         if layout.item is None:  # before a long read, if the names alone fail
             select(self._signals, self._choices, lambda _: False)
-        self.scan: Scan = scan_table(cells, layout)
+        self.scan = Scan(cells, layout)
+        if idle := idle_columns(self.scan, layout):
+            self.layout = layout.without(idle)
+            self.scan = Scan(cells, self.layout)
         if items := self.scan.items:
             self._signals, self._kept = items.signals(), list(range(len(items.kept)))
             self._choices = replace(self._choices, signal=items.wanted)
             select(self._signals, self._choices, lambda _: False)
 
-    def recording(self, patient: int, name: str, is_typical: bool) -> Recording:
-        """What holds for the whole file is judged on its `typical` patient, who has the most rows."""
+    def stays(self, patient: int) -> list[Stay]:
+        if patient in self.scan.faults:
+            raise MonitorError(self.scan.faults[patient])
         if not self.scan.spool.count(patient):
             raise MonitorError("it holds no samples of an arterial pressure")
-        layout, choices, pieces = self.layout, self._choices, in_time_order(self.scan, patient, self.layout)
+        return stays_of(self.scan, patient, self.layout)
+
+    def _rows(self, patient: int, stay: Stay) -> Iterator[Table]:
+        for rows in self.scan.spool.pieces(patient):
+            own = (
+                rows[(rows["stamp"] >= stay.since_s) & (rows["stamp"] < stay.until_s)] if stay.label else rows
+            )
+            if len(own):
+                yield own
+
+    def recording(self, patient: int, stay: Stay, name: str, is_typical: bool) -> Recording:
+        """What holds for the whole file is judged on its `typical` stay."""
+        layout, choices, warnings = self.layout, self._choices, list[str | None](stay.warnings)
+        pieces = in_time_order(
+            partial(self._rows, patient, stay), layout, len(self._kept) * bool(self.scan.items)
+        )
+        groups = [] if choices.signal else _relabelled(pieces, [self._signals[at] for at in self._kept])
+        pieces = partial(_joined, pieces, groups) if groups else pieces
         rows, found, span = _survey(pieces, len(self._kept))
         columns, signals = dict(zip(self._kept, found, strict=True)), list(self._signals)
         grids: dict[int, tuple[Grid, bool] | MonitorError] = {}
@@ -176,38 +244,73 @@ class _Table:
         column, signal, outcome = columns[at], signals[at], grids[at]
         if isinstance(outcome, MonitorError):
             raise outcome
-        if is_typical and not choices.signal and arterial_part(signal.name) == ("MAP", "mean"):
-            _check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
-            _check_no_cuff_rows(layout)
-        is_assumed = is_typical and layout.time and layout.time.unit_assumed and not choices.rate_hz
-        if is_assumed:
-            _check_rate(column, signal, selection.kind, choices)
-        if selection.kind == "mean" and choices.patient_column != "none" and not _may_be_a_wave(signal):
+        try:
+            if not choices.signal and arterial_part(signal.name) == ("MAP", "mean") and is_typical:
+                _check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
+                _check_no_cuff_rows(layout)
+            if layout.time and layout.time.unit_assumed and not choices.rate_hz:
+                warnings.append(_check_seconds(column, signal, selection.kind, choices, span))
+        except MonitorError as error:
+            if is_typical:
+                raise _FaultOfAll(str(error)) from None
+            warnings.append(str(error))
+        if selection.kind == "mean" and not (layout.is_final or _may_be_a_wave(signal)):
             doubts.check_one_series(column.stamps, column.values)
         if layout.time and layout.time.period_s and not layout.knows_patients:
             doubts.check_no_step_back(rows, layout.time.period_s)
-        if is_typical:
-            _check_units(column.values, signal, layout)
-        if is_assumed and selection.kind == "mean":
-            doubts.check_not_minutes(column.stamps, column.values, span)
+        warnings.append(_check_units(column.values, signal, layout))
         grid, sparse = outcome
         start_s = float(column.stamps[0] if sparse else rows[0])
         positions = [self._kept.index(at) for at in selection.positions]
         pinned = layout.as_choices()
-        if layout.item is None and len(positions) != 2:
+        if layout.item is None and len(positions) != 2 and len(self._kept) == len(positions):
             pinned = replace(pinned, signal=layout.name(at), kind=selection.kind)
+        names = (" and ".join(printable(signals[self._kept[at]].name) for at in one) for one in groups)
         return Recording(
             name=name,
             kind=selection.kind,
             rate_hz=grid.rate_hz,
             start_us=round(start_s * 1e6),
             length=None,
-            chosen=f"{selection.describe()}; {layout.describe()}",
+            chosen="; ".join([selection.describe(), *(f"{one} joined" for one in names), layout.describe()]),
             read=partial(_blocks, pieces, positions, selection, choices, grid, sparse, start_s),
             zoneless=bool(layout.time and layout.time.is_zoneless),
             held=grid.is_held,
             layout=pinned,
-        )
+        ).warned(*filter(None, warnings))
+
+    def typical(self, name: str) -> Recording:
+        """Of the patient with the most rows who can be read. If none can, the first one's fault is raised."""
+        first = None
+        for patient in sorted(self.scan.patients.values(), key=self.scan.spool.count, reverse=True):
+            try:
+                stay = max(self.stays(patient), key=lambda one: sum(map(len, self._rows(patient, one))))
+                return self.recording(patient, stay, name, is_typical=True)
+            except _FaultOfAll:
+                raise
+            except MonitorError as error:
+                first = first or error
+        raise first or MonitorError("it holds no samples of an arterial pressure")
+
+    def results(self, key: tuple[str, ...], name: str) -> Iterator[Recording | Failure]:
+        patient = self.scan.patients[key]
+        try:
+            stays = self.stays(patient)
+        except MonitorError as error:
+            yield Failure(patient_name(name, _id(key) or "?"), str(error), _id(key) or "?")
+            return
+        for stay in stays:
+            own = _id((*key, stay.label))
+            try:
+                recording = self.recording(patient, stay, patient_name(name, own), is_typical=False)
+                yield replace(recording, patient=own, subject=key[0] if key else own)
+            except MonitorError as error:
+                hint = f" (for these rows alone, read FILE#{printable(own)})" * ("give --" in str(error))
+                yield Failure(patient_name(name, own), f"{error}{hint}", own)
+
+
+def _id(key: tuple[str, ...]) -> str:
+    return "-".join(filter(None, key))
 
 
 def open_table(
@@ -215,20 +318,21 @@ def open_table(
 ) -> Iterator[Recording | Failure]:
     """A fault of the whole file is raised, and one of a single patient's rows is a Failure among the rest."""
     table = _Table(cells, name, choices)
-    patients = {"-".join(filter(None, key)): number for key, number in table.scan.patients.items()}
-    subjects = {"-".join(filter(None, key)): key[0] for key in table.scan.patients}
-    if len(patients) < len(table.scan.patients):
+    scan = table.scan
+    keys = [key for key, number in scan.patients.items() if any(key) or not key or number in scan.faults]
+    by_id = {_id(key): key for key in keys}
+    if len(by_id) < len(keys):
         raise MonitorError("two of its patients would get the same name: give one --patient-column")
-    typical = table.recording(table.scan.spool.longest(), name, is_typical=True)
-    if len(patients) == 1 and not only:
+    typical = table.typical(name)
+    if len(keys) == 1 and not only and len(table.stays(scan.patients[keys[0]])) == 1:
         yield typical
         return
-    for patient in only or patients:
-        own_name = patient_name(name, patient)
-        try:
-            if patient not in patients:
-                raise MonitorError("the table has no such patient")
-            recording = table.recording(patients[patient], own_name, is_typical=False)
-            yield replace(recording, patient=patient, subject=subjects[patient])
-        except MonitorError as error:
-            yield Failure(own_name, str(error), patient)
+    for wanted in only or by_id:
+        if wanted in by_id:
+            yield from table.results(by_id[wanted], name)
+            continue
+        # It may be one of a patient's stays.
+        owners = (wanted[:at] for at, mark in enumerate(wanted) if mark == "-")
+        found = (one for own in ("", *owners) if own in by_id for one in table.results(by_id[own], name))
+        missing = Failure(patient_name(name, wanted), "the table has no such patient", wanted)
+        yield next((one for one in found if one.patient == wanted), missing)

@@ -10,11 +10,11 @@ from kernels.layout import Table
 from monitor.errors import MonitorError
 from monitor.sources.gridding import Seconds
 from monitor.sources.tables.layout import Layout
-from monitor.sources.tables.scanning import Scan
 from monitor.sources.tables.time_units import DAY_S
 from monitor.sources.tables.times import TimeColumn
 
 Values = NDArray[Any]  # a column for each signal
+Rows = Callable[[], Iterator[Table]]
 Pieces = Callable[[], Iterator[tuple[Seconds, Values]]]
 
 MAX_UNSORTED_ROWS = 5_000_000  # of one patient; these are sorted in memory
@@ -99,13 +99,13 @@ def _sorted(stamps: Seconds, values: Values, layout: Layout, time: TimeColumn) -
     return _one_for_each_time(stamps[order], values[order], layout.knows_patients)
 
 
-def _whole(scan: Scan, patient: int) -> Table:
-    if scan.spool.count(patient) > MAX_UNSORTED_ROWS:
+def _whole(rows: Rows) -> Table:
+    if sum(map(len, rows())) > MAX_UNSORTED_ROWS:
         raise MonitorError(
             f"its rows are out of time order or in long form, and over the limit of {MAX_UNSORTED_ROWS:,} "
             "for that"
         )
-    return np.concatenate(list(scan.spool.pieces(patient)))
+    return np.concatenate(list(rows()))
 
 
 def _put_in_order(
@@ -132,23 +132,23 @@ def _pivoted(rows: Table, count: int, layout: Layout, time: TimeColumn) -> tuple
     return stamps, table
 
 
-def in_time_order(scan: Scan, patient: int, layout: Layout) -> Pieces:
-    """The patient must have rows. If they are in order already, they are read in pieces, however many."""
+def in_time_order(stay: Rows, layout: Layout, items: int) -> Pieces:
+    """There must be rows. If they are in order already, they are read in pieces, however many."""
     time = layout.time
 
     def as_written() -> Iterator[tuple[Seconds, Values]]:
         count = 0
-        for rows in scan.spool.pieces(patient):
+        for rows in stay():
             numbers, count = count + np.arange(len(rows)), count + len(rows)
             yield rows["stamp"] if time else numbers / (layout.choices.rate_hz or 1), rows["values"]
 
     if time is None:
         return as_written
-    if scan.items is None and _runs_forwards(_unwrapped(as_written(), time)):
+    if not items and _runs_forwards(_unwrapped(as_written(), time)):
         return lambda: _unwrapped(as_written(), time)
-    rows = _whole(scan, patient)
-    if scan.items:
-        piece = _pivoted(rows, len(scan.items.kept), layout, time)
+    rows = _whole(stay)
+    if items:
+        piece = _pivoted(rows, items, layout, time)
     else:
         piece = _put_in_order(rows["stamp"], rows["values"], layout, time)
     return lambda: iter([piece])

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO, cast
 
@@ -18,6 +18,10 @@ from monitor.text import printable
 PIECE_CELLS = 400_000
 MAX_PIECE_CHARACTERS = 100_000_000
 CURLY_APOSTROPHE = "\u2019"  # Swiss spreadsheets group thousands with it
+
+Blame = Callable[
+    ["pd.Series[Any]", NDArray[np.bool_], str], None
+]  # told which cells are not what they should be
 
 
 class _Headed(io.TextIOBase):
@@ -90,15 +94,20 @@ def _without_headers(piece: pd.DataFrame, sheet: Sheet, used: list[int]) -> pd.D
     return piece.drop(piece.index[same])
 
 
+def fault_at(column: "pd.Series[Any]", at: int, what: str) -> str:
+    return f"line {column.index[at]}: {printable(repr(str(column.iloc[at])), 60)} is not {what}"
+
+
 def complain(column: "pd.Series[Any]", where: NDArray[np.bool_], what: str) -> None:
     if where.any():
-        at = int(where.argmax())
-        raise MonitorError(
-            f"line {column.index[at]}: {printable(repr(str(column.iloc[at])), 60)} is not {what}"
-        )
+        raise MonitorError(fault_at(column, int(where.argmax()), what))
 
 
-def numbers_in(column: "pd.Series[Any]", decimal: str) -> NDArray[np.float64]:
+def excuse(*_: object) -> None:
+    """For a look at the first rows. The scan will blame their bad cells."""
+
+
+def numbers_in(column: "pd.Series[Any]", decimal: str, blame: Blame = complain) -> NDArray[np.float64]:
     if pd.api.types.is_float_dtype(column) or pd.api.types.is_integer_dtype(column):
         return column.to_numpy(np.float64, na_value=np.nan)
     text = column.astype(str).str.strip().str.strip("'").str.replace("\u2212", "-").fillna("")
@@ -107,7 +116,5 @@ def numbers_in(column: "pd.Series[Any]", decimal: str) -> NDArray[np.float64]:
         rf"(?<=\d)[{group}\s'{CURLY_APOSTROPHE}](?=\d{{3}}(?!\d))|\s*mmHg$", "", regex=True
     )
     values = pd.to_numeric(plain.str.replace(decimal, "."), errors="coerce").to_numpy(np.float64)
-    complain(
-        column, np.isnan(values) & ~text.isin(MISSING).to_numpy(), "a number (see --decimal and --signal)"
-    )
+    blame(column, np.isnan(values) & ~text.isin(MISSING).to_numpy(), "a number (see --decimal and --signal)")
     return values

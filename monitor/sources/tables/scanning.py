@@ -1,6 +1,5 @@
-"""The one pass over a whole table, which checks its layout against every row and groups them by patient."""
+"""The pass over a whole table, which checks its layout against every row and groups them by patient."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,68 +10,118 @@ from monitor.errors import MonitorError
 from monitor.sources.tables.cells import Cells
 from monitor.sources.tables.items import Items
 from monitor.sources.tables.layout import Layout
-from monitor.sources.tables.rows import complain, numbers_in
+from monitor.sources.tables.rows import complain, fault_at, numbers_in
 from monitor.sources.tables.spool import Spool
-from monitor.sources.tables.suspects import Suspects
 
 MAX_ROWS = 2_000_000_000
 MAX_PATIENTS = 500_000
 MAX_ID = 100
 
 
-@dataclass
+def _spelt(cell: object) -> str:
+    return str(cell).strip(" '").removesuffix(".0")
+
+
+class Labels:
+    """A code for each value of a column, and 0 for none."""
+
+    def __init__(self, most: int) -> None:
+        self.names, self._codes, self._most = [""], {"": 0}, most
+
+    def codes(self, column: "pd.Series[Any]") -> NDArray[Any]:
+        if len(self.names) > self._most:
+            return np.zeros(len(column), int)
+        places, cells = pd.factorize(column)
+        names = [_spelt(cell)[:MAX_ID] for cell in cells]
+        for name in names:
+            if self._codes.setdefault(name, len(self.names)) == len(self.names):
+                self.names.append(name)
+        return np.array([*map(self._codes.get, names), 0])[places]
+
+
 class Scan:
-    spool: Spool
-    items: Items | None
-    patients: dict[tuple[str, ...], int] = field(default_factory=dict)
-    """In the order in which they first appear."""
+    def __init__(self, cells: Cells, layout: Layout) -> None:
+        self._layout, time = layout, layout.time
+        self.spool, self.items = Spool(len(layout.pressures), len(layout.labels)), _items_of(layout)
+        self.labels = [Labels(MAX_PATIENTS // (place + 1)) for place in range(len(layout.labels))]
+        self.patients: dict[tuple[str, ...], int] = {}
+        """In the order in which they first appear."""
+        self.faults: dict[int, str] = {}
+        """The first in each patient's rows."""
+        self._written_once: dict[int, object] = {}
+        texts = [*layout.patient, *(at for at in (layout.item, layout.unit) if at is not None)]
+        texts += [*(time.text_columns if time else ()), *filter(layout.is_id, layout.labels)]
+        count = 0
+        for piece in cells.pieces(
+            [*layout.pressures, *layout.labels, *(time.columns if time else ())], texts
+        ):
+            if count + len(piece) > MAX_ROWS:
+                raise MonitorError(f"it has more than the limit of {MAX_ROWS:,} rows")
+            if len(piece):
+                self._add(piece, count)
+            count += len(piece)
+        self.spool.finish()
 
+    def _ids(self, column: "pd.Series[Any]", at: int, is_first: bool) -> "pd.Series[Any]":
+        """An id that is written only once, as in merged cells, stands for the rows below it."""
+        if is_first and pd.notna(column.iloc[0]) and column.hasnans and column.dropna().is_unique:
+            self._written_once[at] = ""
+        if at in self._written_once:
+            column = column.ffill().fillna(str(self._written_once[at]))
+            self._written_once[at] = column.iloc[-1]
+        return column.fillna("")
 
-def _number_patients(
-    piece: pd.DataFrame, columns: list[int], known: dict[tuple[str, ...], int]
-) -> NDArray[Any]:
-    """Each row's patient, or -1 where it names none."""
-    if not columns:
-        return np.full(len(piece), known.setdefault(("",), 0))
-    factors = [pd.factorize(piece[at].fillna("")) for at in columns]
-    sizes = [len(names) for _, names in factors]
-    codes, combinations = pd.factorize(np.ravel_multi_index([codes for codes, _ in factors], sizes))
-    parts = [
-        [str(name).strip().removesuffix(".0") for name in np.asarray(names, object)[which]]
-        for (_, names), which in zip(factors, np.unravel_index(combinations, sizes), strict=True)
-    ]
-    if max(len(name) for names in parts for name in names) > MAX_ID:
-        raise MonitorError(f"a patient's id is over the limit of {MAX_ID} characters (see --patient-column)")
-    numbers = [known.setdefault(key, len(known)) if any(key) else -1 for key in zip(*parts, strict=True)]
-    if len(known) > MAX_PATIENTS:
-        raise MonitorError(f"it has more than the limit of {MAX_PATIENTS:,} patients")
-    return np.array(numbers)[codes]
+    def _number_patients(self, piece: pd.DataFrame, is_first: bool) -> NDArray[Any]:
+        known = self.patients
+        if not self._layout.patient:
+            return np.full(len(piece), known.setdefault((), 0))
+        factors = [pd.factorize(self._ids(piece[at], at, is_first)) for at in self._layout.patient]
+        sizes = [len(names) for _, names in factors]
+        codes, combinations = pd.factorize(np.ravel_multi_index([codes for codes, _ in factors], sizes))
+        parts = [
+            list(map(_spelt, np.asarray(names, object)[which]))
+            for (_, names), which in zip(factors, np.unravel_index(combinations, sizes), strict=True)
+        ]
+        if max(len(name) for names in parts for name in names) > MAX_ID:
+            raise MonitorError(
+                f"a patient's id is over the limit of {MAX_ID} characters (see --patient-column)"
+            )
+        numbers = [known.setdefault(key, len(known)) for key in zip(*parts, strict=True)]
+        if len(known) > MAX_PATIENTS:
+            raise MonitorError(f"it has more than the limit of {MAX_PATIENTS:,} patients")
+        return np.array(numbers)[codes]
 
+    def _add(self, piece: pd.DataFrame, rows_before: int) -> None:
+        layout, rows = self._layout, np.zeros(len(piece), self.spool.row)
+        rows["patient"], rows["line"] = self._number_patients(piece, not rows_before), piece.index
 
-def _add(
-    scan: Scan, piece: pd.DataFrame, stamps: NDArray[np.float64], patients: NDArray[Any], layout: Layout
-) -> None:
-    places: Any = 0
-    factors: Any = 1.0
-    if scan.items and layout.item is not None:
-        units = None if layout.unit is None else piece[layout.unit]
-        places, factors = scan.items.sort_out(piece[layout.item], units)
-        kept = places >= 0
-        piece, stamps, patients = piece[kept], stamps[kept], patients[kept]
-        places, factors = places[kept], factors[kept]
-    rows = np.zeros(len(piece), scan.spool.row)
-    rows["stamp"] = stamps
-    rows["patient"] = np.maximum(patients, 0)
-    rows["item"] = places
-    for column, at in enumerate(layout.pressures):
-        rows["values"][:, column] = values = numbers_in(piece[at], layout.sheet.decimal) * factors
-        complain(piece[at], np.isfinite(values) & ~np.isfinite(stamps), "beside any time")
-        complain(
-            piece[at],
-            np.isfinite(values) & (patients < 0),
-            "beside any patient: give every row its id, or see --patient-column",
-        )
-    scan.spool.add(rows[np.isfinite(stamps) & (patients >= 0)])
+        def blame(column: "pd.Series[Any]", where: NDArray[np.bool_], what: str) -> None:
+            """A bad cell costs only its own patient."""
+            if not layout.patient:
+                complain(column, where, what)
+            elif where.any():
+                for patient, at in zip(*np.unique(rows["patient"][where], return_index=True), strict=True):
+                    self.faults.setdefault(int(patient), fault_at(column, np.flatnonzero(where)[at], what))
+
+        factors: Any = 1.0
+        if layout.time:
+            rows["stamp"] = layout.time.read(piece, rows_before, blame)
+        if self.items and layout.item is not None:
+            units = None if layout.unit is None else piece[layout.unit]
+            places, factors = self.items.sort_out(piece[layout.item], units)
+            kept = places >= 0
+            piece, rows, factors = piece[kept], rows[kept], factors[kept]
+            rows["item"] = places[kept]
+        for place, at in enumerate(layout.labels):
+            rows["labels"][:, place] = self.labels[place].codes(piece[at])
+        is_timed = np.isfinite(rows["stamp"])
+        for place, at in enumerate(layout.pressures):
+            rows["values"][:, place] = values = numbers_in(piece[at], layout.sheet.decimal, blame) * factors
+            blame(piece[at], np.isfinite(values) & ~is_timed, "beside any time")
+            if layout.patient and (nobody := self.patients.get(("",) * len(layout.patient))) is not None:
+                advice = "beside any patient: give every row its id, or see --patient-column"
+                blame(piece[at], np.isfinite(values) & (rows["patient"] == nobody), advice)
+        self.spool.add(rows if is_timed.all() else rows[is_timed])
 
 
 def _items_of(layout: Layout) -> Items | None:
@@ -82,23 +131,3 @@ def _items_of(layout: Layout) -> Items | None:
     names_the_values = wanted in (layout.sheet.headings[layout.pressures[0]], f"#{layout.pressures[0] + 1}")
     heading = layout.sheet.names[layout.item]
     return Items(heading, None if names_the_values else wanted, names_the_values, layout.choices.units)
-
-
-def scan_table(cells: Cells, layout: Layout) -> Scan:
-    scan, time, count = Scan(Spool(len(layout.pressures)), _items_of(layout)), layout.time, 0
-    suspects, texts = Suspects(layout), [*layout.patient, *layout.suspects, *layout.labels]
-    texts += [at for at in (layout.item, layout.unit) if at is not None]
-    for piece in cells.pieces(
-        [*layout.pressures, *(time.columns if time else ())], texts + (time.text_columns if time else [])
-    ):
-        if count + len(piece) > MAX_ROWS:
-            raise MonitorError(f"it has more than the limit of {MAX_ROWS:,} rows")
-        if len(piece):
-            stamps = time.read(piece, count) if time else np.zeros(len(piece))
-            patients = _number_patients(piece, layout.patient, scan.patients)
-            suspects.check(piece, stamps, patients)
-            _add(scan, piece, stamps, patients, layout)
-        count += len(piece)
-    suspects.finish()
-    scan.spool.finish()
-    return scan

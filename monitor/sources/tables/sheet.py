@@ -10,7 +10,7 @@ from typing import Literal
 
 from monitor.errors import MonitorError
 from monitor.sources.recording import Choices
-from monitor.sources.signals import arterial_part, names_other_signal
+from monitor.sources.signals import arterial_part, names_other_signal, port_part
 from monitor.sources.tables.preambles import find_preamble
 from monitor.sources.tables.text import open_bytes
 from monitor.text import printable, unicode_encoding
@@ -18,7 +18,23 @@ from monitor.text import printable, unicode_encoding
 HEAD_BYTES = 1 << 20
 HEAD_ROWS = 400
 MAX_COLUMNS = 2000
-MISSING = ("", "-", "--", "---", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None")
+MISSING: tuple[str, ...] = (
+    "",
+    "-",
+    "--",
+    "---",
+    "?",
+    "NA",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "NaN",
+    "nan",
+    "null",
+    "NULL",
+    "None",
+)
+MISSING += ("\\N", ".", "<NA>")  # as databases, SAS and pandas write it
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
 # A number, a date or a time of day, in any of the spellings that are read.
@@ -121,8 +137,12 @@ def _head(path: Path, encoding: str | None) -> tuple[str, list[str]]:
         )
     for at, line in enumerate(lines):
         # A quoted cell may hold line breaks. Blank lines take their place, so that the numbering holds.
-        closing = [n for n, other in enumerate(lines[at + 1 : at + 6], at + 2) if other.count('"') % 2]
-        if line.count('"') % 2 and closing:
+        reach = len(lines) if re.search(r'[,;\t|]"[^"]*$|^"[^"]*$', line) else at + 6
+        is_open = line.count('"') % 2
+        closing = [
+            n for n, other in enumerate(lines[at + 1 : reach * is_open], at + 2) if other.count('"') % 2
+        ]
+        if closing:
             lines[at : closing[0]] = [" ".join(lines[at : closing[0]]), *[""] * (closing[0] - at - 1)]
     return encoding, lines
 
@@ -149,8 +169,10 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
         return any(cell and not _is_text(cell) for cell in cells) and not any(map(_is_text, cells))
 
     def is_faulty(row: list[str]) -> bool:
-        """A whole row with a value in it is data with a bad cell, and no header."""
-        return len(row) >= len(columns) > 1 and is_value(row[valued[0]])
+        """A whole row that begins with a value, or is mostly values, is data with an odd cell."""
+        if not len(row) >= len(columns) > 1:
+            return False
+        return is_value(row[valued[0]]) or sum(is_value(row[at]) for at in valued) > len(valued) / 2
 
     numbers = [at for at, row in enumerate(rows) if any(row)]
     for position, at in enumerate(numbers):
@@ -162,14 +184,20 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
     return None
 
 
+def _is_units(upper: list[str], row: list[str]) -> bool:
+    """Mostly known ones, or whatever stands under the pressure's name in a row as wide."""
+    names_above = _width(upper) >= _width(row) and any(map(arterial_part, upper))
+    known = sum(bool(_UNIT.fullmatch(cell)) for cell in row)
+    return known >= sum(map(bool, row)) / 2 or (
+        names_above and known > 0 and not any(map(arterial_part, row))
+    )
+
+
 def _headings(above: list[list[str]]) -> tuple[list[str], list[str]]:
     """The row of names and the row of units, from the rows above the data."""
     above = [row for row in above if any(cell.strip("-=_: ") for cell in row)]
     units: list[str] = []
-    if (
-        len(above) > 1
-        and sum(bool(_UNIT.fullmatch(cell)) for cell in above[-1]) >= sum(map(bool, above[-1])) / 2
-    ):
+    if len(above) > 1 and _is_units(*above[-2:]):
         units = [cell.strip("()[]") for cell in above.pop()]
     names = [above[-1][0].lstrip("#% "), *above[-1][1:]] if above else []
     return names, units
@@ -214,7 +242,8 @@ def _names_and_units(headings: list[str], units: list[str]) -> tuple[list[str], 
     for at, heading in enumerate(headings):
         # In "ART (Mean)", "ART_S" and "MAP (cuff)", the ending is part of the name.
         match = _NAME_WITH_UNIT.fullmatch(heading)
-        if match and not (arterial_part(heading) or names_other_signal(match[2] or "")):
+        is_part = match and (arterial_part(heading) or port_part(heading, headings))
+        if match and not (is_part or names_other_signal(match[2] or "")):
             names[at], units[at] = match[1], match[2] or match[3] or ""
     return names, units
 

@@ -16,10 +16,9 @@ SORT_ROWS = 1 << 19
 class Spool:
     """Rows keep their order within a patient. Its files have no name, and go when it does."""
 
-    def __init__(self, columns: int) -> None:
-        self.row = np.dtype(
-            [("stamp", "f8"), ("values", "f8", (columns,)), ("patient", "u4"), ("item", "u4")]
-        )
+    def __init__(self, columns: int, labels: int) -> None:
+        numbers = [("patient", "u4"), ("item", "u4"), ("line", "u4"), ("labels", "i4", (labels,))]
+        self.row = np.dtype([("stamp", "f8"), ("values", "f8", (columns,)), *numbers], align=True)
         self._file: BinaryIO = tempfile.TemporaryFile(prefix="ahe-")  # noqa: SIM115
         self._counts = np.zeros(0, np.int64)
         self._starts = self._counts
@@ -67,9 +66,6 @@ class Spool:
 
     def count(self, patient: int) -> int:
         return int(self._counts[patient]) if patient < len(self._counts) else 0
-
-    def longest(self) -> int:
-        return int(self._counts.argmax()) if len(self._counts) else 0
 
     def pieces(self, patient: int) -> Iterator[Table]:
         first = int(self._starts[patient]) if self.count(patient) else 0

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.errors import MonitorError
-from monitor.sources.tables.rows import numbers_in
+from monitor.sources.tables.rows import excuse, numbers_in
 from monitor.sources.tables.sheet import Sheet
 
 DAY_S = 86_400
@@ -71,8 +71,11 @@ def find_unit(sheet: Sheet, at: int, given: str | None) -> Unit:
         return _known(unit)
     if _EICU_OFFSET.fullmatch(name):
         return _known("min", "minutes, as eICU's offsets are")
-    lines = range(sheet.first_line + 1, sheet.first_line + 1 + len(cells))
-    values = numbers_in(pd.Series(cells, index=lines), sheet.decimal)
+    values = numbers_in(pd.Series(cells), sheet.decimal, excuse)
+    if not len(values := values[np.isfinite(values)]):
+        raise MonitorError(
+            f"its time {cells[0][:60]!r} is in no known form: see --time-column and --time-format"
+        )
     first, steps = abs(values[0]), np.diff(np.unique(values))
     if 1e8 < first < 1e20:
         unit = ("s", "ms", "us", "ns")[int(np.log10(first / 1e8) // 3)]

@@ -13,7 +13,8 @@ import pandas as pd
 from monitor.errors import MonitorError
 from monitor.sources.gridding import Seconds
 from monitor.sources.recording import Choices
-from monitor.sources.tables.rows import complain, numbers_in
+from monitor.sources.tables.rivals import time_of_measurement
+from monitor.sources.tables.rows import Blame, excuse, numbers_in
 from monitor.sources.tables.sheet import Sheet, is_value
 from monitor.sources.tables.time_units import ASSUMED, DAY_S, counts_by_one, find_unit
 
@@ -21,7 +22,7 @@ Pieces = Callable[[list[int]], Iterator[pd.DataFrame]]
 
 _TIME_NAME = re.compile(
     r"time|date|stamp|elapsed|epoch|zeit|datum|temps|heure|tiempo|hora|interval|offset|^(t|secs?|seconds?|ms|"
-    r"mins?|minutes?|hours?)$"
+    r"mins?|minutes?|hours?)$|(?:ed|_)at$"
 )
 MAX_DATES = 100_000
 _OTHER_TIME = re.compile(
@@ -43,10 +44,7 @@ _FORMATS = [*(" ".join(pair) for pair in product(_DATES, _CLOCKS)), *(f"%H:%M:%S
 
 
 def _rises(cells: list[str], decimal: str) -> bool:
-    try:
-        values = numbers_in(pd.Series(cells), decimal)
-    except MonitorError:
-        return False
+    values = numbers_in(pd.Series(cells), decimal, excuse)
     return len(values) > 1 and bool((np.diff(values) >= 0).all()) and values[-1] > values[0]
 
 
@@ -84,7 +82,8 @@ def find_time_columns(sheet: Sheet, wanted: str | None, taken: list[int]) -> lis
         found += [at for at in columns if _TIME_NAME.search(sheet.names[at].lower()) and at not in dates]
         if not sheet.has_header and len(sheet.cells) > 1 and columns[:1] != dates[:1]:
             found += [at for at in columns[:1] if looks_like_time(sheet, at)]
-        found.sort(key=unlikely)
+        found = sorted(dict.fromkeys(found), key=unlikely)
+        found = [time_of_measurement(sheet, found)] if len(found) > 1 else found
     return [*dates[:1], found[0]] if found and re.fullmatch(_CLOCK, sheet.cells[found[0]][0]) else found[:1]
 
 
@@ -207,23 +206,23 @@ class TimeColumn:
             self._first_day_s = (days[daily[0]][0] - datetime(1970, 1, 1)).total_seconds()
         return daily[0]
 
-    def _numbers(self, column: "pd.Series[Any]", rows_before: int) -> Seconds:
-        seconds = numbers_in(column, self._decimal) * self._unit_s
+    def _numbers(self, column: "pd.Series[Any]", rows_before: int, blame: Blame) -> Seconds:
+        seconds = numbers_in(column, self._decimal, blame) * self._unit_s
         if self._counted:
             first, step = self._counted
             counted = first + step * (rows_before + np.arange(len(column)))
             is_astray = np.abs(seconds - counted) > 2 * step + 1e-3 * (counted - first)
-            complain(column, is_astray, "where the first two times lead")
+            blame(column, is_astray, "where the first two times lead")
             return counted
         if self._unit_s == DAY_S and np.nanmax(seconds, initial=0) > 20_000 * DAY_S:
             return seconds - 25_569 * DAY_S  # spreadsheets count from 1899
         return seconds
 
-    def read(self, piece: pd.DataFrame, rows_before: int) -> Seconds:
+    def read(self, piece: pd.DataFrame, rows_before: int, blame: Blame) -> Seconds:
         """Seconds since 1970, or NaN for no time. The rows may be in any order."""
         column = piece[self.columns[0]]
         if self._unit_s:
-            return self._numbers(column, rows_before)
+            return self._numbers(column, rows_before, blame)
         if len(self.columns) == 1 and column.dtype.kind in "mM":
             if column.dtype.kind == "M":
                 column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC").as_unit("s")
@@ -232,11 +231,21 @@ class TimeColumn:
         if text.isna().all():
             return np.full(len(text), np.nan)
         seconds = self._clock(text) if self._form == "clock" else _parse(text, self._form)
+        seconds = seconds % DAY_S if self.period_s and self._form != "clock" else seconds
+        if self.period_s == DAY_S and np.isnan(seconds).any():
+            seconds = np.where(np.isnan(seconds), self._past_midnight(text), seconds)
         is_unread = np.isnan(seconds) & text.notna().to_numpy()
-        complain(text, is_unread, "a time like those before it (see --time-format)")
-        return (
-            seconds % DAY_S if self.period_s and self._form != "clock" else seconds - (self._first_day_s or 0)
+        blame(text, is_unread, "a time like those before it (see --time-format)")
+        return seconds if self.period_s else seconds - (self._first_day_s or 0)
+
+    @staticmethod
+    def _past_midnight(text: "pd.Series[Any]") -> Seconds:
+        """A spreadsheet goes on from 23:59 to 24:00, or to a day in January 1900."""
+        parts = text.str.extract(r"^(?:1900-01-(\d\d) )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$").astype(
+            float
         )
+        seconds = parts.fillna({0: 0, 3: 0}).to_numpy(np.float64) @ np.array([DAY_S, 3600, 60, 1])
+        return np.where(seconds >= DAY_S, seconds, np.nan)
 
     @staticmethod
     def _clock(text: "pd.Series[Any]") -> Seconds:
