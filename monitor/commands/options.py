@@ -136,7 +136,7 @@ def client_state(command: str, *purpose: object) -> Path:
 
 
 def _unwind(process: int, number: int, _: object) -> None:
-    """Unwinding removes the temporary folder of results, which are patient data. A forked worker just ends."""
+    """This removes the temporary folder of results, which are patient data. A forked worker just ends."""
     import multiprocessing
 
     if os.getpid() != process:
@@ -155,7 +155,8 @@ def long_run(scheduler: str | None, resume: Path | None, inputs: Sequence[str | 
         resume = client_state("runs", sys.argv[1], *map(os.path.abspath, inputs))
     if resume and (count := len(list(resume.glob("task-*[0-9]")))):
         say(f"Going on from {count:,} finished record(s) in {resume}, as far as they still apply.")
-    usual = signal.signal(signal.SIGTERM, partial(_unwind, os.getpid()))
+    # Standard input is read in this process and leaves nothing behind. A handler would wait for its pipe.
+    usual = signal.signal(signal.SIGTERM, signal.SIG_DFL if "-" in inputs else partial(_unwind, os.getpid()))
     try:
         yield Where(scheduler, resume)
     except BaseException:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import MonitorError
+from monitor.sources.recording import Choices
 
 Values = NDArray[Any]
 
@@ -16,7 +17,7 @@ SHORTEST_S, SHORTEST_CHARTED_S = 300, 900
 ROUGH_MMHG = 0.55
 
 
-def check_not_counts(values: Values) -> None:
+def _check_not_counts(values: Values) -> None:
     values = values[np.abs(values) < 32_000]  # beyond that are markers
     positive = values[values > 0]
     if (len(positive) and np.median(positive) > 250) or (len(values) and np.quantile(values, 0.75) < -5):
@@ -26,28 +27,29 @@ def check_not_counts(values: Values) -> None:
         )
 
 
-def look_like_kpa(values: Values) -> bool:
-    positive = values[values > 0]
-    return bool(len(positive) and 4 < np.median(positive) < 20 and np.quantile(positive, 0.99) < 35)
-
-
-def check_not_kpa(values: Values) -> None:
-    positive = values[values > 0]
-    if not len(positive) or np.median(positive) >= 20:
-        return
-    if look_like_kpa(values):
-        raise MonitorError(f"values around {np.median(positive):g} could be kPa: give --units kPa or mmHg")
-    if np.median(positive) <= 4 and np.ptp(positive) and np.quantile(positive, 0.99) < 35:
+def check_units(values: Values, units: str, choices: Choices) -> str | None:
+    """`units` are those stated or given. It returns a warning where the values belie the file's own."""
+    if choices.gain:
+        return None
+    if not choices.units:
+        _check_not_counts(values)
+    if not len(positive := values[values > 0]):
+        return None
+    usual = np.median(positive)
+    if units.lower() == "kpa" and usual > 35:
+        raise MonitorError(f"values around {usual:g} cannot be kPa: give --units mmHg")
+    if choices.units or usual >= 20 or np.quantile(positive, 0.99) >= 35:
+        return None
+    if units:
+        is_belied = units.lower() == "mmhg" and usual > 4
+        return f"values around {usual:g} could be kPa, and are read as the mmHg stated" if is_belied else None
+    if usual > 4:
+        raise MonitorError(f"values around {usual:g} could be kPa: give --units kPa or mmHg")
+    if np.ptp(positive):
         raise MonitorError(
-            f"values around {np.median(positive):g} could be volts: give --gain, or --units mmHg if they are "
-            "pressures"
+            f"values around {usual:g} could be volts: give --gain, or --units mmHg if they are pressures"
         )
-
-
-def check_not_mmhg(values: Values) -> None:
-    """For values that are said to be in kPa."""
-    if len(positive := values[values > 0]) and np.median(positive) > 35:
-        raise MonitorError(f"values around {np.median(positive):g} cannot be kPa: give --units mmHg")
+    return None
 
 
 def _is_wave(values: Values) -> bool:

@@ -75,11 +75,8 @@ def find_grid(stamps: Seconds, rate_hz: float | None = None) -> Grid:
         source_hz = rate_hz or max(measured, 1 / 60)
         return Grid("hold", source_hz, min(1.5 / source_hz if regular else 3 * float(long) + 5, MAX_HOLD_S))
     exact = regular and not blocks
-    if not rate_hz and abs(measured / MIN_WAVEFORM_HZ - 1) < (
-        2e-4 if exact and measured > MIN_WAVEFORM_HZ else 0.02
-    ):
-        # A hair under it, a wave would be taken for numerics.
-        exact, rate_hz = exact and measured > MIN_WAVEFORM_HZ * (1 - 2e-4), float(MIN_WAVEFORM_HZ)
+    if not rate_hz and 0.98 < measured / MIN_WAVEFORM_HZ < 1:  # a hair too slow, it would pass for numerics
+        exact, rate_hz = exact and measured / MIN_WAVEFORM_HZ > 1 - 2e-4, float(MIN_WAVEFORM_HZ)
     nearest = float(_USUAL_HZ[np.abs(_USUAL_HZ - measured).argmin()])
     rate_hz = rate_hz or (
         nearest if abs(nearest / measured - 1) < (2e-4 if exact else 0.02) else round(measured, 4)

@@ -31,6 +31,8 @@ _ELSEWHERE = re.compile(
     r"(?<!MEA)NI?BP|NON.?INV|CUFF|AIRWAY|^PAW|PAP|PULM|PAWP|CVP|VEN|^(?:PA[MSD]?|RAP|LAP|ICP|UVP)(?:MEAN|SYS|"
     r"DIA|$)"
 )
+CUFF = re.compile(r"(?<!MEA)NI?BP|CUFF|NON.?INV|OSCILLO|MANSCHETTE|BRASSARD", re.IGNORECASE)
+_VENTILATOR = re.compile(r"\b(?:PEEP|PIP|PPLAT|PPEAK|FIO2|VTE?|TIDAL)", re.IGNORECASE)
 _OTHER_WORDS = {
     "NBP",
     "NIBP",
@@ -265,9 +267,27 @@ def choose(
     return select(signals, choices, has_values)
 
 
+def check_arterial(
+    signals: list[Signal], chosen: Signal, values: NDArray[Any], file_name: str, title: str
+) -> None:
+    """Plain MAP is also what cuffs and ventilators call their means."""
+    names = [signal.name for signal in signals if signal.name != chosen.name]
+    if any(map(arterial_part, names)):
+        return
+    cuffs = [name for name in names if CUFF.search(name)]
+    if cuffs and not any(re.search(r"MEAN|MAP|MBP|BP\W?M|_M$", name.upper()) for name in cuffs):
+        cause = f"beside {cuffs[0]}, its MAP may be the cuff's"
+    elif any(map(_VENTILATOR.search, names)) and not chosen.units and len(values) and np.median(values) < 40:
+        cause = "beside a ventilator's values, its MAP may be the airway's"
+    elif names_other_signal(file_name) or names_other_signal(title):
+        cause = "its name or title says that its MAP may not be arterial"
+    else:
+        return
+    raise MonitorError(f"{cause}; only if it is from an arterial line, give --signal '{chosen.name}'")
+
+
 def check_unstated_units(blocks: Iterator[Block], selection: Selection, choices: Choices) -> None:
     if not (selection.signals[0].units or choices.gain):
         first = next((samples for _, samples in blocks if (samples > 0).any()), np.empty(0))
         values = first if first.ndim == 1 else first[:, 0]
-        doubts.check_not_counts(values[np.isfinite(values)])
-        doubts.check_not_kpa(values)
+        doubts.check_units(values[np.isfinite(values)], "", choices)

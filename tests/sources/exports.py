@@ -19,6 +19,11 @@ def table(head, row, count=60, step_s=60):
     return "\n".join([*filter(None, [head]), *rows, ""])
 
 
+def uneven(n, late_s=0):
+    """The time of row n, where rows come every 20 to 60 seconds."""
+    return TEN + timedelta(seconds=40 * n + n * n % 23 + late_s)
+
+
 def wave_table(head, row):
     return table(
         head, lambda n: row.replace("{v}", str(WAVE[n])).replace("{w}", f"{n / 50:g}"), len(WAVE), 20

@@ -1,5 +1,6 @@
 """Where a file leaves doubt, it asks. Each test follows the advice to the right result."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -7,7 +8,18 @@ import monitor
 from monitor import MonitorError
 from monitor.sources.finding import open_recording
 from monitor.sources.recording import Choices
-from tests.sources.exports import CHART, LABCHART, TEN, WAVE, falling, figures, read, table, wave_table
+from tests.sources.exports import (
+    CHART,
+    LABCHART,
+    TEN,
+    WAVE,
+    falling,
+    figures,
+    read,
+    table,
+    uneven,
+    wave_table,
+)
 
 ASKS = {
     "minutes": (
@@ -69,18 +81,6 @@ ASKS = {
         {"patient_column": "id"},
         {"t#1": (52, 60), "t#2": (85, 60)},
     ),
-    "an id that changes late": (
-        table("who,time,MAP", lambda n: "a,{t},52" if n < 500 else "b,{t},85", 560),
-        "--patient-column 'who'",
-        {"patient_column": "who"},
-        {"t#a": (52, 500), "t#b": (85, 60)},
-    ),
-    "an id that is none": (
-        table("nurse_id,time,MAP", lambda n: f"{n // 30},{{t}},52"),
-        "--patient-column none",
-        {"patient_column": "none"},
-        {"t": (52, 60)},
-    ),
     "like patients in turn": (
         table("x,time,MAP", "a,{t},59\nb,{t},62"),
         "--patient-column 'x'",
@@ -92,25 +92,6 @@ ASKS = {
         "--patient-column 'x'",
         {"patient_column": "x"},
         {"t#1": (52, 60), "t#2": (85, 60)},
-    ),
-    "one after the other, by an unknown column": (
-        table("dog,time,MAP", "rex,{t},52") + table("", "max,{t:%Y-%m-15 %X},85"),
-        "--patient-column 'dog'",
-        {"patient_column": "dog"},
-        {"t#rex": (52, 60), "t#max": (85, 60)},
-    ),
-    "the same with one quick handover": (
-        table("x,time,MAP", lambda n: "a,{t},52" if n < 60 else "b,{t},75", 120)
-        + table("", "c,{t:%Y-%m-15 %X},85"),
-        "--patient-column 'x'",
-        {"patient_column": "x"},
-        {"t#a": (52, 60), "t#b": (75, 60), "t#c": (85, 60)},
-    ),
-    "a move to another bed": (
-        table("time,MAP,bed", lambda n: f"{{t}},52,{n // 30}"),
-        "was moved, give --patient-column none",
-        {"patient_column": "none"},
-        {"t": (52, 60)},
     ),
     "five minutes, with a gap of two days": (
         table("time,MAP", lambda n: f"{5 * n + 2760 * (n >= 24)},52", 48),
@@ -130,11 +111,29 @@ ASKS = {
         {"time_unit": "ms"},
         {"t": (80, 1)},
     ),
-    "the same bed in two units": (
-        table("icu,bed,time,MAP", "M,1,{t},52") + table("", "S,1,{t:%Y-%m-15 %X},85"),
-        "--patient-column 'icu,bed'",
-        {"patient_column": "icu,bed"},
-        {"t#M-1": (52, 60), "t#S-1": (85, 60)},
+    "two operations, each timed from its start": (
+        table("subject_id,op,time (min),MAP", "1,a,{n},52") + table("", "1,b,{n}.5,85"),
+        "--patient-column 'subject_id,op'",
+        {"patient_column": "subject_id,op"},
+        {"t#1-a": (52, 60), "t#1-b": (85, 60)},
+    ),
+    "like patients in turn, on two clocks": (
+        table("Bett,time,MAP", "a,{t},59\nb,{t:%F %H:%M}:30,61"),
+        "--patient-column 'Bett'",
+        {"patient_column": "Bett"},
+        {"t#a": (59, 60), "t#b": (61, 60)},
+    ),
+    "two times, neither of them regular": (
+        table("Zeit A,Zeit B,MAP", lambda n: f"{uneven(n, 200 + n * n % 31)},{uneven(n)},52"),
+        "--time-column 'Zeit A' or 'Zeit B'",
+        {"time_column": "Zeit B"},
+        {"t": (52, 40)},
+    ),
+    "mmHg under a heading of kPa": (
+        table("time,MAP (kPa)", "{t},52"),
+        "--units mmHg",
+        {"units": "mmHg"},
+        {"t": (52, 60)},
     ),
     "a cuff's rows among the line's": (
         table("time,method,MAP", lambda n: "{t},Arterial line,52" + "\n{t},Cuff,90" * (n % 15 == 0)),
@@ -195,7 +194,7 @@ def test_a_second_labchart_block_is_named(tmp_path, row, more):
 
 def test_a_repeating_index_of_text_may_name_patients():
     frame = pd.DataFrame({"time": pd.date_range(TEN, periods=120, freq="min"), "MAP": [52] * 60 + [85] * 60})
-    frame.index = ["A"] * 60 + ["B"] * 60
+    frame.index, frame["time"] = ["A"] * 60 + ["B"] * 60, np.tile(frame.time[:60], 2)
     with pytest.raises(MonitorError, match=r"patient_column= ?'id'"):
         monitor.analyze(frame)
     assert list(figures(monitor.analyze(frame, patient_column="id")).values()) == [(52, 60), (85, 60)]
@@ -221,11 +220,6 @@ def test_a_date_that_is_held_as_midnight_is_joined_to_its_time(tmp_path, form):
         ("p01HR.csv", table("time,value", "{t},70"), "no arterial pressure"),
         ("t.csv", table("time,MAP,source", "{t},70,oscillometric"), "may be a cuff's"),
         ("t.csv", table("time,MAP (non-invasive)", "{t},70"), "no arterial pressure"),
-        (
-            "t.csv",
-            table("patient_id,time,MAP", lambda n: f"{'' if n else 'A'},{{t}},70"),
-            "give every row its id",
-        ),
     ],
 )
 def test_a_refusal_that_no_option_mends_names_its_cause(tmp_path, name, text, cause):

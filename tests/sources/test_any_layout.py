@@ -105,7 +105,7 @@ def write(dice, folder):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.drill) for n in (1, 2, 3))])
 def test_no_layout_is_misread(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(rows, "PIECE_CELLS", 1000)
     monkeypatch.setattr(spool, "SORT_ROWS", 700)

@@ -136,12 +136,10 @@ def test_it_is_read_rightly_and_so_is_its_saved_layout(tmp_path, case):
         ("t.csv", table(CHART, "1,{t},220052,55", 20, 3600), {}, "a value every 3600 s"),
         ("t.csv", table("time,MAP", "{t},52\n{t},85"), {}, "patients or signals in turn"),
         ("t.csv", table("time,MAP", "{t},52") + table("", "{t},85"), {}, "time goes back"),
-        (
-            "t.csv",
-            table("patient,time,MAP", lambda n: "A,{t},52" if n == 0 else ",{t},52"),
-            {},
-            "line 3: .* any patient",
-        ),
+        ("temp.csv", table("time,value", "{t},36.8"), {}, "its name says"),
+        ("t.csv", table("time,P1s,P1d,P1m", "{t},85,40,55"), {"signal": "P1d"}, "its mean, P1m"),
+        ("t.csv", table("time,P2 (S),P2 (M)", "{t},85,55"), {"signal": "#2"}, r"its mean, P2 \(M\)"),
+        ("t.csv", table("time,ABPm,ARTm", "{t},52,\n{t:%F %H:%M}:30,,85"), {}, "more than one arterial line"),
         (
             "t.csv",
             table("Time,ART", lambda n: f"{ {0: 0, 1: 0.02, 3249: 70}.get(n, '') },{WAVE[n]}", 3250),

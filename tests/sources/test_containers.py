@@ -11,7 +11,7 @@ import pytest
 
 import monitor
 from monitor import MonitorError
-from monitor.sources.tables import ordering, scanning
+from monitor.sources.tables import ordering, scanning, text
 from tests.dashboard.scenes import read
 from tests.harness import run
 
@@ -115,10 +115,6 @@ TOO_MUCH = {
         "200,000 columns, over the limit of 2,000",
     ),
     "line": (lambda path: write_bomb(path, ROWS, b"7"), "line over the limit of 1,000,000 bytes"),
-    "unpacked": (
-        lambda path: write_bomb(path, ROWS, b"1,70," + b"x" * 200 + b"\n"),
-        "unpacks to more than the limit",
-    ),
     "quote": (lambda path: write_bomb(path, ROWS + b'1,70,"', b"x" * 99 + b"\n"), "a quote is never closed"),
     "workbook": (write_workbook_bomb, "unpacks to more than the limit of 200,000,000"),
     "patients": (
@@ -140,6 +136,13 @@ def test_a_refusal_names_its_limit(tmp_path, what):
     )
 
 
+def test_the_limit_on_unpacking_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "ANY_RATIO_BYTES", 2_000_000)
+    (tmp_path / "t.csv").write_bytes(gzip.compress(ROWS + (b"1,70," + b"x" * 200 + b"\n") * 20_000))
+    with pytest.raises(MonitorError, match="unpacks to more than the limit"):
+        monitor.analyze(tmp_path / "t.csv")
+
+
 @pytest.mark.parametrize(("module", "limit"), [(scanning, "MAX_ROWS"), (ordering, "MAX_UNSORTED_ROWS")])
 def test_the_limits_on_rows_are_named(record, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 3000)
@@ -148,9 +151,9 @@ def test_the_limits_on_rows_are_named(record, monkeypatch, module, limit):
 
 
 @pytest.mark.parametrize(
-    "text", ["a = " + "[" * 5000 + "]" * 5000, "a = " + "{a=" * 5000, "[" + "a." * 50_000 + "a]"]
+    "toml", ["a = " + "[" * 5000 + "]" * 5000, "a = " + "{a=" * 5000, "[" + "a." * 50_000 + "a]"]
 )
-def test_a_deeply_nested_configuration_is_refused_in_a_line(tmp_path, text):
-    (tmp_path / "deep.toml").write_text(text)
+def test_a_deeply_nested_configuration_is_refused_in_a_line(tmp_path, toml):
+    (tmp_path / "deep.toml").write_text(toml)
     result = with_little_memory("analyze", "x", "--config", tmp_path / "deep.toml")
     assert (result.stderr.count("\n"), "nested beyond the limit" in result.stderr) == (1, True)

@@ -1,6 +1,5 @@
 """A table as recordings, one for each patient: their signal, its units and its rate."""
 
-import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,7 +13,7 @@ from monitor.protocol.packets import MIN_WAVEFORM_HZ, snap_rate
 from monitor.sources import doubts
 from monitor.sources.gridding import Grid, Seconds, Stamped, find_grid, to_blocks
 from monitor.sources.recording import Block, Choices, Failure, Recording, patient_name
-from monitor.sources.signals import Selection, Signal, arterial_part, in_mmhg, names_other_signal, select
+from monitor.sources.signals import CUFF, Selection, Signal, arterial_part, check_arterial, in_mmhg, select
 from monitor.sources.tables.cells import Cells
 from monitor.sources.tables.layout import Layout, find_layout
 from monitor.sources.tables.ordering import Pieces, in_time_order
@@ -24,8 +23,6 @@ from monitor.text import printable
 
 SURVEYED = 20_000  # values of a column that decide its rate and whether its units are believable
 COARSEST_WAVE_HZ = 4  # it is taken as numerics, but zigzags with the pulse
-_CUFF = re.compile(r"(?<!MEA)NI?BP|CUFF|NON.?INV|OSCILLO|MANSCHETTE|BRASSARD", re.IGNORECASE)
-_VENTILATOR = re.compile(r"\b(?:PEEP|PIP|PPLAT|PPEAK|FIO2|VTE?|TIDAL)", re.IGNORECASE)
 
 
 class _FaultOfAll(MonitorError):
@@ -63,31 +60,12 @@ def _grid(rows: Seconds, column: _Column, layout: Layout) -> tuple[Grid, bool]:
     return find_grid(column.stamps if sparse else rows, rate_hz), bool(sparse)
 
 
-def _check_arterial(
-    signals: list[Signal], chosen: Signal, values: Seconds, file_name: str, title: str
-) -> None:
-    """Plain MAP is also what cuffs and ventilators call their means."""
-    names = [signal.name for signal in signals if signal.name != chosen.name]
-    if any(map(arterial_part, names)):
-        return
-    cuffs = [name for name in names if _CUFF.search(name)]
-    if cuffs and not any(re.search(r"MEAN|MAP|MBP|BP\W?M|_M$", name.upper()) for name in cuffs):
-        cause = f"beside {cuffs[0]}, its MAP may be the cuff's"
-    elif any(map(_VENTILATOR.search, names)) and not chosen.units and len(values) and np.median(values) < 40:
-        cause = "beside a ventilator's values, its MAP may be the airway's"
-    elif names_other_signal(file_name) or names_other_signal(title):
-        cause = "its name or title says that its MAP may not be arterial"
-    else:
-        return
-    raise MonitorError(f"{cause}; only if it is from an arterial line, give --signal '{chosen.name}'")
-
-
 def _check_no_cuff_rows(layout: Layout) -> None:
     """A column that most rows fill may say how each was measured. A remark now and then does not."""
     most = len(layout.sheet.cells[layout.pressures[0]]) / 2
     for at, cells in enumerate(layout.sheet.cells):
         is_filled = at not in (layout.item, *layout.patient) and len(cells) > most
-        if is_filled and (cuff := next(filter(_CUFF.search, cells), None)):
+        if is_filled and (cuff := next(filter(CUFF.search, cells), None)):
             raise MonitorError(
                 f"its column {printable(layout.name(at))} says {printable(cuff, 30)!r}, so its MAP may be a "
                 "cuff's. If that column tells the arterial rows apart, name it with --item-column and the "
@@ -98,10 +76,6 @@ def _check_no_cuff_rows(layout: Layout) -> None:
 def _is_bare(signal: Signal) -> bool:
     """Whether its name leaves open that it is the wave."""
     return (arterial_part(signal.name) or ("", "bare"))[1] == "bare"
-
-
-def _may_be_a_wave(signal: Signal) -> bool:
-    return signal.rate_hz >= (COARSEST_WAVE_HZ if _is_bare(signal) else MIN_WAVEFORM_HZ)
 
 
 def _check_seconds(column: _Column, signal: Signal, kind: str, choices: Choices, span: float) -> str | None:
@@ -117,26 +91,8 @@ def _check_seconds(column: _Column, signal: Signal, kind: str, choices: Choices,
     return doubts.check_not_minutes(column.stamps, column.values, span) if kind == "mean" else None
 
 
-def _check_units(values: Seconds, signal: Signal, layout: Layout) -> str | None:
-    choices = layout.choices
-    if not (choices.gain or choices.units):
-        doubts.check_not_counts(values)
-    if not choices.gain and signal.units.lower() == "kpa":
-        doubts.check_not_mmhg(values)
-    if not (choices.gain or signal.units):
-        if layout.sheet.headings[0] == "sample #" and (values % 1 == 0).all():
-            raise MonitorError("rdsamp without -p writes ADC counts, not mmHg: give --gain and --baseline")
-        doubts.check_not_kpa(values)
-    is_belied = (
-        signal.units.lower() == "mmhg"
-        and not (choices.gain or choices.units)
-        and doubts.look_like_kpa(values)
-    )
-    return "its values look like kPa, and are read as the mmHg that it states" if is_belied else None
-
-
 def _relabelled(pieces: Pieces, signals: list[Signal]) -> list[list[int]]:
-    """Columns that hold the same part of a line one after the other, as ABPm and ARTm do after a new label."""
+    """Columns that hold the same part of a line in turn, as ABPm and ARTm do after a new label."""
     alike: dict[tuple[str, str], list[int]] = {}
     for place, signal in enumerate(signals):
         if (found := arterial_part(signal.name)) and found[0] != "MAP":  # which may be a cuff's
@@ -149,7 +105,7 @@ def _relabelled(pieces: Pieces, signals: list[Signal]) -> list[list[int]]:
             if (np.diff(at) == 0).any():
                 return False
             seen.update(np.unique(owners).tolist())
-            rows, changes = rows + len(at), changes + np.count_nonzero(np.diff(owners))
+            rows, changes = rows + len(at), changes + int(np.count_nonzero(np.diff(owners)))
         return len(seen) > 1 and changes <= max(rows / 20, 1)
 
     return [places for places in alike.values() if len(places) > 1 and is_relay(places)]
@@ -213,11 +169,9 @@ class _Table:
 
     def _rows(self, patient: int, stay: Stay) -> Iterator[Table]:
         for rows in self.scan.spool.pieces(patient):
-            own = (
-                rows[(rows["stamp"] >= stay.since_s) & (rows["stamp"] < stay.until_s)] if stay.label else rows
-            )
-            if len(own):
-                yield own
+            is_own = (rows["stamp"] >= stay.since_s) & (rows["stamp"] < stay.until_s)
+            if is_own.any():
+                yield rows if is_own.all() else rows[is_own]
 
     def recording(self, patient: int, stay: Stay, name: str, is_typical: bool) -> Recording:
         """What holds for the whole file is judged on its `typical` stay."""
@@ -246,7 +200,7 @@ class _Table:
             raise outcome
         try:
             if not choices.signal and arterial_part(signal.name) == ("MAP", "mean") and is_typical:
-                _check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
+                check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
                 _check_no_cuff_rows(layout)
             if layout.time and layout.time.unit_assumed and not choices.rate_hz:
                 warnings.append(_check_seconds(column, signal, selection.kind, choices, span))
@@ -254,16 +208,20 @@ class _Table:
             if is_typical:
                 raise _FaultOfAll(str(error)) from None
             warnings.append(str(error))
-        if selection.kind == "mean" and not (layout.is_final or _may_be_a_wave(signal)):
+        may_be_a_wave = signal.rate_hz >= (COARSEST_WAVE_HZ if _is_bare(signal) else MIN_WAVEFORM_HZ)
+        if selection.kind == "mean" and not (layout.is_final or may_be_a_wave):
             doubts.check_one_series(column.stamps, column.values)
         if layout.time and layout.time.period_s and not layout.knows_patients:
             doubts.check_no_step_back(rows, layout.time.period_s)
-        warnings.append(_check_units(column.values, signal, layout))
+        warnings.append(doubts.check_units(column.values, signal.units, choices))
+        is_raw = layout.sheet.headings[0] == "sample #" and not (choices.gain or signal.units)
+        if is_raw and (column.values % 1 == 0).all():
+            raise MonitorError("rdsamp without -p writes ADC counts, not mmHg: give --gain and --baseline")
         grid, sparse = outcome
         start_s = float(column.stamps[0] if sparse else rows[0])
         positions = [self._kept.index(at) for at in selection.positions]
         pinned = layout.as_choices()
-        if layout.item is None and len(positions) != 2 and len(self._kept) == len(positions):
+        if layout.item is None and len(positions) != 2 and not groups:
             pinned = replace(pinned, signal=layout.name(at), kind=selection.kind)
         names = (" and ".join(printable(signals[self._kept[at]].name) for at in one) for one in groups)
         return Recording(

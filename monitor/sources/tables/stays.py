@@ -59,7 +59,7 @@ def _follow_on(scan: Scan, numbers: list[int], far_s: float) -> list[float]:
 
 
 def idle_columns(scan: Scan, layout: Layout) -> list[int]:
-    """Those that were taken to tell patients apart, and do not: one id among blanks, or one patient's beds."""
+    """Those of `layout.patient` that tell nobody apart: one id among blanks, or one patient's beds."""
     keys = {key: number for key, number in scan.patients.items() if scan.spool.count(number)}
     values = [{key[place] for key in keys} for place in range(len(layout.patient))]
     idle = [at for at, own in zip(layout.patient, values, strict=True) if "" in own and len(own) <= 2]
