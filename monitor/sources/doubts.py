@@ -29,14 +29,15 @@ def _check_not_counts(values: Values) -> None:
 
 def check_units(values: Values, units: str, choices: Choices) -> str | None:
     """`units` are those stated or given. It returns a warning where the values belie the file's own."""
-    if choices.gain:
+    is_kpa = units.lower() == "kpa"
+    if choices.gain or (not is_kpa and 2 * np.count_nonzero((values > 20) & (values < 250)) > len(values)):
         return None
     if not choices.units:
         _check_not_counts(values)
     if not len(positive := values[values > 0]):
         return None
     usual = np.median(positive)
-    if units.lower() == "kpa" and usual > 35:
+    if is_kpa and usual > 35:
         raise MonitorError(f"values around {usual:g} cannot be kPa: give --units mmHg")
     if choices.units or usual >= 20 or np.quantile(positive, 0.99) >= 35:
         return None

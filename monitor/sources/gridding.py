@@ -123,8 +123,8 @@ def _by_holding(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray
         ends = np.where((steps <= grid.tolerance_s) | repeats, following, elapsed + 1 / grid.source_hz)
         first = np.rint(elapsed).astype(np.int64)
         seconds = np.maximum(np.rint(ends).astype(np.int64) - first, 0)
-        rows = np.repeat(np.arange(len(values)), seconds)
-        return first[rows] + np.arange(len(rows)) - (np.cumsum(seconds) - seconds)[rows], values[rows]
+        shifts = np.repeat(first + seconds - np.cumsum(seconds), seconds)
+        return shifts + np.arange(len(shifts)), np.repeat(values, seconds, axis=0)
 
     held: Stamped | None = None
     for elapsed, values in pieces:
@@ -140,11 +140,13 @@ def _by_holding(pieces: Iterable[Stamped], grid: Grid) -> Iterator[tuple[NDArray
 
 def _as_blocks(indices: NDArray[Any], values: Samples, reached: int, fill: int) -> list[Block]:
     """From sample `reached` on. Where two values fall on one sample, a number wins over NaN."""
-    kept, blocks = indices >= reached, []
-    order = np.argsort(indices[kept], kind="stable")
-    indices, values = indices[kept][order], values[kept][order]
+    blocks, steps = [], np.diff(indices)
+    if len(indices) and (indices[0] < reached or (steps < 0).any()):
+        kept = np.flatnonzero(indices >= reached)
+        kept = kept[np.argsort(indices[kept], kind="stable")]
+        indices, values, steps = indices[kept], values[kept], np.diff(indices[kept])
     # Also cut at even lengths, so that a block's size does not depend on the gaps in it.
-    cuts = np.flatnonzero((np.diff(indices) > fill) | (np.diff(indices // max(fill, MIN_BLOCK)) > 0)) + 1
+    cuts = np.flatnonzero((steps > fill) | (np.diff(indices // max(fill, MIN_BLOCK)) > 0)) + 1
     for at, part in zip(np.split(indices, cuts), np.split(values, cuts), strict=True):
         if len(at):
             begin = reached if at[0] - reached <= fill else int(at[0])

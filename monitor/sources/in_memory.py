@@ -15,6 +15,8 @@ from monitor.sources.signals import Selection, Signal, check_unstated_units, in_
 from monitor.sources.tables.cells import frame_cells
 from monitor.sources.tables.opening import open_table
 
+_BREAK = pd.Timedelta(minutes=10)
+
 
 def _open_array(source: object, name: str, start: datetime | None, choices: Choices) -> Recording:
     try:
@@ -62,6 +64,10 @@ def _with_index(frame: pd.DataFrame, choices: Choices) -> pd.DataFrame:
                 "really follow each other, use reset_index(drop=True)"
             )
         return frame
+    if is_lone and index.nlevels == 2 and index.names[0] is None and not choices.patient_column:
+        keys, times = map(index.get_level_values, (0, 1))  # as pd.concat makes them, of patients or of parts
+        if times.dtype.kind == "M" and ((keys[1:] != keys[:-1]) & (times[1:] - times[:-1] >= _BREAK)).any():
+            raise MonitorError("its outer index may name patients: give --patient-column level_0, or none")
     return frame.reset_index(allow_duplicates=True)
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +80,7 @@ def compact(name: str) -> str:
     return re.sub(r"[\W_]", "", track.removeprefix("NOM_PRESS_BLD_").replace("ART_ABP", "ABP"))
 
 
+@lru_cache(4096)  # it is asked again for each patient
 def arterial_part(name: str) -> tuple[str, str] | None:
     """The arterial line that a name belongs to, and which of its parts it is."""
     plain = compact(name)

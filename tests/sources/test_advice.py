@@ -129,6 +129,12 @@ ASKS = {
         {"time_column": "Zeit B"},
         {"t": (52, 40)},
     ),
+    "an import at a row a second": (
+        table("t1,t2,MAP", "2024-03-15 09:00:{n:02},{t},52"),
+        "--time-column 't1' or 't2'",
+        {"time_column": "t2"},
+        {"t": (52, 60)},
+    ),
     "mmHg under a heading of kPa": (
         table("time,MAP (kPa)", "{t},52"),
         "--units mmHg",

@@ -4,6 +4,7 @@ import logging
 import random
 from datetime import timedelta
 
+import pandas as pd
 import pytest
 
 import monitor
@@ -46,6 +47,7 @@ WHO = {
     "a move between hospitals": (("hospital,bed", ("X,1", 0, 50), ("Y,1", 100, 70)), ONE),
     "hypotensive episodes": (("patient_id,episode_id", ("A,", 0, 70), ("A,1", 60, 50)), ONE),
     "a stay's id that comes late": (("patient_id,stay_id", ("A,", 0, 70), ("A,7", 60, 50)), ONE),
+    "an id that nobody filled in": (("patient_id", ("", 0, 70), ("", 60, 50)), ONE),
     "beds side by side": (("bed", ("a", 0, 50), ("b", 58, 70)), {"t#a": (50, 60), "t#b": (70, 60)}),
     "beds days apart": (("bed", ("a", 0, 50), ("b", 5000, 70)), {"t#a": (50, 60), "t#b": (70, 60)}),
     "patients back to back": (("Paciente", ("a", 0, 50), ("b", 60, 70)), {"t#a": (50, 60), "t#b": (70, 60)}),
@@ -57,6 +59,10 @@ WHO = {
     "admissions": (
         ("patient_id,séjour", ("A,81", 0, 50), ("A,93", 90_000, 70), ("B,82", 0, 80)),
         {"t#A-81": (50, 60), "t#A-93": (70, 60), "t#B": (80, 60)},
+    ),
+    "admissions by their dates": (
+        ("MRN,admitted", ("7,2024-03-13", 0, 50), ("7,2024-03-17", 5000, 70)),
+        {"t#7-2024-03-13": (50, 60), "t#7-2024-03-17": (70, 60)},
     ),
     "two operations in a day": (
         ("subject_id,op_id", ("1,0", 0, 50), ("1,1", 300, 70)),
@@ -96,7 +102,7 @@ def test_a_stay_can_be_named_and_stays_can_be_kept_together(tmp_path):
     assert figures(monitor.analyze(f"{tmp_path}/t.csv#A-93")) == {"t#A-93": (70, 60)}
     together = read(tmp_path, text, patient_column="patient_id,none")
     assert figures(together) == {"t#A": (60, 120), "t#B": (80, 60)}
-    assert "one stay over a gap of 62 days" in together.handover.read_as[0]
+    assert "one stay over a 62-day gap" in together.handover.read_as[0]
 
 
 def test_ids_that_are_written_once_stand_for_the_rows_below(tmp_path):
@@ -104,6 +110,13 @@ def test_ids_that_are_written_once_stand_for_the_rows_below(tmp_path):
         "patient,time,MAP", lambda n: f"{'' if n % 1200 else 'AB'[n // 1200]},{{t}},{50 + n // 1200}", 1260
     )
     assert figures(read(tmp_path, text)) == {"t#A": (50, 1200), "t#B": (51, 60)}
+
+
+def test_a_column_that_marks_odd_values_is_no_second_patient(tmp_path):
+    text = table("time,alarm_id,flag,MAP", lambda n: "{t},{n},odd,45" if n * n % 61 < 10 else "{t},0,ok,75")
+    assert figures(read(tmp_path, text)) == {"t": (69, 60)}
+    frame = pd.read_csv(tmp_path / "t.csv").assign(tags=[["a"]] * 60)
+    assert figures(monitor.analyze(frame, name="t")) == {"t": (69, 60)}
 
 
 def late(n):
@@ -119,6 +132,10 @@ TIMES = {
     "the entry comes second": ("t1,t2", lambda n: f"{{t}},{late(n)}"),
     "an event's time": ("Aufnahmezeit,Zeit", lambda n: f"2024-03-14 0{n // 30}:00:00,{{t}}"),
     "numbers": ("saved_at,taken_at", lambda n: f"{1710410700 + n // 5 * 300 + n % 5},{1710410400 + 60 * n}"),
+    "a spreadsheet's days": (
+        "saved_at,taken_at",
+        lambda n: f"{45365 + (36300 + n // 5 * 300 + n % 5) / 86400},{45365 + (36000 + 60 * n) / 86400}",
+    ),
     "a measurement that is named like a time": ("time,RR interval", lambda n: f"{{t}},{800 + n * 7 % 20}"),
 }
 
@@ -129,7 +146,7 @@ def test_the_time_of_measurement_is_the_regular_one(tmp_path, case, order):
     head, row = TIMES[case]
     head, *lines = table(f"{head},MAP", lambda n: f"{row(n)},{50 + n}").splitlines()
     minutes = read(tmp_path, "\n".join([head, *ORDERS[order](lines)])).minutes
-    assert (minutes["map"].tolist(), f"{minutes.time[0]:%X}") == (list(range(50, 110)), "10:01:00")
+    assert (minutes["map"].tolist(), f"{minutes.time[0].round('s'):%X}") == (list(range(50, 110)), "10:01:00")
 
 
 def test_uneven_measurements_keep_their_time_beside_batches_of_entries(tmp_path):
@@ -146,6 +163,7 @@ BAD = {
         lambda n: "B,{t},70" if n else "B,1970-01-01 00:00:00,70",
         "line 2: its time lies",
     ),
+    "a cell too many": (lambda n: "B,{t},70,5" if n == 9 else "B,{t},70", "line 11: .* too many cells"),
     "kPa": ("B,{t},9.5", "could be kPa.*FILE#B"),
     "counts": ("B,{t},950", "ADC counts"),
     "hourly": (lambda n: f"B,{TEN + timedelta(hours=n)},70", "a value every 3600 s"),

@@ -36,7 +36,7 @@ _ITEM = (
 )
 _VALUE = (r"VALUENUM|VALUEASNUMBER|NUMERICVALUE", r"VALUES?|VAL|RESULT|READING")
 _UNIT = (r"VALUEUOM|UOM|UNITS?",)
-_AN_ID = re.compile(r"(?i:(?:^|[\W_])(?:id|no|nr|number|name|key))$|[a-z]I[Dd]$")
+_AN_ID = re.compile(r"(?i:(?:^|[\W_])(?:id|no|nr|number|name|key)$|\w\wnr$|^in_?time|^admi[st])|[a-z]I[Dd]$")
 _NO_LABEL = re.compile(
     r".*\d:\d\d.*|\d+[-/.]\w+[-/.]\d+|-?\d*[.,]\d*[1-9]\d*"
 )  # a time, a date or a fraction
@@ -68,6 +68,9 @@ class Layout:
 
     def is_id(self, at: int) -> bool:
         return bool(_AN_ID.search(self.sheet.names[at]))
+
+    def is_text(self, at: int) -> bool:
+        return self.is_id(at) or not all(map(str.isdecimal, self.sheet.cells[at][:1]))
 
     def without(self, idle: list[int]) -> "Layout":
         """With those as mere labels."""

@@ -60,17 +60,19 @@ def _grid(rows: Seconds, column: _Column, layout: Layout) -> tuple[Grid, bool]:
     return find_grid(column.stamps if sparse else rows, rate_hz), bool(sparse)
 
 
-def _check_no_cuff_rows(layout: Layout) -> None:
-    """A column that most rows fill may say how each was measured. A remark now and then does not."""
-    most = len(layout.sheet.cells[layout.pressures[0]]) / 2
+def _check_no_cuff_rows(layout: Layout) -> str | None:
+    """A column that most rows fill may say how each was measured. A remark now and then gets a warning."""
+    warning, most = None, len(layout.sheet.cells[layout.pressures[0]]) / 2
     for at, cells in enumerate(layout.sheet.cells):
-        is_filled = at not in (layout.item, *layout.patient) and len(cells) > most
-        if is_filled and (cuff := next(filter(CUFF.search, cells), None)):
-            raise MonitorError(
-                f"its column {printable(layout.name(at))} says {printable(cuff, 30)!r}, so its MAP may be a "
-                "cuff's. If that column tells the arterial rows apart, name it with --item-column and the "
-                "pressure with --value-column; only if all are arterial, give --signal MAP"
+        if at not in (layout.item, *layout.patient) and (cuffs := list(filter(CUFF.search, cells))):
+            warning = (
+                f"its column {printable(layout.name(at))} says {printable(cuffs[0], 30)!r}, so its MAP may "
+                "be a cuff's. If that column tells the arterial rows apart, name it with --item-column and "
+                "the pressure with --value-column; only if all are arterial, give --signal MAP"
             )
+            if len(cells) > most and len(cuffs) > 1:
+                raise MonitorError(warning)
+    return warning
 
 
 def _is_bare(signal: Signal) -> bool:
@@ -201,7 +203,7 @@ class _Table:
         try:
             if not choices.signal and arterial_part(signal.name) == ("MAP", "mean") and is_typical:
                 check_arterial(signals, signal, column.values, self._file_name, layout.sheet.title)
-                _check_no_cuff_rows(layout)
+                warnings.append(_check_no_cuff_rows(layout))
             if layout.time and layout.time.unit_assumed and not choices.rate_hz:
                 warnings.append(_check_seconds(column, signal, selection.kind, choices, span))
         except MonitorError as error:

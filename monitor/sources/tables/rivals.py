@@ -43,33 +43,42 @@ def _times(sheet: Sheet, at: int) -> _Times:
     return _Times(at, values, is_clock, len(set(cells)), best[1], best[0] > 0.6)
 
 
-def _better(sheet: Sheet, first: _Times, rival: _Times) -> _Times:
+def _better(first: _Times, rival: _Times) -> _Times | None:
+    """None if it is not plain."""
     count = min(len(first.values), len(rival.values))
     ours, theirs, are_clocks = first.values[:count], rival.values[:count], first.is_clock and rival.is_clock
     is_finer, is_coarser = rival.distinct > 2 * first.distinct, first.distinct > 2 * rival.distinct
-    if count < max(len(first.values) / 2, 5) or not np.ptp(theirs):
+    if count < max(len(first.values) / 2, 5) or not np.ptp(theirs) or is_coarser:
         return first
     if is_finer and first.is_clock and first.step > 2 * MAX_PERIOD_S and rival.is_regular:
         return rival  # the first is an event's, such as the admission
-    if not (are_clocks or (np.ptp(ours) and np.corrcoef(ours, theirs)[0, 1] > 0.5)):
+    if are_clocks:
+        lags = (theirs - ours + DAY_S / 2) % DAY_S - DAY_S / 2
+        lag = np.median(lags)
+    elif np.ptp(ours) and np.corrcoef(ours, theirs)[0, 1] > 0.5:  # they may differ in unit
+        lags = ours - np.polyval(np.polyfit(theirs - theirs[0], ours, 1), theirs - theirs[0])
+        lag = np.median(theirs - ours) * (
+            not rival.is_clock and ours.max() / 2 < theirs.max() < 2 * ours.max()
+        )
+    else:
         return first
-    lags = (theirs - ours + DAY_S / 2) % DAY_S - DAY_S / 2 if are_clocks else theirs - ours
-    lag = np.median(lags) if are_clocks or 0.2 < np.ptp(ours) / np.ptp(theirs) < 5 else 0
-    if first.is_clock != rival.is_clock:
-        lag, lags = 0, ours - np.polyval(np.polyfit(theirs - theirs[0], ours, 1), theirs - theirs[0])
-    if np.ptp(lags) <= 2:  # they keep step, as one clock in two zones does
+    if np.ptp(lags) <= (2 if first.is_clock else first.step / 4):  # in step, as one clock in two zones is
         return rival if are_clocks and lag < -2 and 2 < lag % 900 < 898 else first
-    if rival.is_regular and (lag < 0 if first.is_regular else lag <= 0 and not is_coarser):
-        return rival if is_finer or not first.is_regular else first
-    if first.is_regular or is_coarser or not (lag < 0 or rival.is_regular):
-        return first
-    names = " or ".join(f"'{printable(sheet.names[one.at])}'" for one in (first, rival))
-    raise MonitorError(f"it is not plain which is the time of measurement: give --time-column {names}")
+    if not first.is_regular:
+        return (rival if lag <= 0 else None) if rival.is_regular else (first if lag >= 0 else None)
+    if rival.is_regular and lag < 0 and is_finer:
+        return rival  # the first stamps batches
+    return None if are_clocks and rival.is_regular and rival.step > 2 * first.step else first
 
 
 def time_of_measurement(sheet: Sheet, proposed: list[int]) -> int:
     """The first that is proposed, unless the first rows speak against it."""
     best = _times(sheet, proposed[0])
     for at in proposed[1:]:
-        best = _better(sheet, best, _times(sheet, at))
+        if not (better := _better(best, _times(sheet, at))):
+            names = " or ".join(f"'{printable(sheet.names[one])}'" for one in (best.at, at))
+            raise MonitorError(
+                f"it is not plain which is the time of measurement: give --time-column {names}"
+            )
+        best = better
     return best.at

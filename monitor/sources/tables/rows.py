@@ -17,6 +17,7 @@ from monitor.text import printable
 
 PIECE_CELLS = 400_000
 MAX_PIECE_CHARACTERS = 100_000_000
+EXTRA = "extra"  # the column for cells beyond the header, in a piece that has any
 CURLY_APOSTROPHE = "\u2019"  # Swiss spreadsheets group thousands with it
 
 Blame = Callable[
@@ -73,8 +74,8 @@ def pieces(path: Path, sheet: Sheet, numbers: list[int], texts: list[int]) -> It
                 if sheet.has_comments:
                     _check_one_block(piece[0])
                     extra = extra.mask(extra.astype(str).str.startswith("#"))
-                complain(extra, extra.notna().to_numpy(), "under any heading: the row has too many cells")
-                yield _without_headers(piece[used], sheet, used)
+                kept = _without_headers(piece[used], sheet, used)
+                yield kept.assign(**{EXTRA: extra}) if extra.notna().any() else kept
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise MonitorError(f"it is not a well-formed table: {printable(str(error).strip())}") from None
 

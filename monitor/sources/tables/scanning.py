@@ -10,7 +10,7 @@ from monitor.errors import MonitorError
 from monitor.sources.tables.cells import Cells
 from monitor.sources.tables.items import Items
 from monitor.sources.tables.layout import Layout
-from monitor.sources.tables.rows import complain, fault_at, numbers_in
+from monitor.sources.tables.rows import EXTRA, complain, fault_at, numbers_in
 from monitor.sources.tables.spool import Spool
 
 MAX_ROWS = 2_000_000_000
@@ -50,7 +50,7 @@ class Scan:
         """The first in each patient's rows."""
         self._written_once: dict[int, object] = {}
         texts = [*layout.patient, *(at for at in (layout.item, layout.unit) if at is not None)]
-        texts += [*(time.text_columns if time else ()), *filter(layout.is_id, layout.labels)]
+        texts += [*(time.text_columns if time else ()), *filter(layout.is_text, layout.labels)]
         count = 0
         for piece in cells.pieces(
             [*layout.pressures, *layout.labels, *(time.columns if time else ())], texts
@@ -103,6 +103,10 @@ class Scan:
                 for patient, at in zip(*np.unique(rows["patient"][where], return_index=True), strict=True):
                     self.faults.setdefault(int(patient), fault_at(column, np.flatnonzero(where)[at], what))
 
+        if EXTRA in piece:
+            blame(
+                piece[EXTRA], piece[EXTRA].notna().to_numpy(), "under any heading: the row has too many cells"
+            )
         factors: Any = 1.0
         if layout.time:
             rows["stamp"] = layout.time.read(piece, rows_before, blame)

@@ -1,6 +1,6 @@
 """Which rows are one stay. A heading only proposes a column; how its values lie in time decides."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +62,9 @@ def idle_columns(scan: Scan, layout: Layout) -> list[int]:
     """Those of `layout.patient` that tell nobody apart: one id among blanks, or one patient's beds."""
     keys = {key: number for key, number in scan.patients.items() if scan.spool.count(number)}
     values = [{key[place] for key in keys} for place in range(len(layout.patient))]
-    idle = [at for at, own in zip(layout.patient, values, strict=True) if "" in own and len(own) <= 2]
+    is_nameless = not any(map(any, keys))
+    blank = (at for at, own in zip(layout.patient, values, strict=True) if "" in own and len(own) == 2)
+    idle = list(layout.patient if is_nameless and keys else blank)
     if layout.on_trial and layout.time:
         groups: dict[tuple[str, ...], list[int]] = {}
         for key, number in keys.items():
@@ -70,7 +72,7 @@ def idle_columns(scan: Scan, layout: Layout) -> list[int]:
         far_s = _far_s(layout, layout.on_trial[-1])
         gaps = [gap for own in groups.values() if len(own) > 1 for gap in _follow_on(scan, own, far_s)]
         idle += layout.on_trial if gaps and min(gaps) >= 0 else []
-    return idle if len(keys) > 1 else []
+    return idle
 
 
 def _takes_turns(rows: Table, place: int, is_id: bool) -> bool:
@@ -82,9 +84,9 @@ def _takes_turns(rows: Table, place: int, is_id: bool) -> bool:
     codes, values, ties = rows["labels"][kept, place], values[kept], np.diff(rows["stamp"][kept]) == 0
     changes, order = np.flatnonzero(np.diff(codes)) + 1, np.argsort(codes, kind="stable")
     returns = (np.diff(codes[order]) == 0) & (np.diff(order) > 1)
-    if returns.sum() < 5:
-        return False
     now, last = order[1:][returns], order[:-1][returns]
+    if len(now) < 5 or not np.ptp(codes[now]):
+        return False
     own, other = (np.abs(values[now] - values[before]).sum() for before in (last, now - 1))
     runs, at_ties = np.diff(changes), ties[changes - 1].sum() > ties.sum() / 2
     if np.mean(runs <= 1 + at_ties) > 0.9:
@@ -111,48 +113,50 @@ def _check_no_stray(scan: Scan, patient: int, bouts: Spans, gaps: NDArray[Any]) 
         before, after = bouts[: at + 1, 2].sum(), bouts[at + 1 :, 2].sum()
         if min(before, after) <= STRAY_ROWS or gaps[at] > NO_STAY_S:
             stamp = bouts[at, 1] if before < after else bouts[at + 1, 0]
-            line = next(
-                n for rows in scan.spool.pieces(patient) for n in rows["line"][rows["stamp"] == stamp]
-            )
+            lines = (n for rows in scan.spool.pieces(patient) for n in rows["line"][rows["stamp"] == stamp])
             raise MonitorError(
-                f"line {line}: its time lies {gaps[at] / DAY_S:,.0f} days from the other rows: mend it, or "
-                "if it is another stay's, see --patient-column"
+                f"line {next(lines)}: its time lies {gaps[at] / DAY_S:,.0f} days from the other rows: mend "
+                "it, or if it is another stay's, see --patient-column"
             )
 
 
-def _changing(scan: Scan, patient: int) -> Iterator[int]:
-    for place in range(len(scan.labels)):
-        ends = (end for rows in scan.spool.pieces(patient) for end in np.unique(rows["labels"][:, place])[:2])
-        first = next(ends)
-        if any(end != first for end in ends):
-            yield place
+def _changing(pieces: Iterable[Table]) -> list[int]:
+    """The places of the labels that have more than one value."""
+    ends = [end(rows["labels"], axis=0) for rows in pieces for end in (np.min, np.max)]
+    return list(np.flatnonzero(np.ptp(ends, axis=0)))
+
+
+def _check_one_series(rows: Table, place: int, layout: Layout) -> None:
+    at, known = layout.labels[place], "".join(f"{printable(layout.name(one))}," for one in layout.patient)
+    if _takes_turns(rows, place, layout.is_id(at)):
+        name = printable(layout.name(at))
+        raise MonitorError(
+            f"its column {name} tells apart series that run side by side. If those are patients or stays, "
+            f"give --patient-column '{known}{name}'; if signals, --item-column '{name}'; if neither, "
+            f"--patient-column {known}none"
+        )
 
 
 def stays_of(scan: Scan, patient: int, layout: Layout) -> list[Stay]:
     """The patient must have rows. They are cut where they lie far apart, and a key changes just there."""
     bouts, gaps = _in_order(_bouts(scan.spool.pieces(patient), LONGEST_STEP_S))
     gap_before = dict(zip(bouts[1:, 0].tolist(), gaps.tolist(), strict=True))
-    is_dated, known = layout.time and not layout.time.period_s, list(map(layout.name, layout.patient))
+    is_dated, known = bool(layout.time and not layout.time.period_s), list(map(layout.name, layout.patient))
     starts: dict[float, str] = {}
     warnings = []
-    for place in _changing(scan, patient):
+    for place in _changing(scan.spool.pieces(patient)) if scan.labels else ():
         at, names = layout.labels[place], scan.labels[place].names
         column, option = printable(layout.name(at)), printable(",".join([*known, layout.name(at)]))
-        if _takes_turns(next(scan.spool.pieces(patient)), place, layout.is_id(at)):
-            raise MonitorError(
-                f"its column {column} tells apart series that run side by side. If those are patients or "
-                f"stays, give --patient-column '{option}'; if signals, --item-column '{column}'; if neither, "
-                f"--patient-column {printable(','.join([*known, 'none']))}"
-            )
         spans, between = _in_order(_label_spans(scan.spool.pieces(patient), place))
+        if between.min(initial=1) <= 0:
+            _check_one_series(next(scan.spool.pieces(patient)), place, layout)
         if not len(between) or between.min() < 0:
             continue  # it comes back to an earlier value, as no key does
         breaks = np.array([gap_before.get(first, 0) for first in spans[1:, 0].tolist()])
         labels = [names[int(code)] for code in spans[:, 2]]
-        is_key = (
-            is_dated and np.mean(breaks > LONGEST_STEP_S) >= 0.5 and (layout.is_id(at) or "0" not in labels)
-        )
-        cuts = np.flatnonzero(breaks >= _far_s(layout, at)) + 1 if is_key else np.empty(0, int)
+        far_s = STRAY_S if "0" in labels and not layout.is_id(at) else _far_s(layout, at)  # as a dose has
+        is_key = is_dated and np.mean(breaks > LONGEST_STEP_S) >= 0.5
+        cuts = np.flatnonzero(is_key & (breaks >= far_s)) + 1
         if len(cuts):
             starts = {-np.inf: labels[0]} | {spans[cut, 0]: labels[cut] for cut in cuts} | starts
         if left := [n for n in range(1, len(spans)) if spans[n, 0] not in starts]:
@@ -162,12 +166,10 @@ def stays_of(scan: Scan, patient: int, layout: Layout) -> list[Stay]:
                 f"'{option}'"
             )
             warnings.append((spans[left[0], 0], warning))
-    gaps = np.where(np.isin(bouts[1:, 0], list(starts)), 0, gaps)
+    gaps[[first in starts for first in bouts[1:, 0].tolist()]] = 0
     _check_no_stray(scan, patient, bouts, gaps)
-    for at in np.flatnonzero(gaps > STRAY_S)[:1]:
-        warnings.append(
-            (bouts[at + 1, 0], f"it is read as one stay over a gap of {gaps[at] / DAY_S:.0f} days")
-        )
+    for at in np.flatnonzero(gaps > DAY_S)[:1]:
+        warnings.append((bouts[at + 1, 0], f"it is read as one stay over a {gaps[at] / DAY_S:.0f}-day gap"))
     edges = sorted(starts) or [-np.inf]
     return [
         Stay(starts.get(since, ""), since, until, [text for when, text in warnings if since <= when < until])
