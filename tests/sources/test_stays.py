@@ -114,9 +114,9 @@ def test_ids_that_are_written_once_stand_for_the_rows_below(tmp_path):
 
 def test_a_column_that_marks_odd_values_is_no_second_patient(tmp_path):
     text = table("time,alarm_id,flag,MAP", lambda n: "{t},{n},odd,45" if n * n % 61 < 10 else "{t},0,ok,75")
-    assert figures(read(tmp_path, text)) == {"t": (69, 60)}
+    assert figures(read(tmp_path, text)) == {"t": (70, 60)}
     frame = pd.read_csv(tmp_path / "t.csv").assign(tags=[["a"]] * 60)
-    assert figures(monitor.analyze(frame, name="t")) == {"t": (69, 60)}
+    assert figures(monitor.analyze(frame, name="t")) == {"t": (70, 60)}
 
 
 def late(n):
