@@ -12,7 +12,7 @@ import pytest
 import monitor
 from tests.harness import json_lines
 
-TABLES = 60
+SEEDS = [*range(60), 1142, 1319]  # the last two were once misread
 FIELDS = ["elapsed_s", "map", "low_fraction", "level"]
 PRESSURES = ["MAP", "ABPm", "ART_MBP", "ABP Mean (mmHg)"]
 CLOCKS = {
@@ -105,7 +105,7 @@ def read_rightly(found, known):
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tables")
-    known = {f"t{seed}": write(random.Random(seed), folder / f"t{seed}.csv") for seed in range(TABLES)}
+    known = {f"t{seed}": write(random.Random(seed), folder / f"t{seed}.csv") for seed in SEEDS}
     with warnings.catch_warnings(action="ignore"):
         return folder, known, by_table(monitor.analyze(folder).minutes.to_dict("records"))
 
@@ -115,7 +115,7 @@ def test_what_a_release_read_rightly_gives_the_same_minutes(release, tables):
     command = [*release.program, "analyze", *sorted(folder.iterdir()), "--json"]
     printed = subprocess.run(command, capture_output=True, text=True).stdout
     then = read_rightly(by_table(event for event in json_lines(printed) if "level" in event), known)
-    assert len(then) > TABLES / 3
+    assert len(then) > len(SEEDS) / 3
     assert [name for name in then if today.get(name) != then[name]] == []
 
 

@@ -64,7 +64,8 @@ class Scan:
 
     def _ids(self, column: "pd.Series[Any]", at: int, is_first: bool) -> "pd.Series[Any]":
         """An id that is written only once, as in merged cells, stands for the rows below it."""
-        if is_first and pd.notna(column.iloc[0]) and column.hasnans and column.dropna().is_unique:
+        is_sparse = is_first and pd.notna(column.iloc[0]) and column.hasnans
+        if is_sparse and (column.dropna().is_unique or column.count() < len(column) / 10):
             self._written_once[at] = ""
         if at in self._written_once:
             column = column.ffill().fillna(str(self._written_once[at]))

@@ -69,7 +69,7 @@ def idle_columns(scan: Scan, layout: Layout) -> list[int]:
         groups: dict[tuple[str, ...], list[int]] = {}
         for key, number in keys.items():
             groups.setdefault(key[: -len(layout.on_trial)], []).append(number)
-        far_s = _far_s(layout, layout.on_trial[-1])
+        far_s = np.inf if layout.time.period_s else _far_s(layout, layout.on_trial[-1])
         gaps = [gap for own in groups.values() if len(own) > 1 for gap in _follow_on(scan, own, far_s)]
         idle += layout.on_trial if gaps and min(gaps) >= 0 else []
     return idle
