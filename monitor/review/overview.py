@@ -29,6 +29,8 @@ class Overview(Struct):
 def overview_of(summary: Summary) -> Overview:
     handover = whole_stay(summary.course, summary.name)
     figures = handover.figures
+    is_measured = bool(figures.measured_min)  # a 0 would say that the patient was never low
+    episode_s = sum(episode.end_s - episode.begin_s for episode in summary.episodes)
     return Overview(
         bed=summary.name,
         verdict=summary.verdict,
@@ -38,11 +40,11 @@ def overview_of(summary: Summary) -> Overview:
         mean_mmhg=summary.mean_map and round(summary.mean_map, 2),
         lowest_mmhg=figures.lowest_mmhg,
         target_mmhg=summary.course.settings.thresholds_for(summary.name).low_mmhg,
-        under_target_min=figures.under_target_min,
-        area_mmhg_min=figures.area_mmhg_min,
+        under_target_min=figures.under_target_min if is_measured else None,
+        area_mmhg_min=figures.area_mmhg_min if is_measured else None,
         twa_mmhg=figures.twa_mmhg,
-        episodes=len(summary.episodes),
-        episode_min=sum(episode.end_s - episode.begin_s for episode in summary.episodes) // 60,
+        episodes=len(summary.episodes) if is_measured else None,
+        episode_min=episode_s // 60 if is_measured else None,
         alarms=len(summary.alarms),
         calls=summary.calls,
         read_as=summary.chosen,

@@ -72,6 +72,12 @@ def test_it_asks(cases, name, options, advice):
         monitor.analyze(cases / name, **options)
 
 
+def test_a_patient_with_no_values_has_empty_figures(cases):
+    found = monitor.analyze(cases / "no-values.csv").handover
+    for name in ("mean_mmhg", "under_target_min", "area_mmhg_min", "twa_mmhg", "episodes", "episode_min"):
+        assert found[name].isna().tolist() == [False, True, False], name
+
+
 def test_a_wave_a_hair_under_20_hz_is_a_wave(cases):
     found = monitor.analyze(cases / "wave-20hz.csv")
     due = monitor.analyze(pd.read_csv(cases / "wave-20hz.csv").ABP.to_numpy(), rate_hz=20, name="wave-20hz")
