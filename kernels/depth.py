@@ -59,8 +59,16 @@ def recent_mmhg(rules: Record, stay: Record) -> float:
 
 
 @helper
+def has_sunk(stay: Record, is_sinking: bool) -> bool:
+    """For a low second with no pulse: whether it is a patient's, and not where a line was shut."""
+    if is_sinking or (stay.counted_at_s and stay.second - stay.counted_at_s <= PAUSES_WITHIN_S):
+        stay.counted_at_s = stay.second
+    return bool(stay.counted_at_s == stay.second)
+
+
+@helper
 def time_pauses(stay: Record) -> None:
-    """For a second that is pulseless and has sunk."""
+    """For a second that is pulseless, and sinking or under the severe limit."""
     is_same_spell = stay.second - stay.sunk_at_s <= PAUSES_WITHIN_S
     stay.sunk_s, stay.sunk_at_s = min(stay.sunk_s + 1, LONGEST_S) if is_same_spell else 1, stay.second
 

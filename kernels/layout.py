@@ -92,6 +92,7 @@ STAY = np.dtype(
         ("pressure_at_s", "<i8"),  # when the line last held a pressure; this and the next are 0 for never
         ("pulse_at_s", "<i8"),
         ("sunk_at_s", "<i8"),
+        ("counted_at_s", "<i8"),  # the last pulseless second that counted as low
         ("collapsed_at_s", "<i8"),
         ("standby_from_s", "<i8"),
         ("marks", "<u8", 2),  # fingerprints of the last second, where it may be repeating

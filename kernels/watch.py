@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from kernels.depth import has_seconds, is_deep, is_near, nth_lowest, recent_mmhg, time_depth, time_pauses
+from kernels.depth import (
+    has_seconds,
+    has_sunk,
+    is_deep,
+    is_near,
+    nth_lowest,
+    recent_mmhg,
+    time_depth,
+    time_pauses,
+)
 from kernels.jit import aside, helper
 from kernels.layout import AWAITED, DEEP, DRAINED, GOOD, NO_PULSE, PULSE_LOST, SINKING, WATCHED, Record
 from kernels.pulse import (
@@ -96,17 +105,17 @@ def watch_second(rules: Record, stay: Record, quality: int, is_flat: bool, is_fr
     reading = np.nan if rules.paper else stay.reading
     is_good = quality == GOOD and not (stay.standby_s and is_frozen)
     stay.good_run_s = min(stay.good_run_s + 1, LONGEST_S) if is_good else 0
-    is_collapse, has_sunk = is_deep(rules, stay, reading), False
+    is_collapse, counts = is_deep(rules, stay, reading), False
     if not stay.standby_s:
         if is_pulseless(rules, stay, quality):
             is_sinking = time_pulseless(rules, stay, reading if quality == NO_PULSE else 0.0)
-            has_sunk = quality == NO_PULSE and (is_collapse or (is_sinking and reading <= stay.low_mmhg))
+            if quality == NO_PULSE and (is_collapse or (is_sinking and reading <= stay.low_mmhg)):
+                time_pauses(stay)
+                counts = has_sunk(stay, is_sinking)
             is_collapse = is_collapse or stay.collapse_s >= COLLAPSE_S
         if quality == NO_PULSE or not is_collapse or reading >= rules.valid_min_mmhg:
             time_drained(rules, stay, reading)
         time_return(rules, stay)
-    if has_sunk:
-        time_pauses(stay)
     time_depth(rules, stay, reading, is_good)
     _time_collapse(rules, stay, is_collapse, is_good)
     if stay.standby_s:
@@ -115,4 +124,4 @@ def watch_second(rules: Record, stay: Record, quality: int, is_flat: bool, is_fr
             stay.standby_s = 0
     is_timing = stay.standby_s or stay.pulseless_s or stay.is_drained or stay.watch_s or stay.collapsed_s
     stay.is_calm = not is_timing and stay.good_run_s >= HOLDS_PRESSURE_S
-    return has_sunk
+    return counts

@@ -97,11 +97,13 @@ def wave_readings(samples, rate):
 def wave_seconds(samples, rate):
     """(quality, value) of each second. One with no pulse has a value only if it has sunk."""
     result, pulseless_mmhg, good_run = [], None, 0
+    sunk_at = -np.inf
     for quality, mean in wave_readings(samples, rate):
         good_run, has_sunk = good_run + 1 if quality == "good" else 0, False
         if quality == "no-pulse":
             is_sinking = pulseless_mmhg is not None and mean <= pulseless_mmhg - 0.5
-            has_sunk = mean < 45 or (is_sinking and mean <= 60)
+            has_sunk = (is_sinking and mean <= 60) or (mean < 45 and len(result) - sunk_at <= 150)
+            sunk_at = len(result) if has_sunk else sunk_at
             pulseless_mmhg = mean
         elif quality == "zeroing" and pulseless_mmhg is not None and pulseless_mmhg < 20:
             pulseless_mmhg = 0

@@ -17,7 +17,7 @@ from monitor.sources.recording import Choices, Failure
 from monitor.text import printable
 
 
-def _check_outputs(sources: list[Source], *outputs: tuple[Path | None, tuple[str, ...]]) -> None:
+def check_outputs(sources: list[Source], *outputs: tuple[Path | None, tuple[str, ...]]) -> None:
     taken = (
         {Path(source.record).resolve() for source in sources} if any(path for path, _ in outputs) else set()
     )
@@ -56,7 +56,7 @@ def analyze(
 ) -> None:
     """Run records through the daemon's own ward, with no daemon."""
     settings, sources = options.settings_from(config, profile), sources_of(expand(records))
-    _check_outputs(
+    check_outputs(
         sources,
         (report, (".html", ".htm")),
         (csv, (".csv",)),

@@ -9,7 +9,7 @@ from msgspec.structs import astuple
 from typer import Exit, Option
 
 from monitor.commands import options
-from monitor.commands.analyze import _check_outputs
+from monitor.commands.analyze import check_outputs
 from monitor.commands.progress import ProgressLine
 from monitor.commands.reading import with_reading_options
 from monitor.offline.manifests import MAX_BYTES
@@ -115,7 +115,7 @@ def burden(
     # A manifest that lies among a folder's tables is no record.
     found = [one for one in expand(records) if not (manifest and Path(one).resolve() == manifest.resolve())]
     sources = sources_of(found)
-    _check_outputs(
+    check_outputs(
         [*sources, Source(str(manifest), "")] if manifest else sources,
         (None if csv == _STDOUT else csv, (".csv",)),
         (parquet, (".parquet",)),

@@ -20,7 +20,7 @@ from monitor.offline.seconds import runs_of, settings_for_seconds
 from monitor.offline.workers import Where
 from monitor.review.burden_frames import burden_frame, cohort_figure, seconds_frame
 from monitor.sources.finding import Source, expand, open_source, sources_of
-from monitor.sources.in_memory import _with_index, open_in_memory
+from monitor.sources.in_memory import open_in_memory, with_index
 from monitor.sources.layouts import as_keywords
 from monitor.sources.recording import Choices, Failure
 from monitor.sources.tables.cells import Cells, frame_cells
@@ -60,7 +60,7 @@ def _cases(manifest: File | pd.DataFrame) -> Cases:
 
 
 def _cells(source: Any, choices: Choices) -> Cells:
-    return frame_cells(_with_index(pd.DataFrame(source), choices))
+    return frame_cells(with_index(pd.DataFrame(source), choices))
 
 
 def _complain(problems: list[str], has_results: bool, advice: str) -> None:

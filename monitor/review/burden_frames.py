@@ -63,7 +63,7 @@ def cohort_figure(table: pd.DataFrame) -> "Figure":
     import matplotlib
     from matplotlib.ticker import PercentFormatter
 
-    from monitor.review.figures import _STYLE, _Shown
+    from monitor.review.figures import STYLE, Shown
 
     needed = ["threshold_mmhg", "percent_below", *(column for column, *_ in _PANELS)]
     if not isinstance(table, pd.DataFrame) or not set(needed) <= set(table):
@@ -72,8 +72,8 @@ def cohort_figure(table: pd.DataFrame) -> "Figure":
     check_curves(len(set(names)))
     if table.minutes_under.isna().all():
         raise MonitorError("no case has figures, so there is nothing to plot")
-    with matplotlib.rc_context(_STYLE):
-        figure = _Shown(figsize=(10, 4), layout="constrained")
+    with matplotlib.rc_context(STYLE):
+        figure = Shown(figsize=(10, 4), layout="constrained")
         panels = figure.subplots(1, len(_PANELS), sharey=True)
         for axes, (column, label, linear_to) in zip(panels, _PANELS, strict=True):
             for name, cases in table.groupby(names, sort=False):

@@ -18,7 +18,7 @@ from monitor.settings.schema import Thresholds
 _PRIORITIES = {"low": "#9fe6ef", "medium": "#ffe27a", "high": "#f6a1a8"}
 _INK, _LOW, _ADVICE = "#14324f", "#d9541e", "#7a52cc"
 _DASHED: Any = {"color": "#444", "linewidth": 0.8, "linestyle": "--"}
-_STYLE: Any = {
+STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "",
     "font.size": 9,
@@ -29,7 +29,7 @@ _STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 MAX_TICKS = 10
 
 
-class _Shown(Figure):
+class Shown(Figure):
     def _repr_svg_(self) -> str:
         """Jupyter draws a plain figure only once pyplot has been used."""
         return as_svg(self)
@@ -37,7 +37,7 @@ class _Shown(Figure):
 
 def as_svg(figure: Figure) -> str:
     text = io.StringIO()
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return text.getvalue()[text.getvalue().index("<svg") :]
 
@@ -83,8 +83,8 @@ def trends(course: Course, limits: Thresholds) -> Figure:
     """It needs at least a minute."""
     minutes = course.minutes
     is_ahead = ~minutes["in_episode"]  # in an episode there is nothing to foretell
-    with matplotlib.rc_context(_STYLE):
-        figure = _Shown(figsize=(10, 5.4), layout="constrained")
+    with matplotlib.rc_context(STYLE):
+        figure = Shown(figsize=(10, 5.4), layout="constrained")
         pressure, low, forecast, quality = figure.subplots(
             4, sharex=True, height_ratios=(3.2, 1.3, 1.1, 0.55)
         )
@@ -122,7 +122,7 @@ def trends(course: Course, limits: Thresholds) -> Figure:
 
 
 def histogram(bins: Table, seconds: Table, limit: int) -> Figure:
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(4.6, 2.3), layout="constrained")
         axes = figure.subplots()
         axes.bar(bins, seconds, 0.85, color=[_LOW if mmhg <= limit else _INK for mmhg in bins])

@@ -47,7 +47,7 @@ def _open_array(source: object, name: str, start: datetime | None, choices: Choi
     )
 
 
-def _with_index(frame: pd.DataFrame, choices: Choices) -> pd.DataFrame:
+def with_index(frame: pd.DataFrame, choices: Choices) -> pd.DataFrame:
     """An index that only numbers the rows says nothing."""
     index, is_lone = frame.index, len(frame.columns) == 1
     if isinstance(index, pd.PeriodIndex):
@@ -76,12 +76,12 @@ def open_in_memory(
 ) -> Iterator[Recording | Failure]:
     try:
         if isinstance(source, pd.Series):
-            source = _with_index(
+            source = with_index(
                 source.to_frame(source.name if isinstance(source.name, str) else "value"), choices
             )
             choices = replace(choices, signal=f"#{len(source.columns)}")
         elif isinstance(source, pd.DataFrame):
-            source = _with_index(source, choices)
+            source = with_index(source, choices)
         else:
             yield _open_array(source, name, start, choices)
             return

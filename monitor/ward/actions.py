@@ -83,7 +83,7 @@ class CareActions:
             case requests.SetLimits():
                 care.set_limits(at, self._checked_limits(at, action), cause, self._settings)
             case requests.Pause():
-                care.pause(at, timedelta(minutes=self._checked_pause(action.minutes)), cause)
+                care.pause(at, timedelta(minutes=self._checked_pause(action.minutes)), cause, late_s=0)
                 self._beds.quiet.add(at.bed.name)
             case requests.StandBy():
                 care.stand_by(at, cause, self._settings)

@@ -57,7 +57,7 @@ def note(at: Moment, action: str, cause: Cause, **details: Any) -> None:
     at.out.append(event)
 
 
-def pause(at: Moment, length: timedelta, cause: Cause, late_s: float = 0) -> None:
+def pause(at: Moment, length: timedelta, cause: Cause, late_s: float) -> None:
     """It counts from the cause's wall time, which was `late_s` ago in sample time."""
     assert cause.by and cause.wall
     until_s = at.elapsed_s - late_s + length.total_seconds()

@@ -136,7 +136,7 @@ def test_todays_api_answers_as_its_api_does_about_one_ward(site, release_1_1_0):
             )
         )
     assert_alike("beds", but=("cursor", "now"))
-    assert_alike("session")
+    assert_alike("session", but=("condition_names",))  # the screen's words have changed
     for path in ("window?bed=B", "wave?bed=A", "stay?bed=A", "handover?bed=B", "history?type=status&limit=5"):
         assert_alike(path)
     assert_alike(f"strip?stay={alarm.stay}&id={alarm.id}&elapsed_s={alarm.raised_s}")

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from monitor import Alarm, Status
 from monitor.service import database
@@ -62,7 +63,9 @@ def send(site, from_s, until_s):
 def standing(site):
     control = site.control()
     beds = {
-        b.bed: (b.seqs, b.stream, b.status, set(b.alarms)) for b in control.snapshot().beds if b.bed in STAYS
+        b.bed: (b.seqs, b.stream, b.status, {replace(a, call=None, called_s=None) for a in b.alarms})
+        for b in control.snapshot().beds
+        if b.bed in STAYS
     }
     return beds, {bed: control.window(bed) for bed in STAYS}, list(control.history(*STAYS, "left"))
 

@@ -83,6 +83,7 @@ def test_a_wave_a_hair_under_20_hz_is_a_wave(cases):
     due = monitor.analyze(pd.read_csv(cases / "wave-20hz.csv").ABP.to_numpy(), rate_hz=20, name="wave-20hz")
     assert "waveform, 20 Hz" in found.handover.read_as[0]
     assert found.minutes.equals(due.minutes)
+    assert found.minutes["map"].tolist() == [69.95]
 
 
 def test_warnings_go_to_standard_error_and_leave_the_json_alone(cases):

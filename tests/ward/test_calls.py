@@ -102,6 +102,34 @@ def test_two_wards_agree_on_a_call_although_one_joined_later_and_ends_the_pause_
     assert calling(first).call == calling(later).call
 
 
+def test_two_wards_agree_on_the_calls_after_a_pause_whatever_each_called_before():
+    busy, quiet = Rig(), Rig()
+    for rig, request_ids in ((busy, ("r0", "r1")), (quiet, ("r1",))):
+        rig.feed((2, 40), (6, np.nan))
+        for request_id in request_ids:
+            rig.act("pause", minutes=5, request_id=request_id)
+            rig.resumed = call_ids(rig.act("resume"))
+    assert busy.resumed == quiet.resumed
+
+
+def test_two_wards_agree_on_one_alarms_call_although_they_differ_on_another():
+    first, later = Rig(), Rig()
+    first.feed((2, 40), (6, np.nan))
+    later.feed((2, 40), (6, np.nan))
+    later.ack("severe")
+    for rig in (first, later):
+        rig.act("pause", minutes=5, request_id="r1")
+        rig.act("resume")
+    assert first.alarm("signal-unusable").call == later.alarm("signal-unusable").call
+
+
+def test_an_admission_says_how_far_the_bed_had_got():
+    rig = Rig()
+    (first,) = rig.act("admit")
+    rig.feed((2, 80))
+    assert (first.reached, rig.act("admit")[-1].reached) == (None, rig.statuses[-1].time)
+
+
 def test_one_pause_ends_in_a_call_of_its_own_for_each_alarm_and_bed():
     rig = Rig()
     for bed in "bc":

@@ -245,6 +245,11 @@ def test_a_late_pause_ends_when_the_partners_does_and_with_the_same_call():
     assert pair.b.calling() == pair.a.calling() != {}
 
 
+def test_a_late_pause_ends_at_the_same_sample_as_the_partners():
+    pair = apart(80).act("a", "pause", minutes=3).run(60, b=80).mend(b=80)
+    assert pair.b.ward.beds.by_name["b"].stay.care.pause == pair.a.ward.beds.by_name["b"].stay.care.pause
+
+
 def test_a_pause_that_a_collapse_has_ended_on_the_partner_ends_here():
     pair = Twins().run(60, b=80).act("ab", "pause", minutes=30).run(5, b=80)
     pair.b.has_feed = False
