@@ -119,7 +119,9 @@ def apply_limits(stay: Stay, bed: str, settings: Settings) -> None:
     own, usual, before = stay.care.own_limits, settings.thresholds_for(bed), stay.care.limits
     low_mmhg = own.low_mmhg or usual.low_mmhg
     severe_mmhg = min(own.severe_mmhg or usual.severe_mmhg, float(low_mmhg))
-    stay.care.limits = replace(usual, low_mmhg=low_mmhg, severe_mmhg=severe_mmhg)
+    limits = replace(usual, low_mmhg=low_mmhg, severe_mmhg=severe_mmhg)
+    if limits != before:  # the default object is not stored, which keeps a quiet bed within one page
+        stay.care.limits = limits
     stay.slot.judge_by(low_mmhg, severe_mmhg, own.non_pulsatile)
     pressure.follow_limits(stay, before, settings)
 
