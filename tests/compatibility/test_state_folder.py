@@ -136,13 +136,14 @@ def stored(folder, scratch):
         return db.execute("PRAGMA user_version").fetchone()[0], list(db.iterdump())
 
 
-def test_a_migration_that_is_killed_at_any_statement_loses_nothing(site, old):
+@pytest.mark.parametrize("step", [5, pytest.param(1, marks=pytest.mark.drill)])
+def test_a_migration_that_is_killed_at_any_statement_loses_nothing(site, old, step):
     site.configure(SETTINGS)
     shutil.copytree(old.folder, site.state)
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": ROOT}
     killer = site.spawn("serve", "--state", site.state, program=[sys.executable, "-c", KILLED_AT], **options)
     as_left = stored(site.state, site.folder / "copy")
-    for fatal in itertools.count():
+    for fatal in itertools.count(step=step):
         print(fatal, file=killer.stdin, flush=True)
         assert killer.stdout.readline() == "-9\n"
         found = stored(site.state, site.folder / "copy")

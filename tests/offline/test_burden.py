@@ -164,7 +164,9 @@ def test_a_narrow_pulse_in_numerics_is_dropped_only_on_request(rate_hz):
     ]
 
 
-@pytest.mark.parametrize(("mean", "pulse", "minutes"), [(55, 4, 1), (30, 0, 1), (55, 7, 2)])
+@pytest.mark.parametrize(
+    ("mean", "pulse", "minutes"), [(55, 4, 1), (np.linspace(50, 14, 7500), 0, 1), (55, 7, 2)]
+)
 def test_a_narrow_pulse_in_a_wave_is_dropped_only_on_request(mean, pulse, minutes):
     samples = np.r_[wave(60, 55, 30), wave(60, mean, pulse, noise=0.05)]
     assert monitor.burden(samples, rate_hz=125).minutes_under[0] == pytest.approx(2, abs=0.05)

@@ -30,15 +30,16 @@ def as_json(events):
     return msgspec.json.decode(msgspec.json.encode(list(events)))
 
 
-def test_twenty_kills_during_replays_lose_and_repeat_nothing(site, tmp_path):
-    site.run("simulate", "--beds", 40, "--minutes", 100, "--write", tmp_path / "records")
+@pytest.mark.parametrize("most", [4, pytest.param(20, marks=pytest.mark.drill)])
+def test_kills_during_replays_lose_and_repeat_nothing(site, tmp_path, most):
+    site.run("simulate", "--beds", 2 * most, "--minutes", 100, "--write", tmp_path / "records")
     records, dice, played = sorted((tmp_path / "records").glob("*.hea")), random.Random(0), 0
     site.serve()
     output = site.enter_context((tmp_path / "watched").open("wb"))
     site.spawn("watch", "--json", stdout=output)
     wait_for(lambda: "connected" in site.log("watch"))
     replay, kills = None, 0
-    while kills < 20:
+    while kills < most:
         if replay is None or replay.poll() is not None:
             assert replay is None or replay.returncode == 0
             replay, played = site.spawn("replay", *records[played : played + 4], "--speed", 600), played + 4
