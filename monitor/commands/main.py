@@ -95,3 +95,8 @@ def main() -> None:
         code = _fail(f"{' '.join(error.format_message().split())} (see --help)", 2)
     gc.freeze()  # or Python would walk every object once more on its way out
     sys.exit(code)
+
+
+# CPython keeps frames in 16 KB blocks, and maps and unmaps one at each call that crosses an edge. Where that
+# falls in Numba's import, it costs 0.25 s. A frame this large gets a block with room for all that it calls.
+main.__code__ = main.__code__.replace(co_stacksize=33_000)

@@ -42,7 +42,7 @@ def _next_call(at: Moment, alarm: Alarm) -> str:
 
 def record(at: Moment, alarm: Alarm, goes_on: bool = False, **changes: Any) -> None:
     """Every change of an alarm passes through here. One that calls is a new call, unless that `goes_on`."""
-    next_call = _next_call(at, alarm)
+    before = alarm
     stay, book, pause = at.stay, at.stay.book, at.stay.care.pause
     if alarm.kind != "technical" and stay.measured.last_minute:
         changes["map"], changes["low_fraction"] = stay.measured.last_minute
@@ -54,8 +54,9 @@ def record(at: Moment, alarm: Alarm, goes_on: bool = False, **changes: Any) -> N
     if not alarm.calls:
         book.called_at.pop(alarm.condition, None)
     elif not goes_on:
-        alarm = replace(alarm, call=next_call, called_s=at.elapsed_s)
-        book.calls = [*book.calls, next_call][-REMEMBERED_CALLS:]
+        call = _next_call(at, before)
+        alarm = replace(alarm, call=call, called_s=at.elapsed_s)
+        book.calls = [*book.calls, call][-REMEMBERED_CALLS:]
     told = as_it_stands(stay, alarm)
     if alarm.state == "cleared":
         del book.alarms[alarm.condition]

@@ -48,7 +48,7 @@ def enter(at: Moment, found: Story, describe: Callable[[str], str], settings: Se
     elif shown and changes_hands:
         attention = _hand_over(at, shown, after, settings)
     for condition in STORY:
-        if condition not in after:
+        if condition in book.alarms and condition not in after:
             alarms.enter(at, Finding(condition, False, "The pressure is within this alarm's limit"))
     for condition in reversed(after):
         is_top, alarm = condition == after[-1], book.alarms.get(condition)
