@@ -133,7 +133,7 @@ def start_afresh(at: Moment, cause: Cause, settings: Settings) -> None:
     if at.stay.care.state is not MONITORING:
         end_quiet(at, cause)
     for alarm in list(at.stay.book.alarms.values()):
-        if alarm.acknowledged_at and cause.wall and alarm.acknowledged_at < cause.wall:
+        if alarm.acknowledged_at and cause.wall and alarm.acknowledged_at <= cause.wall:
             alarms.raise_again(at, alarm)
 
 

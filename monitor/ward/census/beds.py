@@ -139,10 +139,9 @@ class Beds:
 
     def extend_last_stay(self, name: str, until_us: int) -> None:
         """It went on past our newest sample. If the rest still come, they are not the next patient's."""
-        bed = self.by_name[name]
-        bed.earlier_stays[-1:] = [
-            one._replace(until_us=max(one.until_us, until_us)) for one in bed.earlier_stays[-1:]
-        ]
+        if earlier := self.by_name[name].earlier_stays:
+            last = earlier.pop()
+            earlier.append(last._replace(until_us=max(last.until_us, until_us)))
 
     def empty(self, bed: Bed) -> None:
         self._engine.free_slot(self.take_out(bed).slot)

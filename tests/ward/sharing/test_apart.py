@@ -5,6 +5,8 @@ import random
 import pytest
 
 from monitor import Alarm, Care, Stream
+from monitor.ward import care
+from monitor.ward.bed import Cause
 from monitor.ward.sharing.deeds import Sieve
 from tests.bedside import ANN, Unit
 from tests.ward.sharing.twins import Twins, as_1_1_0_wrote
@@ -356,6 +358,14 @@ def test_a_copy_that_the_partner_makes_much_later_does_not_come_back():
     pair = apart().act("b", "note", has_id=False, text="Seen").run(10, b=80)
     pair.b.read(pair.a, pair.t, is_return=False)
     assert pair.mend(b=80).a.actions() == pair.b.actions() == ["note"]
+
+
+@pytest.mark.parametrize(("after_s", "calls_again"), [(0, True), (1, False)])
+def test_only_an_acknowledgement_from_after_the_admission_is_for_the_new_patient(after_s, calls_again):
+    side = apart(40).b
+    side.ack("severe", wall=after(after_s))
+    care.start_afresh(side.ward.beds.occupied("b", []), Cause("Nurse A", after(0)), side.ward.settings)
+    assert bool(side.calling()) == calls_again
 
 
 def test_a_late_admission_leaves_a_patient_who_has_been_told_apart_already():
