@@ -178,3 +178,8 @@ class Twins:
 
     def differences(self):
         return differences_in({"a": self.a.snapshot(), "b": self.b.snapshot()})
+
+
+def apart(mmhg=80, seconds=60):
+    """Both go on with the samples, and cannot reach each other."""
+    return Twins().run(seconds, b=mmhg).cut().run(2, b=mmhg)
