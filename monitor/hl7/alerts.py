@@ -6,7 +6,7 @@ from typing import Self
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from monitor.protocol.events import PRIORITIES, REMEMBERED_CALLS, Alarm, Care, Status, Stream
+from monitor.protocol.events import PRIORITIES, REMEMBERED_CALLS, Alarm, Care, Status, Stream, subject_of
 from monitor.protocol.names import DAEMON
 
 
@@ -34,11 +34,6 @@ class Change(Struct):
     @classmethod
     def replacing(cls, alert: str, alarm: Alarm) -> Self:
         return cls(alert, replace(alarm, state="cleared", message="A new alert takes its place"))
-
-
-def _subject(alarm: Alarm) -> str:
-    """A bed has one alert on each subject."""
-    return alarm.kind if alarm.kind == "physiological" else alarm.condition
 
 
 def _why_over(alarm: Alarm, news: Status | Stream | Care, is_live: bool) -> str | None:
@@ -100,7 +95,7 @@ class Alerts(Struct):
     def _adopt(self, alarm: Alarm) -> None:
         """The same patient's orphan goes on under this alarm's story."""
         for story, orphan in self._orphans():
-            is_theirs = (_subject(orphan.alarm), orphan.alarm.stay) == (_subject(alarm), alarm.stay)
+            is_theirs = (subject_of(orphan.alarm), orphan.alarm.stay) == (subject_of(alarm), alarm.stay)
             if alarm.story not in self.open and (is_theirs or alarm.call in orphan.calls):
                 self.open[alarm.story] = self.open.pop(story)
 
@@ -117,7 +112,7 @@ class Alerts(Struct):
             alert = Alert(str(self.count), alarm)
             changes = [Change(alert.key, alarm, alarm.calls)]
             for story, orphan in self._orphans(alarm.bed):
-                if _subject(orphan.alarm) == _subject(alarm):
+                if subject_of(orphan.alarm) == subject_of(alarm):
                     changes.append(Change.replacing(self.open.pop(story).key, orphan.alarm))
         self.open[alarm.story], alert.alarm = alert, alarm
         alert.members.add(alarm.id)

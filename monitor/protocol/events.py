@@ -204,6 +204,11 @@ def type_of(event: Event) -> str:
     return _TYPES[type(event)]
 
 
+def subject_of(alarm: Alarm) -> str:
+    """A bed shows one alarm on each subject: its physiological alarms are one story."""
+    return alarm.kind if alarm.kind == "physiological" else alarm.condition
+
+
 def latest_time(event: Stored) -> datetime:
     """Its sample time, or when a person or the clock caused it if that is later, as it is with no feed."""
     if isinstance(event, Alarm):

@@ -200,11 +200,17 @@ class Batch:
         ].tobytes()
 
 
+def ends_us(headers: Table) -> NDArray[np.float64]:
+    """Where each packet ends in sample time."""
+    samples = headers["index"] + 1.0 * headers["count"]
+    return np.asarray(headers["start_us"] + samples / headers["rate_hz"] * 1e6)
+
+
 def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.bool_], str]]:
     kind, channels, flags, rate_hz = (headers[name] for name in ("kind", "channels", "flags", "rate_hz"))
     count, start_us = headers["count"].astype(np.int64), headers["start_us"]
     wave, end, values = kind == WAVEFORM, flags & END != 0, count * channels
-    end_us = start_us + (headers["index"] + 1.0 * count) / rate_hz * 1e6
+    end_us = ends_us(headers)
     return [
         (sizes < _SIZE, f"the packet has {{size}} bytes, fewer than the header's {_SIZE}"),
         (headers["magic"] != MAGIC, "the packet does not start with 'AHE'"),

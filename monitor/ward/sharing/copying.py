@@ -10,12 +10,13 @@ from datetime import datetime, timedelta
 from monitor.errors import MonitorError
 from monitor.protocol.conditions import CONDITIONS, OF_A_PATIENT, STORY
 from monitor.protocol.control import BedState
-from monitor.protocol.events import Alarm, Care, Stream
+from monitor.protocol.events import Alarm, Care, Stream, subject_of
 from monitor.settings.schema import Settings
 from monitor.ward import care
 from monitor.ward.bed import Cause, Deed, Moment
 from monitor.ward.book import alarms
 from monitor.ward.sharing.deeds import ALIKE_WITHIN, CARE_STATES, action_of
+from monitor.ward.sharing.matching import patient_in
 from monitor.ward.stay import MONITORING, STANDBY, OwnLimits, Stay
 from monitor.ward.ward import Ward
 
@@ -83,10 +84,6 @@ def _refuse_to_hide(case: Case, trusts_partner: bool = False) -> None:
             raise SetAsideError("the pressure has collapsed since")
 
 
-def _on_same_subject(alarm: Alarm, other: Alarm) -> bool:
-    return alarm.condition == other.condition or alarm.kind == other.kind == "physiological"
-
-
 def _standing_answer(case: Case, answer: Alarm) -> Alarm | None:
     """The partner's alarm, if this acknowledgement still holds there."""
     shown = (one for one in (case.theirs.alarms if case.theirs else ()) if one.shown)
@@ -97,7 +94,7 @@ def _answered(case: Case, answer: Alarm) -> Alarm | None:
     """The alarm here that they saw: it is no worse, and it had begun, or the partner finds no news in it."""
     standing = _standing_answer(case, answer)
     for alarm in case.at.stay.book.alarms.values():
-        if not (alarm.shown and _on_same_subject(alarm, answer)):
+        if not (alarm.shown and subject_of(alarm) == subject_of(answer)):
             continue
         if alarm.kind == "physiological" and STORY.index(alarm.condition) > STORY.index(answer.condition):
             return None
@@ -124,7 +121,8 @@ def acknowledge(case: Case, answer: Alarm) -> None:
         if answer.acknowledged_at <= alarm.acknowledged_at + (ALIKE_WITHIN if is_alike else timedelta()):
             return
     their_alarms = case.theirs.alarms if case.theirs else ()
-    if any(one.calls and _on_same_subject(one, answer) and one.time <= case.at.time for one in their_alarms):
+    their_calls = (one for one in their_alarms if one.calls and subject_of(one) == subject_of(answer))
+    if any(one.time <= case.at.time for one in their_calls):
         return  # it has called again there
     cause = Cause(answer.acknowledged_by, answer.acknowledged_at, request_id=answer.request_id)
     alarms.acknowledge(case.at, alarm, cause)
@@ -201,15 +199,14 @@ def _transfer(case: Case, deed: Care, ward: Ward) -> None:
         return
     if at.bed.name != deed.from_bed:
         raise SetAsideError("the patient has been moved elsewhere")
-    new = ward.beds.by_name.get(to_bed)
-    if new and new.stay and not new.stay.is_vacant:
+    if new := patient_in(ward.beds, to_bed):
         # Their new monitor has opened a stay here, unless a person has put someone else there.
         has_alarm = any(
             one.kind == "physiological" or one.priority == "high" for one in new.stay.book.alarms.values()
         )
         if has_alarm or new.stay.patient.was_admitted or new.stay.care.actions:
             raise SetAsideError(f"bed {to_bed} is being monitored already")
-        ward.moves.end(new.moment(at.out), Cause(why="This is a patient from another bed"))
+        ward.moves.end(new.bed.moment(at.out), Cause(why="This is a patient from another bed"))
     ward.moves.transfer(at, to_bed, cause_of(deed), case.now)
 
 

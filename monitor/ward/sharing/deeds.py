@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from msgspec.structs import replace
 
 from monitor.protocol.control import BedState
-from monitor.protocol.events import Alarm, Care, Event, Stream
+from monitor.protocol.events import Alarm, Care, Event, Stream, subject_of
 from monitor.protocol.names import DAEMON
 from monitor.ward.bed import Deed
 from monitor.ward.census.adt import BY as ADT
@@ -84,7 +84,7 @@ class Sieve:
     def _is_repeat(self, deed: Deed) -> bool:
         if isinstance(deed, Alarm):
             # An acknowledgement is in each later event of its story.
-            key = deed.bed, deed.kind if deed.kind == "physiological" else deed.condition
+            key = deed.bed, subject_of(deed)
             before, self._acknowledged[key] = self._acknowledged.get(key), deed.acknowledged_at
             return before == deed.acknowledged_at
         if isinstance(deed, Care) and deed.action == "transfer":

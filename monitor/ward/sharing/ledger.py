@@ -12,7 +12,7 @@ from monitor.errors import MonitorError
 from monitor.protocol.control import BedState
 from monitor.protocol.events import Alarm, Care, Event, Stream
 from monitor.protocol.names import DAEMON
-from monitor.protocol.packets import Batch, to_us
+from monitor.protocol.packets import Batch, ends_us, to_us
 from monitor.ward import care
 from monitor.ward.actions import REMEMBERED_ACTIONS
 from monitor.ward.bed import Bookmark, Cause, Deed, Moment, Own, Shared, Waiting
@@ -244,9 +244,7 @@ class Ledger:
             if (due_at := _due_at(waiting.deed)) and not waiting.is_parked:
                 due_us.setdefault(waiting.deed.bed.encode(), to_us(due_at - MINUTE))
         with np.errstate(all="ignore"):  # a refused packet may hold anything
-            end_us = (
-                headers["start_us"] + (headers["index"] + 1.0 * headers["count"]) / headers["rate_hz"] * 1e6
-            )
+            end_us = ends_us(headers)
         for bed, near_us in due_us.items():
             near = np.flatnonzero((headers["bed"] == bed) & (end_us >= near_us))
             stop = min(stop, first + int(near[0]) + 1) if len(near) else stop
