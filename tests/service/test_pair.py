@@ -148,6 +148,8 @@ def test_no_client_leaves_for_a_daemon_that_has_not_caught_up_and_a_lasting_diff
         listen(subscriber, having(state="connected"))
 
         b.kill()
+        # Until then, a difference from while the beds were opening could be counted as going on.
+        wait_for(lambda: health(a).pair != "in-step")
         b.outward.cut()
         a.control().discharge("X")
         a.control().limits("A", "Dr B", low_mmhg=70)
