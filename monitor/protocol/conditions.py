@@ -42,6 +42,7 @@ CONDITIONS = {
     "feed-conflict": Condition("technical", "medium", "Two monitors", of_a_feed=True),
     "feed-late": Condition("technical", "medium", "Data late", of_a_feed=True),
     "patient-doubt": Condition("technical", "medium", "Check who this is", ends_when_acknowledged=True),
+    "damping": Condition("technical", "low", "Line may be damped", of_a_feed=True),
     # The system itself:
     "not-storing": Condition("technical", "medium", "Not storing"),
     "journal-damaged": Condition("technical", "medium", "Journal damaged", ends_when_acknowledged=True),

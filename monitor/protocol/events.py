@@ -78,6 +78,10 @@ class Status(_BedEvent, kw_only=True, frozen=True):
     """More than a minute where one numeric stands for several."""
     zoned: bool = True
     """False for a record whose times have no zone. Show those as they are written."""
+    pulse: float | None = None
+    """Beats a minute."""
+    ppv: float | None = None
+    """Pulse-pressure variation in %, if the rhythm was regular and the beats sound."""
 
 
 class Alarm(_BedEvent, kw_only=True, frozen=True):

@@ -19,6 +19,22 @@ class Placement(Struct, frozen=True, omit_defaults=True):
     from_bed: str = ""
 
 
+class Cuff(Struct, frozen=True, kw_only=True):
+    """A cuff's reading, from a monitor that has no arterial line. It never enters the window."""
+
+    event: Literal["cuff"] = "cuff"
+    bed: str
+    patient: Annotated[int, Meta(ge=0)]
+    """0 where the monitor names nobody."""
+    at_us: Annotated[int, Meta(ge=-(2**62), le=2**62)]
+    """When it was measured, by the monitor's clock."""
+    map_mmhg: Annotated[float, Meta(ge=1, le=300)]
+    demo: bool = False
+
+    def packet(self) -> bytes:
+        return notice_packet(msgspec.json.encode(self))
+
+
 class Notice(Struct, frozen=True):
     id: Annotated[str, Meta(min_length=1, max_length=32)]
     event: NoticeEvent

@@ -14,6 +14,7 @@ from monitor.protocol.names import check_bed
 from monitor.settings.endpoints import Endpoints, dial, is_loopback
 
 Profile = Literal["bedside", "paper"]
+Part = Literal["hl7", "dashboard"]
 
 _Mmhg = Annotated[float, Meta(gt=0, le=250)]
 _WholeMmhg = Annotated[int, Meta(ge=10, le=200)]
@@ -156,6 +157,7 @@ class Journal(_Section, frozen=True):
 class Security(_Section, frozen=True):
     keys_dir: str = ""
     key_file: str = ""
+    patient_key_file: str = ""
     insecure: bool = False
 
 
@@ -163,6 +165,7 @@ class Metrics(_Section, frozen=True):
     host: str = "127.0.0.1"
     port: _Port = 0
     allow_remote: bool = False
+    names: tuple[str, ...] = ()
     beds: bool = False
 
     def check_host(self) -> None:
@@ -266,6 +269,7 @@ class Hl7Out(_Section, frozen=True):
 class Settings(_Section, frozen=True):
     profile: Profile = "bedside"
     timezone: str = ""
+    parts: tuple[Part, ...] | None = None
     thresholds: Thresholds = Thresholds()
     window: Window = Window()
     episode: Episode = Episode()

@@ -78,7 +78,7 @@ class Engine:
         self._used = 1  # no slot from here on has ever been taken
         # Not this machine's zone, on which no event may depend.
         zone = settings.zone if settings.timezone else UTC
-        self._slot = partial(Slot, self._bank, self.forecaster, self.waves, zone)
+        self._slot = partial(Slot, self._rules, self._bank, self.forecaster, self.waves, zone)
         self.nobody = self._slot(0)
         """The slot of no patient. Refused packets and the daemon's own alarms point at it."""
 

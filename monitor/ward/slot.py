@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.layout import CENTS, NO_VALUE, PENDING, PROBATION_PACKETS, Bank, fill_window, open_stay
+from kernels.layout import CENTS, NO_VALUE, PENDING, PROBATION_PACKETS, Bank, Table, fill_window, open_stay
 from monitor.forecast.forecaster import Forecaster
 from monitor.protocol.clock import Clock
 from monitor.protocol.packets import from_us
@@ -35,12 +35,12 @@ class SavedSlot(NamedTuple):
 class Slot:
     """`now` is always a steady clock's reading. Times that end in `_us` are sample times."""
 
-    __slots__ = ("_bank", "_forecaster", "_live", "_state", "_waves", "_zone", "number")
+    __slots__ = ("_bank", "_forecaster", "_live", "_rules", "_state", "_waves", "_zone", "number")
 
     def __init__(
-        self, bank: Bank, forecaster: Forecaster, waves: Waves | None, zone: tzinfo, number: int
+        self, rules: Table, bank: Bank, forecaster: Forecaster, waves: Waves | None, zone: tzinfo, number: int
     ) -> None:
-        self.number, self._zone = number, zone
+        self.number, self._zone, self._rules = number, zone, rules
         self._bank, self._forecaster, self._waves = bank, forecaster, waves
         self._state, self._live = bank.stays[number], bank.slots[number]  # views, not copies
 
