@@ -20,6 +20,7 @@ from monitor.logs import LimitedLog
 from monitor.protocol import control as requests
 from monitor.protocol.events import Alarm, Care, Event, Heartbeat, Stream, encode, type_of
 from monitor.protocol.names import DAEMON
+from monitor.protocol.packets import Batch
 from monitor.service import folder, supervision
 from monitor.service.checkpoints import Checkpoints
 from monitor.service.control import ControlSocket
@@ -74,6 +75,7 @@ class Daemon:
         self._alarm_log = LimitedLog(__name__, lines=100)
         self._started = self._drained_at = time.monotonic()
         self._next_tick = self._next_heartbeat = self._burst_at = self._awake_at = 0.0
+        self._held: Batch | None = None  # until the partner's journal has been read
         self._was_in_trouble = True  # the last run may have been
         self._senders, self._partner = Senders(settings, self._started), None
         if settings.partner:
@@ -117,7 +119,7 @@ class Daemon:
         )
         quiet_at = turned_at = time.monotonic()
         while not stop.is_set():
-            ready = dict(poller.poll(1 if self._checkpoints.busy else int(TICK_S * 500)))
+            ready = dict(poller.poll(1 if self._checkpoints.busy or self._held else int(TICK_S * 500)))
             if bell in ready:
                 self._journal.hush()
             self._release()
@@ -156,10 +158,11 @@ class Daemon:
         partner = self._partner
         if partner:
             self._emit(partner.catch_up(time.monotonic(), _wall()))
-            if self._ingest.socket.poll(0) and partner.holds_samples(time.monotonic()):
-                time.sleep(TICK_S / 10)
-                return
-        batch, now = self._ingest.receive(), time.monotonic()
+        batch, self._held, now = self._held or self._ingest.receive(), None, time.monotonic()
+        if batch and partner and partner.holds_samples(now):
+            self._held = batch
+            time.sleep(TICK_S / 10)
+            return
         if self._ingest.drained:
             self._drained_at = now
         if batch is None:

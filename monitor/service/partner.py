@@ -133,7 +133,8 @@ class Partner:
 
     def check_agreement(self, now: float) -> Verdict:
         """The words change only for a new difference, since new words call again."""
-        lasting = {key for key, since in self._differing.items() if now - since > DIFFERS_AFTER_S}
+        seen_at = self._read_at or 0.0  # while the partner is away, a difference is not seen to last
+        lasting = {key for key, since in self._differing.items() if seen_at - since > DIFFERS_AFTER_S}
         told = self._told[0] & self._differing.keys()
         if lasting - told:
             beds = "; ".join(f"{bed}: {what}" for bed, what in sorted(lasting))

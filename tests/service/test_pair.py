@@ -148,8 +148,6 @@ def test_no_client_leaves_for_a_daemon_that_has_not_caught_up_and_a_lasting_diff
         listen(subscriber, having(state="connected"))
 
         b.kill()
-        # Until then, a difference from while the beds were opening could be counted as going on.
-        wait_for(lambda: health(a).pair != "in-step")
         b.outward.cut()
         a.control().discharge("X")
         a.control().limits("A", "Dr B", low_mmhg=70)
@@ -158,8 +156,8 @@ def test_no_client_leaves_for_a_daemon_that_has_not_caught_up_and_a_lasting_diff
             (1, False),
             (2, True),
         ]
-        seen = listen(subscriber, having(condition="partner-differs", state="raised"))
-        assert "A: own limits; X: patient" in only(Alarm, seen)[-1].message
+        seen = listen(subscriber, lambda one: "A: own limits; X: patient" in getattr(one, "message", ""))
+        assert ("partner-differs", True) in [(alarm.condition, alarm.calls) for alarm in only(Alarm, seen)]
         status = pair.clients.run("status")
         assert (status.returncode, "A, own limits: target 70 at" in status.stdout) == (1, True)
         wait_for(lambda: seen.extend(subscriber.poll(0.1)) or "partner-lost" in health(b).alarms)
