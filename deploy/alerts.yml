@@ -29,16 +29,26 @@ groups:
         keep_firing_for: 5s
         labels: {severity: critical}
         annotations: {summary: "The pair of {{ $labels.unit }} reports {{ $labels.condition }}: run `ahe-monitor status`"}
+      - alert: AhePartDown
+        expr: ahe_alarms{condition=~"no-listener|no-dashboard"} > 0
+        keep_firing_for: 5s
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} has {{ $labels.condition }}: run `ahe-monitor check` there"}
+      - alert: AhePartRestarted
+        expr: ahe_alarms{condition="restarted"} > 0
+        keep_firing_for: 5m  # one that keeps dying pages once
+        labels: {severity: warning}
+        annotations: {summary: "A part beside {{ $labels.instance }} stopped and was started again: see its log"}
       # Every other alarm that is not a bed's, so that one which a later release adds pages too.
-      # Both of a pair raise `not-delivering` about the same sender.
+      # Both of a pair raise `not-delivering` about the same sender, and `refused` about the same beds.
       - alert: AheMonitorImpaired
         expr: |
           ahe_alarms{
             condition!~"forecast|maybe|fall|risk|episode|severe",
-            condition!~"no-pulse|no-line|signal-unusable|frozen|feed-.*|patient-doubt",
-            condition!~"partner-.*|not-delivering"
+            condition!~"no-pulse|no-line|signal-unusable|frozen|feed-.*|patient-doubt|damping|test",
+            condition!~"partner-.*|not-delivering|refused|no-listener|no-dashboard|restarted"
           } > 0
-          or max without (instance) (ahe_alarms{condition="not-delivering"}) > 0
+          or max without (instance) (ahe_alarms{condition=~"not-delivering|refused"}) > 0
         keep_firing_for: 5s
         labels: {severity: critical}
         annotations: {summary: "{{ or $labels.instance $labels.unit }} reports {{ $labels.condition }}"}

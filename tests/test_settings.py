@@ -16,7 +16,9 @@ def load(tmp_path, text, encoding="utf-8"):
 
 def test_the_commented_default_has_every_setting_at_its_default():
     written = tomllib.loads((ROOT / "config/default.toml").read_text())
-    assert written | {"beds": {}, "partner": None, "parts": None} == msgspec.json.decode(msgspec.json.encode(Settings()))
+    assert written | {"beds": {}, "partner": None, "parts": None} == msgspec.json.decode(
+        msgspec.json.encode(Settings())
+    )
 
 
 def test_the_papers_settings_are_the_paper_profile():

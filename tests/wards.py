@@ -11,7 +11,7 @@ from monitor.offline.nurse import attend
 from monitor.protocol.control import Action
 from monitor.protocol.packets import StreamHeader, decode
 from monitor.settings.schema import Settings
-from monitor.ward import views
+from monitor.ward import places, views
 from monitor.ward.saving.beds import dirty_beds, restore_beds, save_beds
 from monitor.ward.views import states
 from monitor.ward.ward import Ward
@@ -214,6 +214,10 @@ class Rig:
     def report(self, condition, problem, wall=NOON, **options):
         """The daemon has this problem, or with None no longer has it."""
         return self._kept(self.timers.report(condition, problem, wall, **options))
+
+    def refuse(self, beds, wall=NOON):
+        """The listeners report that they refuse these beds' values, each for a reason."""
+        return self._kept(places.follow_refusals(self.ward.beds, beds, wall))
 
     def restart_after(self, down_s, now, wall=NOON):
         """Restart with the feeds' timing taken up again, at `now` on the new steady clock."""

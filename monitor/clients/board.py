@@ -10,6 +10,7 @@ from statistics import fmean
 from msgspec.structs import replace
 
 from monitor.clients.subscription import Message
+from monitor.protocol.conditions import is_of_a_place
 from monitor.protocol.events import PRIORITIES, Alarm, Care, Event, Link, Second, Status, Stored, Wave
 from monitor.protocol.names import DAEMON
 
@@ -17,6 +18,7 @@ MISSED_FOR_S = 3600
 SMOOTH_S = 4
 STEP_MMHG = 5
 MAX_VACANT = 200
+NO_PATIENT = "no patient"
 
 
 class Standing(IntEnum):
@@ -59,6 +61,8 @@ class BedView:
     usual_mmhg: int | None = None
     """The bed's target, for a display that knows it before the first status."""
     open_alarms: dict[str, Alarm] = field(default_factory=dict)
+    of_place: dict[str, Alarm] = field(default_factory=dict)
+    """The bed's own alarms, which say nothing of the patient."""
     ranked_mmhg: float | None = None
     """The last MAP, less its small swings, or two like patients would keep changing places."""
 
@@ -68,8 +72,12 @@ class BedView:
 
     @property
     def alarms(self) -> list[Alarm]:
-        """Those to show, most urgent first."""
-        return _shown(self.open_alarms)
+        """Those to show, most urgent first. A test covers no other."""
+        return sorted(_shown(self.open_alarms | self.of_place), key=lambda alarm: alarm.condition == "test")
+
+    @property
+    def _real_alarms(self) -> list[Alarm]:
+        return [alarm for alarm in self.alarms if alarm.condition != "test"]
 
     @property
     def care_state(self) -> str:
@@ -87,6 +95,8 @@ class BedView:
     @property
     def not_live(self) -> str | None:
         """Why its numbers are not current, if they are not."""
+        if self.feed == NO_PATIENT:
+            return NO_PATIENT
         if self.care_state == "standby":
             return "standby"
         if any(alarm.condition == "feed-silent" for alarm in self.open_alarms.values()):
@@ -126,7 +136,7 @@ class BedView:
 
     def shown_status(self, is_current: bool = True) -> Status | None:
         """The last minute's, which does not say `clear` against anything that is known since."""
-        has_high = any(alarm.priority == "high" for alarm in self.alarms)
+        has_high = any(alarm.priority == "high" for alarm in self._real_alarms)
         is_belied = has_high or self.is_low_now or self.is_late or self.not_live or not is_current
         if self.status and self.status.level == "clear" and is_belied:
             return replace(self.status, level="unknown")
@@ -140,7 +150,7 @@ class BedView:
     @property
     def standing(self) -> Standing:
         """By the pressure now, since an alarm stays on long after the patient is better."""
-        alarms = self.alarms
+        alarms = self._real_alarms
         serious = [alarm for alarm in alarms if alarm.priority != "low"]
         if any(alarm.condition == "no-pulse" for alarm in serious):
             return Standing.NO_PULSE
@@ -160,17 +170,17 @@ class BedView:
     @property
     def urgency(self) -> int:
         """The rank in coarse steps, on the scale that the API has always had."""
-        if calls := [PRIORITIES.index(alarm.priority) for alarm in self.alarms if alarm.calls]:
+        if calls := [PRIORITIES.index(alarm.priority) for alarm in self._real_alarms if alarm.calls]:
             return 11 + 2 * max(calls)
         if self.standing < Standing.NOTICE:
-            return int(self.standing)
+            return 10 if self.alarms else int(self.standing)
         return 10 if self.standing == Standing.NOTICE else 12
 
     @property
     def rank(self) -> tuple[float, ...]:
         """Calls first, by their priority. Then the sickest: the lowest pressure, and the highest alarm."""
         mmhg = self._last_mmhg if self.standing == Standing.LOW else None
-        worst = max((PRIORITIES.index(alarm.priority) for alarm in self.alarms), default=0)
+        worst = max((PRIORITIES.index(alarm.priority) for alarm in self._real_alarms), default=0)
         return -self.urgency, -self.standing, (mmhg or 0) // STEP_MMHG, -worst
 
 
@@ -193,13 +203,15 @@ class Board:
         return [name for name in dict.fromkeys((*wanted, *missed)) if name not in self.beds]
 
     def note_vacant(self, name: str) -> None:
-        if name not in self.vacant and name not in self.beds:
+        if name not in self.vacant and (name not in self.beds or self.beds[name].feed == NO_PATIENT):
             self.vacant.append(name)
 
     def _follow_link(self, link: Link) -> None:
         if link.state == "reset":
             until = time.monotonic() + MISSED_FOR_S
-            self._missed |= {name: until for name, bed in self.beds.items() if bed.feed != "ended"}
+            self._missed |= {
+                name: until for name, bed in self.beds.items() if bed.feed not in ("ended", NO_PATIENT)
+            }
             self.beds, self._own_alarms, self.trouble = {}, {}, self.trouble or link.message
         else:
             self.trouble = link.message if link.state == "lost" else None
@@ -209,15 +221,26 @@ class Board:
             self._follow_link(message)
         elif isinstance(message, Alarm) and message.bed == DAEMON:
             _follow(self._own_alarms, message)
+        elif isinstance(message, Alarm) and is_of_a_place(message.condition):
+            of_place = self.beds[message.bed].of_place if message.bed in self.beds else {}
+            _follow(of_place, message)
+            if message.bed not in self.beds or self.beds[message.bed].feed == NO_PATIENT:
+                self._show_empty(message.bed, of_place)
         elif not isinstance(message, Wave):
             self._apply_to_bed(message)
+
+    def _show_empty(self, name: str, of_place: dict[str, Alarm]) -> None:
+        """A bed with no patient has a tile only while it has an alarm."""
+        self.beds.pop(name, None)
+        if alarm := next(iter(of_place.values()), None):
+            self.beds[name] = BedView(name, replace(alarm, stay=""), NO_PATIENT, of_place=of_place)
 
     def _apply_to_bed(self, message: Stored | Second) -> None:
         bed = self.beds.get(message.bed)
         if bed is None or bed.stay != message.stay:
             if isinstance(message, Second):
                 return  # a straggler from before the snapshot
-            bed = self.beds[message.bed] = BedView(message.bed, message)
+            bed = self.beds[message.bed] = BedView(message.bed, message, of_place=bed.of_place if bed else {})
             self._missed.pop(bed.name, None)
             if bed.name in self.vacant:
                 self.vacant.remove(bed.name)
@@ -234,6 +257,7 @@ class Board:
         elif message.state == "discharged":
             del self.beds[message.bed]
             self.note_vacant(message.bed)
+            self._show_empty(message.bed, bed.of_place)
         else:
             bed.feed = message.state
         bed.follow_pressure()

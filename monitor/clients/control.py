@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Self, TypeVar
 
@@ -231,6 +232,15 @@ class RawControl(Control):
 
     def act(self, action: requests.Action) -> list[Stored]:
         return self._act(action)
+
+    def receipts(self, call: str) -> list[requests.Receipts]:
+        """From each daemon that took the test."""
+        found = []
+        for daemon in self._daemons.values():
+            if daemon.address not in self.missed:
+                with suppress(DaemonUnavailableError):
+                    found.append(daemon.ask(requests.GetReceipts(call=call), requests.Receipts))
+        return found
 
     def report(self, report: requests.Report) -> None:
         """Raises for a refusal, but not for a daemon that does not answer."""

@@ -1,5 +1,6 @@
 """Where the daemons of a pair disagree about a bed."""
 
+from monitor.protocol.conditions import is_of_a_place
 from monitor.protocol.control import BedState, Snapshot
 from monitor.protocol.names import DAEMON
 
@@ -13,9 +14,8 @@ def _facts(bed: BedState | None) -> dict[str, str]:
     limits = (care.low_mmhg, care.severe_mmhg, care.non_pulsatile) if care else ()
     named = zip(("target", "severe", "non-pulsatile"), limits, strict=False)
     own = [name if value is True else f"{name} {value}" for name, value in named if value]
-    shown = sorted(
-        f"{alarm.condition} {alarm.state}" for alarm in bed.alarms if alarm.shown and alarm.kind != "advisory"
-    )
+    alarms = (one for one in bed.alarms if one.kind != "advisory" and not is_of_a_place(one.condition))
+    shown = sorted(f"{alarm.condition} {alarm.state}" for alarm in alarms if alarm.shown)
     return {
         "patient": "in the bed",
         "care": care.state if care else "monitoring",

@@ -268,10 +268,10 @@ class Subscription:
     def _finish_joining(self, snapshot: Snapshot) -> None:
         for bed in snapshot.beds:
             self._seqs.update(((bed.bed, kind), seq) for kind, seq in bed.seqs.items())
-            if bed.stream and bed.stream.state == "discharged":
-                continue
             care = [event for event in bed.care if event.bed == bed.bed]  # the rest are from earlier beds
-            for event in (bed.stream, *care, bed.status, *sorted(bed.alarms, key=lambda alarm: alarm.seq)):
+            is_empty = bed.stream and bed.stream.state == "discharged"
+            of_patient = () if is_empty else (bed.stream, *care, bed.status)
+            for event in (*of_patient, *sorted(bed.alarms, key=lambda alarm: alarm.seq)):
                 if event and event.seq < self._first_seqs.get((bed.bed, type_of(event)), event.seq + 1):
                     self._hand_over(event)
         self._joining, self._first_seqs = None, {}

@@ -5,7 +5,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
-from contextlib import ExitStack, closing
+from contextlib import AbstractAsyncContextManager, ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from typer import Argument, Exit, Option
 
 from monitor.clients.connecting import KeyFile
+from monitor.clients.reporter import reporting
 from monitor.commands import options
 from monitor.errors import MonitorError
 from monitor.hl7.capture import read_capture
@@ -23,15 +24,23 @@ from monitor.hl7.listener import Listener
 from monitor.hl7.survey import Survey
 from monitor.hl7.translator import Outcome, Translator
 from monitor.logs import configure_logging
+from monitor.protocol.control import PartReport
 from monitor.settings.endpoints import Endpoints, dial
 from monitor.settings.schema import Hl7, Settings
 from monitor.text import printable
 
 
-def _listen(listener: Listener, settings: Hl7, stop: threading.Event, to: str) -> None:
-    asyncio.run(
-        listener.serve(stop, lambda port: options.say(f"Listening for HL7 on {settings.host}:{port}, {to}."))
-    )
+async def _listen(
+    listener: Listener,
+    settings: Hl7,
+    stop: threading.Event,
+    to: str,
+    beside: AbstractAsyncContextManager[None],
+) -> None:
+    async with beside:
+        await listener.serve(
+            stop, lambda port: options.say(f"Listening for HL7 on {settings.host}:{port}, {to}.")
+        )
 
 
 def _dry_run(settings: Hl7, capture: Path | None) -> None:
@@ -46,7 +55,7 @@ def _dry_run(settings: Hl7, capture: Path | None) -> None:
             deliver(translator.take(frame, time.monotonic(), time.time_ns() // 1000))
     else:
         listener, stop = Listener(settings, translator, deliver), options.stop_on_signals()
-        _listen(listener, settings, stop, "as a dry run: no bed is monitored")
+        asyncio.run(_listen(listener, settings, stop, "as a dry run: no bed is monitored", nullcontext()))
     print("\nIn all:", *survey.totals(), sep="\n")
     for bed, why in translator.unmonitored(time.monotonic()).items():
         print(printable(f"Would not be monitored: {bed}: {why}"))
@@ -70,7 +79,8 @@ def _forward(settings: Settings, daemons: list[Endpoints], key: KeyFile, config:
             cleanup.enter_context(
                 closing(HealthServer(settings.metrics, own.health_port, listener, forwarder))
             )
-        _listen(listener, own, stop, f"for the daemon at {' and '.join(addresses)}")
+        reports = reporting(daemons, key, lambda: PartReport("hl7"))
+        asyncio.run(_listen(listener, own, stop, f"for the daemon at {' and '.join(addresses)}", reports))
         forwarder.finish()
 
 

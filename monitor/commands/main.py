@@ -16,7 +16,7 @@ from monitor.text import printable
 _COMMANDS = {
     "Run": {"demo": "demo"} | dict.fromkeys(("serve", "compile", "keygen", "backup", "restore"), "serve"),
     "Feed": {"replay": "feeds", "simulate": "feeds", "hl7": "hl7"},
-    "Send on": {"hl7-out": "hl7_out"},
+    "Send on": {"hl7-out": "hl7_out", "test-alarm": "testing"},
     "Watch": {"watch": "watch", "dashboard": "dashboard", "status": "operate"}
     | dict.fromkeys(("handover", "history"), "history"),
     "Act": dict.fromkeys(

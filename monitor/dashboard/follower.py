@@ -14,6 +14,7 @@ from monitor.clients.subscriber import Subscriber
 from monitor.clients.subscription import Message
 from monitor.dashboard.shapes import Bed, Limits, Ward
 from monitor.errors import MonitorError
+from monitor.protocol.control import MAX_TESTS, PartReport
 from monitor.protocol.events import Care, Link, Status
 from monitor.review.course import in_order
 from monitor.settings.endpoints import Endpoints
@@ -34,11 +35,18 @@ class _Extra:
     trend_changed: int = 0
 
 
+def _note_tests(bed: BedView, calls: deque[str]) -> None:
+    for alarm in bed.of_place.values():
+        if alarm.condition == "test" and alarm.call and alarm.call not in calls:
+            calls.append(alarm.call)
+
+
 class Follower:
     def __init__(self, daemons: list[Endpoints], key: KeyFile, beds: list[str]) -> None:
         self._subscriber = Subscriber(*beds, endpoints=daemons, key=key, seconds=True, timeout_s=TIMEOUT_S)
         self._control = RawControl(daemons, key=key, timeout_s=1.0)
         self._wanted, self._board, self._extras = beds, Board(), dict[str, _Extra]()
+        self._took, self._showed = deque[str](maxlen=MAX_TESTS), deque[str](maxlen=MAX_TESTS)
         self._lock, self._has_asked_vacant = threading.Lock(), False
         self._run, self._version, self._turned = uuid.uuid4().hex[:8], 0, time.monotonic()
 
@@ -46,6 +54,16 @@ class Follower:
     def endpoints(self) -> Endpoints:
         """Of the daemon that it follows now."""
         return self._subscriber.endpoints
+
+    def report(self) -> PartReport | None:
+        """None while it is stuck. Not having a daemon is the daemon's fault."""
+        with self._lock:
+            is_turning = time.monotonic() - self._turned <= 2 * TIMEOUT_S
+            return (
+                PartReport("dashboard", took=tuple(self._took), showed=tuple(self._showed))
+                if is_turning
+                else None
+            )
 
     def follow(self, stop: threading.Event) -> None:
         with self._subscriber, self._control:
@@ -70,6 +88,7 @@ class Follower:
         if bed is None:
             self._extras.pop(message.bed, None)
             return
+        _note_tests(bed, self._took)
         extra = self._extras.get(bed.name)
         if extra is None or extra.stay != bed.stay:
             extra = self._extras[bed.name] = _Extra(bed.stay, trend_changed=self._version)
@@ -97,7 +116,8 @@ class Follower:
         self._control.prefer(self.endpoints)
         if not self._has_asked_vacant:
             self._find_vacant()
-        for name in [name for name, extra in self._extras.items() if extra.limits is None][:FILLS_A_TURN]:
+        new = [name for name, extra in self._extras.items() if extra.stay and extra.limits is None]
+        for name in new[:FILLS_A_TURN]:
             extra = self._extras[name]
             try:
                 window = self._control.window(name)
@@ -118,6 +138,7 @@ class Follower:
         extra, trend = self._extras[bed.name], None
         if extra.trend_changed > since:
             trend = [(status.elapsed_s, status.map) for status in in_order(extra.statuses)]
+        _note_tests(bed, self._showed)
         not_live = "daemon lost" if trouble else bed.not_live
         return Bed(
             bed=bed.name,

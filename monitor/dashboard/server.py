@@ -9,6 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from monitor.clients.connecting import KeyFile
+from monitor.clients.reporter import reporting
 from monitor.dashboard import release_1
 from monitor.dashboard.access import Gate
 from monitor.dashboard.api import Api
@@ -55,7 +56,8 @@ async def serve(
             await web.TCPSite(runner, own.host, own.port, ssl_context=gate.tls).start()
         scheme, host = "https" if gate.tls else "http", f"[{own.host}]" if ":" in own.host else own.host
         announce(own.url or f"{scheme}://{host}:{runner.addresses[0][1]}/")
-        await asyncio.to_thread(api.follower.follow, stop)
+        async with reporting(daemons, key, api.follower.report):
+            await asyncio.to_thread(api.follower.follow, stop)
     finally:
         await runner.cleanup()
         api.close()

@@ -192,5 +192,5 @@ def _body_of(action: type[control.Action]) -> type[Struct]:
 
 
 ACTIONS = {
-    str(action.__struct_config__.tag): (action, _body_of(action)) for action in get_args(control.Action)
+    str(action.__struct_config__.tag): (action, _body_of(action)) for action in get_args(control.CareAction)
 }

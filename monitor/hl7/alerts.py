@@ -6,6 +6,7 @@ from typing import Self
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from monitor.protocol.conditions import is_of_a_place
 from monitor.protocol.events import PRIORITIES, REMEMBERED_CALLS, Alarm, Care, Status, Stream, subject_of
 from monitor.protocol.names import DAEMON
 
@@ -150,4 +151,9 @@ class Alerts(Struct):
         for alarm in alarms:
             if alarm.story in self.open:
                 self.open[alarm.story].members.add(alarm.id)
-        return changes + [self._end(story, "Back to normal") for story, _ in self._orphans(DAEMON)]
+        of_nobody = [
+            story
+            for story, one in self._orphans()
+            if one.alarm.bed == DAEMON or is_of_a_place(one.alarm.condition)
+        ]
+        return changes + [self._end(story, "Back to normal") for story in of_nobody]

@@ -1,17 +1,16 @@
 """How the listener is doing, over HTTP: /health for people and scripts, /metrics for Prometheus."""
 
-import threading
 import time
 from collections.abc import Iterator
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 
 import msgspec
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from monitor.exposing import Answer, Exposed
 from monitor.hl7.forwarding import Forwarder
 from monitor.hl7.listener import Listener
-from monitor.settings.endpoints import listening_on
 from monitor.settings.schema import Metrics
 
 
@@ -28,28 +27,10 @@ class Health(msgspec.Struct):
 
 class HealthServer:
     def __init__(self, settings: Metrics, port: int, listener: Listener, forwarder: Forwarder) -> None:
-        settings.check_host()
-        self._listener, self._forwarder, self._registry = listener, forwarder, CollectorRegistry()
-        self._registry.register(self)
-        ProcessCollector(registry=self._registry)
-        answer = self._answer
-
-        class Handler(BaseHTTPRequestHandler):
-            timeout = 5
-
-            def do_GET(self) -> None:
-                status, kind, body = answer(self.path)
-                self.send_response(status)
-                self.send_header("Content-Type", kind)
-                self.end_headers()
-                self.wfile.write(body)
-
-            def log_message(self, *_: object) -> None:
-                pass
-
-        with listening_on(f"{settings.host}:{port} (hl7.health_port)"):
-            self._server = ThreadingHTTPServer((settings.host, port), Handler)
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+        self._listener, self._forwarder, registry = listener, forwarder, CollectorRegistry()
+        registry.register(self)
+        ProcessCollector(registry=registry)
+        self._server = Exposed(settings, port, "hl7.health_port", registry, self._answer)
 
     def _health(self) -> Health:
         forwarder, now = self._forwarder, time.monotonic()
@@ -62,13 +43,15 @@ class HealthServer:
             unmonitored=forwarder.translator.unmonitored(now),
         )
 
-    def _answer(self, path: str) -> tuple[int, str, bytes]:
-        if path == "/metrics":
-            return 200, CONTENT_TYPE_LATEST, generate_latest(self._registry)
-        if path == "/health":
+    def _answer(self, request: BaseHTTPRequestHandler) -> Answer | None:
+        if request.path == "/health":
             health = self._health()
-            return 503 if health.problems else 200, "application/json", msgspec.json.encode(health)
-        return 404, "text/plain", b"There are /health and /metrics.\n"
+            return Answer(503 if health.problems else 200, "application/json", msgspec.json.encode(health))
+        return (
+            None
+            if request.path == "/metrics"
+            else Answer(404, "text/plain", b"There are /health and /metrics.\n")
+        )
 
     def collect(self) -> Iterator[Metric]:
         health = self._health()
@@ -86,5 +69,4 @@ class HealthServer:
             yield GaugeMetricFamily(f"ahe_hl7_{name}", meaning, value)
 
     def close(self) -> None:
-        self._server.shutdown()
-        self._server.server_close()
+        self._server.close()

@@ -112,11 +112,12 @@ class Outbox(Struct):
             if change.is_end:
                 del self.tracks[change.alert]
 
-    def accepted(self) -> None:
+    def accepted(self) -> Alarm:
+        """Returns what the receiver now has."""
         track = self.tracks[self.turns[0]]
         letter, start_id, told = track.letter, track.start_id, track.told
         assert letter
-        track.told = track.due[0].alarm
+        track.told = accepted = track.due[0].alarm
         self._strike_off()
         if letter.phase == "start":
             track.start_id = letter.id
@@ -124,6 +125,7 @@ class Outbox(Struct):
                 key = f"before {letter.id}"
                 self.tracks[key] = Track(start_id, told)
                 self._take(Change.replacing(key, told))
+        return accepted
 
     def refused(self, reason: str, now: float) -> None:
         """The other alerts go on."""

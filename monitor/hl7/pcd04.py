@@ -59,9 +59,8 @@ def _inactivation(alarm: Alarm) -> str:
 
 
 def _kind(alarm: Alarm) -> str:
-    """A possible arrest must not go to whoever mends the equipment."""
-    may_be_arrest = condition_of(alarm.condition).is_collapse and alarm.priority == "high"
-    return "physiological" if may_be_arrest else alarm.kind
+    """A bed's high alarm may be an arrest, so it must not go to whoever mends the equipment."""
+    return "physiological" if alarm.priority == "high" and alarm.bed != DAEMON else alarm.kind
 
 
 def _what(alarm: Alarm) -> list[dict[int, str]]:
@@ -122,7 +121,7 @@ def message(draft: Draft, settings: Hl7Out, is_demo: bool, now: datetime) -> str
     alarm, segments = draft.alarm, [_header(draft.id, settings, is_demo, now)]
     if alarm.bed != DAEMON:
         # The daemon never learns who the patient is, so the bed is what a receiver should go by.
-        segments.append(_segment("PID", {3: f"{alarm.stay}^^^{APPLICATION}^VN", 5: "^^^^^^U"}))
+        segments.append(_segment("PID", {3: f"{alarm.stay or 'none'}^^^{APPLICATION}^VN", 5: "^^^^^^U"}))
         segments.append(
             _segment("PV1", {2: "I", 3: settings.locations.get(alarm.bed) or _location(alarm.bed)})
         )

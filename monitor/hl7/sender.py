@@ -14,6 +14,7 @@ import msgspec
 
 from monitor.clients.connecting import KeyFile
 from monitor.clients.control import RawControl
+from monitor.clients.reporter import Reporter
 from monitor.clients.subscriber import Subscriber
 from monitor.clients.subscription import NO_POSITION
 from monitor.errors import MonitorError
@@ -23,7 +24,7 @@ from monitor.hl7.alarm_reader import AlarmReader
 from monitor.hl7.outbox import Draft, Letter
 from monitor.hl7.receiver import Receiver
 from monitor.logs import LimitedLog
-from monitor.protocol.control import Report
+from monitor.protocol.control import MAX_TESTS, PartReport, Report
 from monitor.protocol.events import Link, Status
 from monitor.settings.endpoints import Endpoints
 from monitor.settings.schema import Hl7Out
@@ -56,6 +57,8 @@ class Sender:
         )
         self._reader = AlarmReader(self._state.alerts, settings.min_priority)
         self._reporter = cleanup.enter_context(RawControl(daemons, key=key, timeout_s=2))
+        self._presence = cleanup.enter_context(closing(Reporter(daemons, key)))
+        self._took: tuple[str, ...] = ()
         self._log = LimitedLog(__name__)
         self._saved_at = self._well_at = time.monotonic()
         self._has_been_well = False
@@ -107,8 +110,8 @@ class Sender:
         if reason := self._receiver.send(letter.text, letter.id):
             self._log.write(logging.WARNING, "message refused", id=letter.id, bed=letter.bed, reason=reason)
             self._state.outbox.refused(reason, time.time())
-        else:
-            self._state.outbox.accepted()
+        elif (told := self._state.outbox.accepted()).condition == "test" and told.calls:
+            self._took = (*self._took, str(told.call))[-MAX_TESTS:]
         self._move_on()
 
     def _beat(self) -> None:
@@ -152,9 +155,17 @@ class Sender:
             except MonitorError as error:
                 self._log.write(logging.ERROR, "the ward cannot be told of failures", reason=str(error))
 
+    def _say_it_runs(self, stop: threading.Event) -> None:
+        while not stop.wait(REPORT_EVERY_S):
+            self._presence.send(PartReport("hl7-out", took=self._took))
+
     def run(self, stop: threading.Event) -> None:
-        reporting = threading.Thread(target=self._report, args=(stop,), daemon=True)
-        reporting.start()
+        threads = [
+            threading.Thread(target=work, args=(stop,), daemon=True)
+            for work in (self._report, self._say_it_runs)
+        ]
+        for thread in threads:
+            thread.start()
         wait_s = RETRY_S[0]
         try:
             while not stop.is_set():
@@ -171,4 +182,5 @@ class Sender:
         finally:
             stop.set()
             self._save()
-            reporting.join()
+            for thread in threads:
+                thread.join()

@@ -19,6 +19,8 @@ class Condition(NamedTuple):
     """Only a person can settle it."""
     is_collapse: bool = False
     """It may be an arrest. If it begins or worsens in a pause, and goes on, it ends the pause."""
+    of_a_place: bool = False
+    """It is the bed's, whoever is in it or if nobody is, and says nothing of the patient."""
 
 
 _LOW = "196670^MDC_EVT_LO^MDC"
@@ -43,6 +45,9 @@ CONDITIONS = {
     "feed-late": Condition("technical", "medium", "Data late", of_a_feed=True),
     "patient-doubt": Condition("technical", "medium", "Check who this is", ends_when_acknowledged=True),
     "damping": Condition("technical", "low", "Line may be damped", of_a_feed=True),
+    # The bed, with or without a patient:
+    "refused": Condition("technical", "medium", "Values refused", of_a_place=True),
+    "test": Condition("technical", "high", "TEST ALARM", ends_when_acknowledged=True, of_a_place=True),
     # The system itself:
     "not-storing": Condition("technical", "medium", "Not storing"),
     "journal-damaged": Condition("technical", "medium", "Journal damaged", ends_when_acknowledged=True),
@@ -52,6 +57,9 @@ CONDITIONS = {
     "partner-lost": Condition("technical", "medium", "No spare system"),
     "partner-differs": Condition("technical", "medium", "Spare disagrees"),
     "not-delivering": Condition("technical", "medium", "Alarms not sent on"),
+    "no-listener": Condition("technical", "medium", "Monitors not heard"),
+    "no-dashboard": Condition("technical", "medium", "Screens are off"),
+    "restarted": Condition("technical", "low", "Part restarted"),
     "daemon-lost": Condition("technical", "high", "System lost", _COMM_LOST),  # hl7-out raises it
 }
 
@@ -68,6 +76,10 @@ STORY = tuple(name for name, condition in CONDITIONS.items() if condition.kind =
 def condition_of(name: str) -> Condition:
     """Also for one that only a later release knows."""
     return CONDITIONS.get(name) or Condition("technical", "medium", name.replace("-", " ").capitalize())
+
+
+def is_of_a_place(name: str) -> bool:
+    return name in CONDITIONS and CONDITIONS[name].of_a_place
 
 
 def own_code(name: str) -> str:

@@ -6,12 +6,16 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from monitor.errors import MonitorError
 from monitor.protocol.events import Alarm, Care, Status, Stream
+from monitor.protocol.names import check_bed
 
 MAX_REQUEST_BYTES = 65_536
 MAX_PAGE = 2000
 MAX_BED_FILTER = 500
 MAX_NOTE = 280
+MAX_REFUSED, MAX_TESTS = 50, 20  # in one report
+TEST_S, MAX_TEST_S = 30.0, 600.0
 
 _Position = Annotated[int, Meta(ge=0, le=2**62)]
 _Name = Annotated[str, Meta(min_length=1, max_length=128)]
@@ -52,6 +56,10 @@ class GetStrips(_Request, tag="strips"):
     stay: _Name
     id: _Name | None = None
     elapsed_s: _Position = 0
+
+
+class GetReceipts(_Request, tag="receipts"):
+    call: _Name
 
 
 class Deadline(Struct, forbid_unknown_fields=True):
@@ -121,6 +129,34 @@ class AddNote(_Action, tag="note"):
     text: str
 
 
+class StartTest(_Action, tag="test"):
+    bed: _Name
+    by: _Name
+    seconds: Annotated[float, Meta(gt=0, le=MAX_TEST_S)] = TEST_S
+
+
+class PartReport(_Request, tag="part"):
+    """A part of the unit says each second that it is running."""
+
+    part: Literal["hl7", "dashboard", "hl7-out"]
+    run: Annotated[str, Meta(max_length=32)] = ""
+    """Changes when it is started again."""
+    is_own: bool = True
+    """False to the daemon of the other host."""
+    refused: Annotated[dict[str, Annotated[str, Meta(max_length=200)]], Meta(max_length=MAX_REFUSED)] = {}
+    """Why a bed's arterial values are not used. Under "" for those that have no usable name."""
+    took: Annotated[tuple[_Name, ...], Meta(max_length=MAX_TESTS)] = ()
+    """The latest test calls that it has passed on, and those that a screen has fetched."""
+    showed: Annotated[tuple[_Name, ...], Meta(max_length=MAX_TESTS)] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            for bed in filter(None, self.refused):
+                check_bed(bed)
+        except MonitorError as error:
+            raise ValueError(str(error)) from None
+
+
 class Report(_Action, tag="report"):
     """From a program that sends alarms on. A problem is an alarm, and so is no report `within_s`."""
 
@@ -131,9 +167,10 @@ class Report(_Action, tag="report"):
     """The name that it reported under before."""
 
 
-Question = GetHealth | GetSnapshot | GetHistory | GetWindow | GetWave | GetStrips
-Action = Acknowledge | Admit | Discharge | SetLimits | Pause | StandBy | Resume | Transfer | AddNote
-Request = Question | Action | Report
+Question = GetHealth | GetSnapshot | GetHistory | GetWindow | GetWave | GetStrips | GetReceipts
+CareAction = Acknowledge | Admit | Discharge | SetLimits | Pause | StandBy | Resume | Transfer | AddNote
+Action = CareAction | StartTest
+Request = Question | Action | Report | PartReport
 
 
 class Reply(Struct):
@@ -167,6 +204,17 @@ class Health(Struct):
     """`in-step` if it has its partner's actions and samples, `alone` if that was then lost, else `behind`."""
     differences: int = 0
     """How many things it and its partner have disagreed on for more than a moment."""
+    parts: dict[str, str | None] = {}
+    """What is wrong with each part that is expected or running beside it."""
+
+
+class Receipts(Struct):
+    """What has become of a test call."""
+
+    routes: list[str]
+    """Those that are expected or in use."""
+    taken_by: list[str]
+    on_screen: bool = False
 
 
 class BedState(Struct):

@@ -11,7 +11,7 @@ import zmq
 
 from monitor.errors import MonitorError
 from monitor.logs import LimitedLog
-from monitor.protocol.control import MAX_REQUEST_BYTES, Question, Reply, Request
+from monitor.protocol.control import MAX_REQUEST_BYTES, PartReport, Question, Reply, Request
 from monitor.protocol.events import encode
 from monitor.service.journal import Journal
 from monitor.service.sockets import Sockets
@@ -23,6 +23,7 @@ READ_S = 30.0
 UNHEARD_S = 3.0  # a client may have given up on a request that has lain unread for longer
 WAKE_S = 0.05  # after the whole process was stopped, libzmq needs a moment to read what has queued up
 
+_REPORTS_AS = {"hl7": ["feed"], "dashboard": ["reader"], "hl7-out": []}  # besides a viewer
 _decode = msgspec.json.Decoder(Request).decode
 
 
@@ -57,7 +58,7 @@ class _Waiting:
 class ControlSocket:
     def __init__(self, sockets: Sockets, answer: Callable[[Request], object]) -> None:
         options = {zmq.MAXMSGSIZE: MAX_REQUEST_BYTES, zmq.RCVHWM: 100, zmq.SNDHWM: 16}
-        self.socket = sockets.bind("control", zmq.ROUTER, "viewer", options)
+        self.socket = sockets.bind("control", zmq.ROUTER, "any", options)
         self._sockets, self._answer, self._log = sockets, answer, LimitedLog(__name__)
         self._waiting: list[_Waiting] = []
         self._emptied_at = time.monotonic()
@@ -76,9 +77,9 @@ class ControlSocket:
             sender, *rest, body = self.socket.recv_multipart(copy=False)
             # REQ puts an empty frame first and wants it back; DEALER does not.
             envelope = [frame.bytes for frame in (sender, *rest[:2])]
-            reply = self._reply(body)
-            self._waiting.append(_Waiting(envelope, reply, journal.writer.position, began))
-            self.send_replies(journal)
+            if (reply := self._reply(body)) is not None:
+                self._waiting.append(_Waiting(envelope, reply, journal.writer.position, began))
+                self.send_replies(journal)
         self._emptied_at, self._waking_until = began, self._waking_until or 0.0
 
     def send_replies(self, journal: Journal) -> None:
@@ -98,16 +99,23 @@ class ControlSocket:
             raise MonitorError("too many requests are waiting; ask again")
         if isinstance(request, Question):
             return
-        if not self._sockets.may_act(body):
+        if isinstance(request, PartReport):
+            if not self._sockets.has_role(body, "viewer", *_REPORTS_AS[request.part]):
+                raise MonitorError(f"this key cannot report for {request.part}")
+            return
+        if not self._sockets.has_role(body, "viewer"):
             raise MonitorError("this key can only read; acting needs a viewer's key")
         now = time.monotonic()
         may_be_old = now - self._emptied_at > UNHEARD_S or now < (self._waking_until or 0)
         if request.deadline is None and may_be_old:
             raise MonitorError("the request expired while the daemon was not reading; nothing was done")
 
-    def _reply(self, body: zmq.Frame) -> bytes | Future[object]:
+    def _reply(self, body: zmq.Frame) -> bytes | Future[object] | None:
         try:
             request = _decode(body.bytes)
+            if not (isinstance(request, PartReport) or self._sockets.has_role(body, "viewer", "reader")):
+                self._log.write(logging.WARNING, "key refused", reason="a feed's key can only report")
+                return None  # as for any key that is not listed
             self._admit(request, body)
             result = self._answer(request)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:

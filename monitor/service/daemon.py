@@ -28,12 +28,13 @@ from monitor.service.ingest import Ingest
 from monitor.service.journal import LAST_COMMIT_S, Journal
 from monitor.service.metrics import MetricsServer
 from monitor.service.partner import Partner
+from monitor.service.parts import Parts
 from monitor.service.publisher import Publisher
 from monitor.service.senders import Senders
 from monitor.service.sockets import Sockets
 from monitor.service.writer import PATIENCE_S
 from monitor.settings.schema import Settings
-from monitor.ward import views
+from monitor.ward import places, views
 from monitor.ward.saving.beds import restore_beds, save_beds
 from monitor.ward.source.feeds import RECONNECT_S
 from monitor.ward.ward import Ward
@@ -78,6 +79,7 @@ class Daemon:
         self._held: Batch | None = None  # until the partner's journal has been read
         self._was_in_trouble = True  # the last run may have been
         self._senders, self._partner = Senders(settings, self._started), None
+        self._parts = Parts(settings, self._started)
         if settings.partner:
             partner = Partner(self._ward, self._journal.id, self._started)
             self._partner = cleanup.enter_context(closing(partner))
@@ -234,6 +236,11 @@ class Daemon:
             "partner-differs": partner.check_agreement(now) if partner else is_well,
             "not-delivering": self._senders.check(now),
         }
+        # After a stall, the parts' reports are still queued too.
+        if now >= self._awake_at and not overloaded:
+            checks |= self._parts.check(now)
+            if (refused := self._parts.refused(now)) is not None:
+                events += places.follow_refusals(self._ward.beds, refused, wall)
         for condition, (is_known, problem) in checks.items():
             if is_known:
                 events += self._timers.report(condition, problem, wall, renew=condition != "partner-lost")
@@ -273,16 +280,20 @@ class Daemon:
         self._publisher.heartbeat(heartbeat)
 
     def _health(self) -> requests.Health:
-        beds, ingest, levels = self._ward.beds, self._ingest, views.levels(self._ward)
-        open_alarms = [a for bed in beds.by_name.values() if bed.stay for a in bed.stay.book.alarms.values()]
+        ingest, levels, shown = self._ingest, views.levels(self._ward), views.shown_alarms(self._ward)
+        own = (
+            one
+            for one in shown
+            if one.condition == "refused" or (one.bed == DAEMON and one.priority != "low")
+        )
         return requests.Health(
             release=self._version,
             profile=self._settings.profile,
             uptime_s=round(self._uptime_s(), 1),
             beds=sum(levels.values()),
             levels=levels,
-            alarms=dict(Counter(alarm.condition for alarm in open_alarms if alarm.shown)),
-            problems=[alarm.message for alarm in open_alarms if alarm.bed == DAEMON],
+            alarms=dict(Counter(alarm.condition for alarm in shown)),
+            problems=[alarm.message for alarm in own],
             packets=ingest.packets,
             refused_packets=ingest.refused,
             duplicate_samples=ingest.duplicates,
@@ -293,6 +304,7 @@ class Daemon:
             heard=self._feeds.count_heard(time.monotonic()),
             pair=self._partner.standing(time.monotonic()) if self._partner else None,
             differences=self._partner.count_differences(time.monotonic()) if self._partner else 0,
+            parts=self._parts.states(time.monotonic(), self._senders.check(time.monotonic())),
         )
 
     def _answer(self, request: requests.Request) -> object:
@@ -313,6 +325,14 @@ class Daemon:
                 return views.window(self._ward, request.bed)
             case requests.GetWave():
                 return views.wave(self._ward, request.bed)
+            case requests.GetReceipts():
+                receipts = self._parts.receipts(request.call, time.monotonic())
+                if self._metrics:
+                    self._metrics.add_receipt(request.call, receipts)
+                return receipts
+            case requests.PartReport():
+                self._parts.take(request, time.monotonic())
+                return []
             case requests.Report():
                 self._senders.take(request, time.monotonic())
                 return []

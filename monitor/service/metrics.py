@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Iterator
+from http.server import BaseHTTPRequestHandler
 
-from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from monitor.exposing import Exposed
 from monitor.protocol.conditions import CONDITIONS
-from monitor.protocol.control import Health
-from monitor.settings.endpoints import listening_on
+from monitor.protocol.control import Health, Receipts
 from monitor.settings.schema import Metrics
 from monitor.ward.views import Reading
 
@@ -32,6 +33,12 @@ def _bed_metrics(readings: list[Reading]) -> list[Metric]:
     for reading in readings:
         bed, status = reading.bed, reading.status
         care.add_metric([bed, reading.care], 1)
+        for alarm in reading.alarms:
+            alarms.add_metric(
+                [bed, alarm.condition, alarm.priority, "paused" if alarm.paused else alarm.state], 1
+            )
+            if alarm.call and (alarm.calls or alarm.state == "acknowledged"):
+                calls.add_metric([bed, alarm.condition, alarm.priority, alarm.call], alarm.calls)
         if reading.target_mmhg is None:
             continue
         sample_time.add_metric([bed], reading.sample_time_s)
@@ -41,12 +48,6 @@ def _bed_metrics(readings: list[Reading]) -> list[Metric]:
             pressure.add_metric([bed], status.map)
         if status and status.low_fraction is not None:
             low_fraction.add_metric([bed], status.low_fraction)
-        for alarm in reading.alarms:
-            alarms.add_metric(
-                [bed, alarm.condition, alarm.priority, "paused" if alarm.paused else alarm.state], 1
-            )
-            if alarm.call and (alarm.calls or alarm.state == "acknowledged"):
-                calls.add_metric([bed, alarm.condition, alarm.priority, alarm.call], alarm.calls)
     return families
 
 
@@ -54,13 +55,23 @@ class MetricsServer:
     """Serves the last health that the main loop gave it, and how old that is."""
 
     def __init__(self, settings: Metrics, health: Health, readings: list[Reading]) -> None:
-        settings.check_host()
+        self._scraped: list[Reading] | None = None
         self.update(health, readings)
         registry = CollectorRegistry()
         registry.register(self)
         ProcessCollector(registry=registry)
-        with listening_on(f"{settings.host}:{settings.port} (metrics.port)"):
-            self._server, _ = start_http_server(settings.port, settings.host, registry)
+        self._server = Exposed(settings, settings.port, "metrics.port", registry, self._note_scrape)
+
+    def _note_scrape(self, request: BaseHTTPRequestHandler) -> None:
+        if "X-Prometheus-Scrape-Timeout-Seconds" in request.headers:  # a person's look proves nothing
+            self._scraped = self._readings
+
+    def add_receipt(self, call: str, receipts: Receipts) -> None:
+        """Prometheus is a route once it has been here."""
+        if (scraped := self._scraped) is not None:
+            receipts.routes.append("prometheus")
+            if any(alarm.call == call and alarm.calls for bed in scraped for alarm in bed.alarms):
+                receipts.taken_by.append("prometheus")
 
     def update(self, health: Health, readings: list[Reading]) -> None:
         self._health, self._readings, self._updated = health, readings, time.monotonic()
@@ -92,5 +103,4 @@ class MetricsServer:
             yield from _bed_metrics(self._readings)
 
     def close(self) -> None:
-        self._server.shutdown()
-        self._server.server_close()
+        self._server.close()

@@ -14,6 +14,7 @@ from monitor.protocol.control import BedState, Health
 from monitor.protocol.events import Event
 from monitor.protocol.keys import SERVER_FILE, read_key
 from monitor.service.following import Follower
+from monitor.service.senders import Verdict
 from monitor.text import printable
 from monitor.ward import views
 from monitor.ward.sharing.copying import ON_TIME_S
@@ -27,9 +28,6 @@ HOLD_S = 2.5
 A_MOMENT_S = 2.0
 PATIENCE_S, CATCHING_UP_S = 4.0, 12.0
 DIFFERS_AFTER_S = 15.0
-
-Verdict = tuple[bool, str | None]
-"""Whether anything can be said yet, and what is wrong."""
 
 
 def _is_silent(bed: BedState) -> bool:
@@ -123,6 +121,8 @@ class Partner:
             cause = "does not answer"
         elif health.heard < own.heard and self.standing(now) != "behind":
             cause = "gets no samples for some beds"
+        elif lacks := {"no-listener", "no-dashboard"} & health.alarms.keys():
+            cause = f"lacks its {' and its '.join(sorted(name.removeprefix('no-') for name in lacks))}"
         elif health.pair not in ("in-step", None) or self.standing(now) != "in-step":
             cause, self._working_at = "is not in step with this one", now
         else:

@@ -8,6 +8,9 @@ from monitor.text import printable
 FIRST_REPORT_S = 30.0
 MAX_SENDERS = 20
 
+Verdict = tuple[bool, str | None]
+"""Whether anything can be said yet, and what is wrong."""
+
 
 class Senders:
     """Each reports how it is doing, and by when it will report again."""
@@ -22,8 +25,7 @@ class Senders:
             raise MonitorError(f"at most {MAX_SENDERS} senders may report")
         self._reports[report.name] = (report.problem, now + report.within_s)
 
-    def check(self, now: float) -> tuple[bool, str | None]:
-        """Whether anything can be said yet, and what is wrong with them."""
+    def check(self, now: float) -> Verdict:
         if not self._reports:
             problem = "Alarms are not being sent on: hl7-out is not running" if self._expects_one else None
             return now - self._started > FIRST_REPORT_S, problem

@@ -41,9 +41,10 @@ class Sockets:
             own = read_key(folder / SERVER_FILE, "secret")
             self._secret, keys = own.secret, {role: allowed_keys(folder, role) for role in ROLES}
             keys["reader"][own.public] = "partner"  # the other daemon of a pair has the same key
-        self._actors = keys.get("viewer")
+        self._keys = dict(keys)
         if keys:
             keys["viewer"] = keys["viewer"] | keys.pop("reader")  # they share the sockets
+            keys["any"] = keys["viewer"] | keys["feed"]
         self._context = zmq.Context()
         if keys:
             self._authenticator = ThreadAuthenticator(self._context)
@@ -83,9 +84,9 @@ class Sockets:
             raise MonitorError(f"cannot listen on {endpoint} (endpoints.{name}): {cause}{hint}") from None
         return socket
 
-    def may_act(self, frame: zmq.Frame) -> bool:
-        """Whether its sender's key is a viewer's. The authenticator makes the public key the user's id."""
-        return self._actors is None or frame.get("User-Id") in self._actors
+    def has_role(self, frame: zmq.Frame, *roles: str) -> bool:
+        """Whether its sender's key has one of these. The authenticator makes the public key the user's id."""
+        return not self._keys or any(frame.get("User-Id") in self._keys[role] for role in roles)
 
     def close(self) -> None:
         if self._authenticator:

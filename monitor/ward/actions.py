@@ -10,7 +10,7 @@ from monitor.protocol.events import Event, encode
 from monitor.protocol.names import DAEMON
 from monitor.protocol.packets import to_us
 from monitor.settings.schema import Settings
-from monitor.ward import care
+from monitor.ward import care, places
 from monitor.ward.bed import Cause, Done, Moment, short_hash
 from monitor.ward.book import alarms
 from monitor.ward.census.beds import Beds
@@ -76,6 +76,8 @@ class CareActions:
                 # Both daemons of a pair get the same request id, and so agree on the stay's.
                 known_by = (action.request_id, wall.date()) if action.request_id else (wall,)
                 return self.admit(action.bed, short_hash(action.bed, *known_by), cause, now)
+            case requests.StartTest():
+                return places.start_test(self._beds, self._settings, action.bed, action.seconds, cause)
         at = self._beds.occupied(action.bed, [])
         match action:
             case requests.Discharge():
@@ -96,6 +98,12 @@ class CareActions:
         return at.out
 
     def _acknowledge(self, alarm_id: str, cause: Cause, wall: datetime) -> list[Event]:
+        out: list[Event] = []
+        for at, _ in places.moments(self._beds, wall, out):
+            for alarm in [one for one in at.stay.book.alarms.values() if one.id == alarm_id]:
+                alarms.acknowledge(at, alarm, cause)
+        if out:
+            return out
         beds = self._beds.by_name.values()
         open_alarms = ((bed, alarm) for bed in beds if bed.stay for alarm in bed.stay.book.alarms.values())
         found = next(((bed, alarm) for bed, alarm in open_alarms if alarm.id == alarm_id), None)

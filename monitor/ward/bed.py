@@ -10,7 +10,7 @@ from msgspec import Struct, field
 from monitor.protocol.events import Alarm, Care, Event, Stream
 from monitor.protocol.packets import from_us
 from monitor.ward.slot import SavedSlot
-from monitor.ward.stay import Stay
+from monitor.ward.stay import Book, Stay
 
 
 def short_hash(*parts: object) -> str:
@@ -81,6 +81,14 @@ class Shared(Struct):
     """Of the partner's older deeds, nothing tells whether they were done here."""
 
 
+class Place(Struct):
+    """A bed's own alarms. Its owner is `places.py`."""
+
+    book: Book = field(default_factory=Book)
+    test_until: datetime | None = None
+    refused_at: datetime | None = None
+
+
 class Bed(Struct, omit_defaults=True, eq=False):
     """The journal stores this as JSON: add fields with defaults, and never rename one."""
 
@@ -99,6 +107,7 @@ class Bed(Struct, omit_defaults=True, eq=False):
     notices: list[str] = field(default_factory=list)
     departed: list[Departed] = field(default_factory=list)
     shared: Shared | None = None
+    places: dict[str, Place] = field(default_factory=dict)
 
     def moment(self, out: list[Event], elapsed_s: int | None = None) -> "Moment":
         """A moment of the stay in it: by default, that of the newest whole second."""

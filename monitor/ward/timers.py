@@ -5,7 +5,7 @@ from datetime import datetime
 from monitor.protocol.events import Alarm, Event
 from monitor.protocol.names import DAEMON
 from monitor.settings.schema import Settings
-from monitor.ward import care
+from monitor.ward import care, places
 from monitor.ward.book import alarms
 from monitor.ward.census.beds import Beds
 from monitor.ward.rules.findings import Finding
@@ -23,7 +23,7 @@ class Timers:
 
     def end_quiet(self, wall: datetime) -> list[Event]:
         """End the pauses and the acknowledgements whose time is up."""
-        out: list[Event] = []
+        out = places.follow_clock(self._beds, self._timeout_s, wall)
         for name in sorted(self._beds.quiet):
             bed = self._beds.by_name.get(name)
             stay = bed.stay if bed else None

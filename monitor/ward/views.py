@@ -8,6 +8,7 @@ from monitor.protocol.control import BedState, Strip, Window
 from monitor.protocol.events import PRIORITIES, Alarm, Status
 from monitor.protocol.names import DAEMON
 from monitor.protocol.waves import KeptStrip, unpack_strip
+from monitor.ward import places
 from monitor.ward.bed import Bed
 from monitor.ward.book.alarms import as_it_stands
 from monitor.ward.stay import MONITORING, Stay
@@ -25,12 +26,13 @@ def _status(stay: Stay) -> Status | None:
     return replace(status, care=str(stay.care.state), level=status.level if keeps_level else "unknown")
 
 
-def _state(bed: Bed) -> BedState:
+def _state(bed: Bed, of_place: list[Alarm]) -> BedState:
     if bed.stay is None:
-        return BedState(bed.name, bed.seqs, bed.stream, None, [], [], bed.came_from)
+        return BedState(bed.name, bed.seqs, bed.stream, None, of_place, [], bed.came_from)
     stay = bed.stay
     open_alarms = [as_it_stands(stay, alarm) for alarm in stay.book.alarms.values()]
     open_alarms.sort(key=lambda alarm: (not alarm.shown, -PRIORITIES.index(alarm.priority)))
+    open_alarms += of_place
     time = bed.moment([]).time if stay.source.has_samples else None
     return BedState(
         bed.name, bed.seqs, bed.stream, _status(stay), open_alarms, stay.care.actions, bed.came_from, time
@@ -39,7 +41,11 @@ def _state(bed: Bed) -> BedState:
 
 def states(ward: Ward, names: tuple[str, ...]) -> list[BedState]:
     known = ward.beds.by_name
-    return [_state(known[name]) for name in dict.fromkeys(names or known) if name in known]
+    return [
+        _state(known[name], places.open_alarms(ward.beds, name))
+        for name in dict.fromkeys(names or known)
+        if name in known
+    ]
 
 
 def window(ward: Ward, name: str) -> Window:
@@ -80,18 +86,28 @@ class Reading(NamedTuple):
     alarms: tuple[Alarm, ...] = ()
 
 
-def _reading(bed: Bed) -> Reading:
+def _reading(bed: Bed, of_place: list[Alarm]) -> Reading:
     stay = bed.stay
     if stay is None or stay.is_vacant:
-        return Reading(bed.name, "empty")
+        return Reading(bed.name, "empty", alarms=tuple(of_place))
     status = _current_status(stay) if stay.care.is_monitored else None
-    shown = tuple(alarm for alarm in stay.book.alarms.values() if alarm.shown)
+    shown = tuple(alarm for alarm in (*stay.book.alarms.values(), *of_place) if alarm.shown)
     time_s = stay.slot.until_us / 1e6 if stay.source.has_samples else 0.0
     return Reading(bed.name, str(stay.care.state), time_s, stay.care.limits.low_mmhg, status, shown)
 
 
 def readings(ward: Ward) -> list[Reading]:
-    return [_reading(bed) for bed in ward.beds.by_name.values() if bed.name != DAEMON]
+    return [
+        _reading(bed, places.open_alarms(ward.beds, name))
+        for name, bed in ward.beds.by_name.items()
+        if name != DAEMON
+    ]
+
+
+def shown_alarms(ward: Ward) -> list[Alarm]:
+    daemon, beds = ward.beds.by_name[DAEMON], ward.beds.by_name.values()
+    books = [*(bed.stay.book for bed in beds if bed.stay), *(place.book for place in daemon.places.values())]
+    return [alarm for book in books for alarm in book.alarms.values() if alarm.shown]
 
 
 def levels(ward: Ward) -> dict[str, int]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.clients.board import Board
-from tests.wards import Rig, minutes, wave
+from tests.wards import Rig, after, minutes, wave
 
 
 def board_of(rig):
@@ -66,3 +66,32 @@ def test_the_map_that_is_shown_is_not_averaged_over_seconds_that_never_came():
     for event in rig.send([50]):
         board.apply(event)
     assert board.beds["b"].mmhg == 50
+
+
+def test_a_test_alarm_covers_no_alarm_and_outranks_no_sick_patient():
+    rig = Rig()
+    for bed, mmhg in (("a well", 80), ("tested", 80), ("sick and tested", 40), ("sicker", 30)):
+        rig.send(minutes((20, mmhg)), bed=bed)
+    acknowledge_all(rig)
+    for bed in ("tested", "sick and tested"):
+        rig.act("test", bed=bed)
+    beds = board_of(rig).beds
+    assert order(rig) == ["sicker", "sick and tested", "tested", "a well"]
+    assert [alarm.condition for alarm in beds["sick and tested"].alarms][-1] == "test"
+    assert beds["tested"].shown_status().level == "clear"
+
+
+def test_a_beds_own_alarm_stays_on_show_whoever_comes_or_goes():
+    def tile():
+        bed = board_of(rig).beds.get("b")
+        return bed and (bed.not_live, [alarm.condition for alarm in bed.alarms])
+
+    rig = Rig()
+    rig.refuse({"b": "why"})
+    assert tile() == ("no patient", ["refused"])
+    rig.act("admit")
+    assert tile() == ("waiting for feed", ["refused"])
+    rig.act("discharge")
+    assert tile() == ("no patient", ["refused"])
+    rig.refuse({}, after(1000))
+    assert tile() is None

@@ -174,13 +174,15 @@ def test_a_call_that_only_a_daemon_of_1_1_0_makes_pages(check):
 
 def test_each_of_the_daemons_own_alarms_pages_and_no_other(check):
     names = [*CONDITIONS, "of-a-later-release"]
-    own, shared = names[names.index("not-storing") :], ("partner-lost", "partner-differs", "not-delivering")
+    own = names[names.index("not-storing") :]
+    shared = ("partner-lost", "partner-differs", "not-delivering", "refused")
+    of_parts = {"no-listener": "AhePartDown", "no-dashboard": "AhePartDown", "restarted": "AhePartRestarted"}
     said = scrape() + [("ahe_alarms", {"condition": name}, 1) for name in names if name != "feed-silent"]
     pages = [
         {"alertname": "AheSpareLost" if "partner" in name else "AheMonitorImpaired", "condition": name}
         for name in shared
     ] + [
-        about(instance, "AheMonitorImpaired") | {"condition": name}
+        about(instance, of_parts.get(name, "AheMonitorImpaired")) | {"condition": name}
         for name in own
         for instance in "AB"
         if name not in shared

@@ -32,6 +32,11 @@ def as_it_stands(stay: Stay, alarm: Alarm) -> Alarm:
     )
 
 
+def of_stay(alarm: Alarm, stay_id: str) -> Alarm:
+    """A bed's own alarm, as that of whoever is in it now."""
+    return replace(alarm, stay=stay_id)
+
+
 def _next_call(at: Moment, alarm: Alarm) -> str:
     """From what both daemons of a pair know alike, though they may call a moment apart."""
     after_quiet = short_hash(at.bed.name, alarm.condition, alarm.request_id)
@@ -79,9 +84,16 @@ def note_collapse(at: Moment, condition: str) -> None:
             _note_seen(at.stay)
 
 
-def begin(at: Moment, condition: str, message: str, story: str | None = None, **details: Any) -> None:
+def begin(
+    at: Moment,
+    condition: str,
+    message: str,
+    story: str | None = None,
+    known_by: str | None = None,
+    **details: Any,
+) -> None:
     # From the data alone, so that two daemons on one feed agree, whenever each of them joined it.
-    alarm_id = short_hash(at.bed.name, at.stay.slot.patient, condition, at.time.isoformat())
+    alarm_id = short_hash(at.bed.name, at.stay.slot.patient, condition, known_by or at.time.isoformat())
     alarm = Alarm(
         **at.live_stamp(),
         id=alarm_id,

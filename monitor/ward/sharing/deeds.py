@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 
+from monitor.protocol.conditions import is_of_a_place
 from monitor.protocol.control import BedState
 from monitor.protocol.events import Alarm, Care, Event, Stream, subject_of
 from monitor.protocol.names import DAEMON
@@ -61,7 +62,7 @@ def is_deed(event: Event) -> bool:
         case Stream(state="admitted" | "discharged"):
             return _is_a_persons(event)
         case Alarm(state="acknowledged", paused=False):
-            return event.bed != DAEMON
+            return event.bed != DAEMON and not is_of_a_place(event.condition)
     return False
 
 
