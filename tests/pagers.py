@@ -37,7 +37,7 @@ class Page(NamedTuple):
 class Server(ExitStack):
     def __init__(self, folder, port, command):
         super().__init__()
-        self._folder, self._port, self._command = folder, port, command
+        self._folder, self.url, self._command = folder, f"http://127.0.0.1:{port}", command
 
     def start(self):
         log = self.enter_context((self._folder / "paging.log").open("ab"))
@@ -54,7 +54,7 @@ class Server(ExitStack):
     def get(self, path):
         """None while it is not ready."""
         assert self._process.poll() is None, (self._folder / "paging.log").read_text()
-        with suppress(OSError), urlopen(f"http://127.0.0.1:{self._port}{path}", timeout=10) as answer:
+        with suppress(OSError), urlopen(self.url + path, timeout=10) as answer:
             return json.load(answer)
 
 

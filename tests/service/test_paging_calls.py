@@ -175,6 +175,10 @@ def test_each_kind_of_call_pages_once(tmp_path, request, upset):
             ward.control.report(Report(name="hl7-out", within_s=3600, problem="It is refused"))
 
         UPSETS[upset](pager, make_calls)
+        began, asking = time.time(), ("--seconds", 600, "--alertmanager", pager.alertmanager.url)
+        test = pair.clients.run("test-alarm", "goes-on", "--by", "Eng E", *asking)
+        ward.expected["goes-on", "test", ward.calling("goes-on", "test").call] = began
+        assert "Prometheus: took it: it has scraped the call\nAlertmanager: took it" in test.stdout
         ward.assert_paged_once(request)
 
 

@@ -196,6 +196,16 @@ def test_a_daemon_that_lacks_its_partners_samples_is_behind_and_is_not_chosen(pa
         assert subscriber.endpoints == a.reached_at
 
 
+def test_a_part_that_one_host_lacks_is_told_by_both(tmp_path):
+    with Pair(tmp_path, 'parts = ["dashboard"]') as pair:
+        a, b = pair.hosts
+        for host in (b, a):
+            host.serve(program=patched("from monitor.service import parts; parts.FIRST_REPORT_S = 0"))
+        a.listener("dashboard")
+        wait_for(lambda: "lacks its dashboard" in str(health(a).problems) and len(health(a).problems) == 1)
+        assert "no-dashboard" in health(b).alarms
+
+
 def test_with_shared_keys_each_daemon_can_ask_the_other(tmp_path):
     run("keygen", "reader", "desk", "--keys", tmp_path / "keys", "--out", key := tmp_path / "desk.secret")
     with Pair(tmp_path, keys=f'[security]\nkeys_dir = "{tmp_path / "keys"}"') as pair:
