@@ -25,8 +25,9 @@ def _stay_id(bed: Bed) -> str:
 
 
 def _moment(beds: Beds, name: str, wall: datetime, out: list[Event]) -> Moment:
-    daemon = beds.daemon(wall, out)
-    bed, place = beds.by_name.setdefault(name, Bed(name)), daemon.bed.places.setdefault(name, Place())
+    daemon = beds.by_name[DAEMON]
+    assert daemon.stay
+    bed, place = beds.by_name.setdefault(name, Bed(name)), daemon.places.setdefault(name, Place())
     # To a display, an event of another stay would mean that the patient has left.
     stand_in = Stay(_stay_id(bed), daemon.stay.slot, book=place.book)
     return Moment(bed, stand_in, bed.stay.slot.elapsed_s if bed.stay else 0, wall, out)
@@ -55,7 +56,7 @@ def open_alarms(beds: Beds, name: str) -> list[Alarm]:
 
 def _is_known(beds: Beds, settings: Settings, name: str) -> bool:
     planned = (bed for row in settings.dashboard.plan for bed in row)
-    return name in {*beds.by_name, *settings.beds, *settings.hl7_out.locations, *planned} - {DAEMON, ""}
+    return name in {*beds.by_name, *settings.beds, *settings.hl7_out.locations, *planned} - {DAEMON}
 
 
 def start_test(beds: Beds, settings: Settings, name: str, seconds: float, cause: Cause) -> list[Event]:
@@ -66,7 +67,7 @@ def start_test(beds: Beds, settings: Settings, name: str, seconds: float, cause:
             f"there is no bed named {name!r}: name one as its monitor does, or list it in dashboard.plan"
         )
     at = _moment(beds, name, cause.wall, [])
-    alarms.enter(at, Finding("test", False, "Another test takes its place"))
+    alarms.enter(at, Finding("test", holds=False, message="Another test takes its place"))
     message = f"This is a test by {cause.by}, and not about a patient. It ends by itself"
     alarms.begin(at, "test", message, known_by=cause.request_id, raised_at=cause.wall)
     beds.by_name[DAEMON].places[name].test_until = cause.wall + timedelta(seconds=seconds)
@@ -79,7 +80,7 @@ def follow_clock(beds: Beds, timeout_s: float, wall: datetime) -> list[Event]:
     for at, place in moments(beds, wall, out):
         # A clock that was set back must not prolong it.
         if place.test_until and not 0 < (place.test_until - wall).total_seconds() <= MAX_TEST_S:
-            alarms.enter(at, Finding("test", False, "The test is over"))
+            alarms.enter(at, Finding("test", holds=False, message="The test is over"))
         alarms.time_out(at, timeout_s, wall)
     return out
 
@@ -113,5 +114,5 @@ def follow_refusals(beds: Beds, refused: dict[str, str], wall: datetime) -> list
             place.refused_at = wall
         is_unlisted = place.refused_at and abs(wall - place.refused_at) > UNLISTED
         if why_over := _why_no_matter(at.bed) or (is_unlisted and "Nothing is refused any more"):
-            alarms.enter(at, Finding("refused", False, why_over))
+            alarms.enter(at, Finding("refused", holds=False, message=why_over))
     return out

@@ -60,7 +60,9 @@ def test_it_ends_by_itself_also_after_a_restart_or_with_the_clock_set_back(wall_
 def test_it_lasts_as_long_as_was_asked():
     rig = monitored()
     rig.act("test", seconds=100)
-    assert [len(rig.check_clock(after(seconds))) for seconds in (99.5, 100, 101)] == [0, 1, 0]
+    assert [one.time for seconds in (99.5, 100, 101) for one in rig.check_clock(after(seconds))] == [
+        after(100)
+    ]
 
 
 def test_an_acknowledgement_ends_it_and_is_nothing_for_a_partner_to_copy():
@@ -187,6 +189,7 @@ def test_a_listener_that_has_only_just_started_does_not_end_it(sign):
     rig.refuse(COMMAS, after(sign * 100))
     assert rig.refuse({}, after(sign * 460)) == []
     assert said(rig.refuse({}, after(sign * 461))) == [("refused", "cleared", "Nothing is refused any more")]
+    assert rig.events[-1].time == after(sign * 461)
 
 
 def test_it_waits_for_a_pause_to_end_and_a_standby_ends_it():
