@@ -6,6 +6,7 @@ from monitor.protocol.events import PRIORITIES, Alarm, Event
 from monitor.protocol.names import DAEMON
 from monitor.protocol.notices import Notice, Placement
 from monitor.protocol.packets import to_us
+from monitor.protocol.rekeying import is_rekeying
 from monitor.settings.schema import Settings
 from monitor.ward import care
 from monitor.ward.bed import Cause, Moment
@@ -61,6 +62,9 @@ class Adt:
         self._waiting: set[str] | None = None  # beds with a discharge that waits; None until they are found
 
     def take(self, notice: Notice, now: float, wall: datetime, out: list[Event]) -> None:
+        if is_rekeying(notice):
+            self._beds.rekey(notice.patients[-1].patient, notice.patients[0].patient)
+            return
         seen = self._beds.by_name[DAEMON].notices
         if notice.id in seen:
             return  # sent again after a restart
@@ -73,13 +77,20 @@ class Adt:
             case "merge":
                 retired = (self._identities.find(one.patient, out) for one in notice.patients[1:])
                 for at in filter(None, retired):
-                    self._identities.name(at, first.patient)
-                    care.note(at, "identify", Cause(BY, wall, "The patient's records were merged"))
+                    self._merge(at, first.patient, wall)
             case "discharge":
                 if found := self._find(first, first.bed, notice, out):
                     self._discharge(found, notice, now, wall)
             case _:
                 self._place(first, notice, now, wall, out)
+
+    def _merge(self, at: Moment, survivor: int, wall: datetime) -> None:
+        if self._identities.was_measured_beside(at, survivor):
+            why = "A merge of records was not followed: the other patient was measured in another bed"
+            care.note(at, "note", Cause(BY, wall, why))
+        else:
+            self._identities.name(at, survivor)
+            care.note(at, "identify", Cause(BY, wall, "The patient's records were merged"))
 
     def _in_bed(self, name: str, out: list[Event]) -> Moment | None:
         bed = self._beds.by_name.get(name)
@@ -93,6 +104,7 @@ class Adt:
                 at.stay.patient.known_as
                 or not at.stay.source.has_samples
                 or at.stay.slot.first_us > notice.at_us
+                or self._identities.began_before_they_left(at, who.patient)
             ):
                 return None
             self._identities.name(at, who.patient)
@@ -181,15 +193,16 @@ class Adt:
 
     def _report_in(self, there: Moment, patient: int, notice: Notice, now: float, wall: datetime) -> None:
         """The patient is said to be in a bed where someone is being measured."""
-        stay = there.stay
-        if not stay.patient.known_as and not _has_ended_by(stay, notice.at_us):
+        stay, discharge = there.stay, there.stay.patient.discharge
+        changed_us = max(notice.at_us, discharge.at_us) if discharge else None
+        is_elsewhere = self._identities.is_still_elsewhere(there, patient, now)
+        may_be_named = not is_elsewhere and not self._identities.began_before_they_left(there, patient)
+        if may_be_named and not stay.patient.known_as and not _has_ended_by(stay, notice.at_us):
             self._identities.identify(there, patient, now, Cause(BY, wall))
-        elif stay.patient.discharge and _was_seen_since(
-            stay, max(notice.at_us, stay.patient.discharge.at_us)
-        ):
-            theirs_s = (stay.slot.until_us - max(notice.at_us, stay.patient.discharge.at_us)) // 1_000_000
-            stay.patient.discharge = None
-            self._identities.keep_in_doubt(there, patient, "ADT reports a change of patient", theirs_s)
+        elif not is_elsewhere and changed_us is not None and _was_seen_since(stay, changed_us):
+            stay.patient.discharge, theirs_s = None, (stay.slot.until_us - changed_us) // 1_000_000
+            named = patient if may_be_named else 0
+            self._identities.keep_in_doubt(there, named, "ADT reports a change of patient", theirs_s)
         else:
             care.note(there, "note", Cause(BY, wall, "Another patient is reported in this bed"))
 

@@ -16,6 +16,13 @@ from monitor.ward.stay import VACANT, CarePlan, Patient, Stay
 REMEMBERED_STAYS = 8
 
 
+def _with_keyed(known_as: list[int], unkeyed: int, keyed: int) -> list[int]:
+    """The old token stays, for a listener that has yet to be given the key."""
+    others = [known for known in known_as if known != keyed]
+    at = others.index(unkeyed)
+    return known_as if keyed in known_as[:at] else [*others[:at], keyed, *others[at:]]
+
+
 class Beds:
     def __init__(self, settings: Settings, engine: Engine) -> None:
         self.by_name: dict[str, Bed] = {DAEMON: Bed(DAEMON, Stay("", engine.nobody))}
@@ -71,6 +78,28 @@ class Beds:
         if bed.stay:
             self._unindex(bed.stay, bed)
             bed.stay.patient.known_as = []
+
+    def rekey(self, unkeyed: int, keyed: int) -> None:
+        """Whatever is known by the one token is known by the other. Nothing has happened to the patient."""
+        for bed in self.by_name.values():
+            stay = bed.stay
+            if stay and stay.slot.patient == unkeyed and stay.slot.sender:  # other feeds have no key
+                stay.slot.name_patient(keyed)
+                self.changed.add(bed.name)
+            if stay and unkeyed in stay.patient.known_as:
+                stay.patient.known_as = _with_keyed(stay.patient.known_as, unkeyed, keyed)
+                self.index(bed)
+            for at, earlier in enumerate(bed.earlier_stays):
+                if earlier.known_as and unkeyed in (earlier.patient, earlier.known_as):
+                    patient, known_as = (
+                        keyed if one == unkeyed else one for one in (earlier.patient, earlier.known_as)
+                    )
+                    bed.earlier_stays[at] = earlier._replace(patient=patient, known_as=known_as)
+                    self.changed.add(bed.name)
+            for departed in bed.departed:
+                if unkeyed in departed.known_as:
+                    departed.known_as = _with_keyed(departed.known_as, unkeyed, keyed)
+                    self.changed.add(bed.name)
 
     def daemon(self, wall: datetime, out: list[Event]) -> Moment:
         """The daemon's own alarms are those of a bed with no samples, so their time is the clock's."""

@@ -46,6 +46,10 @@ def _longest_away_us(where: Moment | Departed) -> int:
     return IN_DOUBT_US if isinstance(where, Departed) and where.was_discharged else AWAY_US
 
 
+def _began_before_the_end_of(other: Moment | Departed, at: Moment) -> bool:
+    return at.stay.slot.first_valid_us - _valid_until_us(other) < -MOVED_US
+
+
 def _is_more_like(mmhg: float, other: Moment | Departed, stay: Stay) -> bool:
     theirs = other.last_mmhg if isinstance(other, Departed) else other.stay.slot.last_valid_mmhg
     return abs(mmhg - theirs) + NEARER_MMHG <= abs(mmhg - stay.slot.last_valid_mmhg)
@@ -71,6 +75,29 @@ class Identities:
         return (
             found if found and found.stay.slot.valid_until_us is not None else self._moves.departed(patient)
         )
+
+    def began_before_they_left(self, at: Moment, patient: int) -> bool:
+        """Whether this stay's signal began while that patient was measured elsewhere: it is not theirs."""
+        other = self._elsewhere(at, patient)
+        return other is not None and _began_before_the_end_of(other, at)
+
+    def was_measured_beside(self, at: Moment, patient: int) -> bool:
+        """Whether this stay and that patient's have had a signal at the same time."""
+        other = self.find(patient, at.out, apart_from=at.stay)
+        return (
+            other is not None and _began_before_the_end_of(other, at) and _began_before_the_end_of(at, other)
+        )
+
+    def is_still_elsewhere(self, at: Moment, patient: int, now: float) -> bool:
+        """Whether nothing shows yet that their signal in another bed has stopped."""
+        other = self._elsewhere(at, patient)
+        if not isinstance(other, Moment) or other.stay.source.phase != "running":
+            return False
+        slot = other.stay.slot
+        is_heard = slot.overdue_s(now) <= self._settings.alarms.silent_after_s
+        has_pressure = slot.until_us - _valid_until_us(other) < MOVED_US
+        is_outlasted = at.stay.slot.until_us - slot.until_us >= MOVED_US + slot.interval_s * SECOND_US
+        return is_heard and has_pressure and not is_outlasted
 
     def name(self, at: Moment, patient: int) -> None:
         """Know the stay by this identifier first."""
@@ -160,7 +187,8 @@ class Identities:
         if (
             other
             and not was_known
-            and -MOVED_US <= stay.slot.first_valid_us - _valid_until_us(other) <= _longest_away_us(other)
+            and not _began_before_the_end_of(other, at)
+            and stay.slot.first_valid_us - _valid_until_us(other) <= _longest_away_us(other)
         ):
             self._absorb(at, other, cause or FOLLOWED, now)
             return

@@ -102,6 +102,7 @@ class Moves:
         slot = self._beds.take_out(bed).slot
         stay = msgspec.json.decode(kept.stay, type=Stay, dec_hook=lambda *_: slot)
         slot.restore(kept.slot)
+        stay.patient.known_as = kept.known_as  # which may have been rekeyed since
         self._beds.by_name[DAEMON].departed.remove(kept)
         self._beds.changed.add(DAEMON)
         return self._arrive(

@@ -104,5 +104,7 @@ def test_a_joined_stay_calls_if_its_feed_stops_although_it_gained_no_second(was_
     ann = unit.stay("A")
     if was_discharged:
         unit.adt("discharge", (ANN,))
+    else:
+        unit.end_feed("A")
     assert unit.adt("admit", (ANN, "B")).stay("B") == ann
     assert unit.wait(64).calling("B") == {"feed-silent"}
