@@ -21,8 +21,10 @@ from monitor.hl7.capture import read_capture
 from monitor.hl7.forwarding import Forwarder
 from monitor.hl7.health import Health, HealthServer
 from monitor.hl7.listener import Listener
+from monitor.hl7.outcomes import Outcome
+from monitor.hl7.site_key import read_site_key
 from monitor.hl7.survey import Survey
-from monitor.hl7.translator import Outcome, Translator
+from monitor.hl7.translator import Translator
 from monitor.logs import configure_logging
 from monitor.protocol.control import PartReport
 from monitor.settings.endpoints import Endpoints, dial
@@ -57,7 +59,9 @@ def _dry_run(settings: Hl7, capture: Path | None) -> None:
         listener, stop = Listener(settings, translator, deliver), options.stop_on_signals()
         asyncio.run(_listen(listener, settings, stop, "as a dry run: no bed is monitored", nullcontext()))
     print("\nIn all:", *survey.totals(), sep="\n")
-    for bed, why in translator.unmonitored(time.monotonic()).items():
+    now = time.monotonic()
+    refused = {bed or "(no bed)": why for bed, why in translator.refused(now).items()}
+    for bed, why in (refused | translator.unmonitored(now)).items():
         print(printable(f"Would not be monitored: {bed}: {why}"))
     for bed in translator.shared():
         print(printable(f"Has several senders, which must all be for one patient: {bed}"))
@@ -71,15 +75,19 @@ def _dry_run(settings: Hl7, capture: Path | None) -> None:
 def _forward(settings: Settings, daemons: list[Endpoints], key: KeyFile, config: Path | None) -> None:
     addresses = [dial(daemon.ingest) for daemon in daemons]
     default_spool = options.client_state("hl7", config and str(config.resolve()), addresses[0])
+    key_file = settings.security.patient_key_file
+    site_key = read_site_key(key_file) if key_file else None
     own, stop = settings.hl7, options.stop_on_signals()
     with ExitStack() as cleanup:
-        forwarder = cleanup.enter_context(closing(Forwarder(own, daemons, key, default_spool)))
+        forwarder = cleanup.enter_context(closing(Forwarder(own, daemons, key, default_spool, site_key)))
         listener = Listener(own, forwarder.translator, forwarder.deliver)
         if own.health_port:
             cleanup.enter_context(
                 closing(HealthServer(settings.metrics, own.health_port, listener, forwarder))
             )
-        reports = reporting(daemons, key, lambda: PartReport("hl7"))
+        reports = reporting(
+            daemons, key, lambda: PartReport("hl7", refused=forwarder.translator.refused(time.monotonic()))
+        )
         asyncio.run(_listen(listener, own, stop, f"for the daemon at {' and '.join(addresses)}", reports))
         forwarder.finish()
 

@@ -3,8 +3,9 @@
 import re
 import secrets
 import time
+from contextlib import suppress
 
-from monitor.hl7.message import ESCAPES, Message
+from monitor.hl7.message import ESCAPES, NO_MESSAGE, Message, UnusableError
 
 MAX_MSA_TEXT = 80
 _ERRORS = {"E": ("102", "Data type error"), "R": ("207", "Application internal error")}  # HL7's table 0357
@@ -46,3 +47,19 @@ def ack(message: Message, code: str, reason: str = "") -> bytes:
         else:
             segments.append(["ERR", component * 3 + part.join(error)])
     return "".join(field.join(segment) + "\r" for segment in segments).encode(message.encoding, "replace")
+
+
+def batch_ack(envelope: list[bytes], answers: list[bytes]) -> bytes:
+    """The answers in a batch of their own, with a file's header if theirs had one."""
+    theirs = {segment[:3].decode(): segment for segment in reversed(envelope)}
+    body = b"".join(answers)
+    for head, tail, count in [("BHS", "BTS", len(answers)), ("FHS", "FTS", 1)][: 1 + ("FHS" in theirs)]:
+        message = NO_MESSAGE
+        with suppress(UnusableError):  # its first fields are those of an MSH
+            message = Message(b"MSH" + theirs.get(head, b"")[3:], "latin-1")
+        field, sent = message.delimiters[0], time.strftime("%Y%m%d%H%M%S%z")
+        back = [message.header.raw(number)[:200] for number in (5, 6, 3, 4, 11)]
+        header = [head, message.delimiters[1:], back[0] or "ahe-monitor", *back[1:4], sent, "", "", ""]
+        header += [secrets.token_hex(10), back[4]]
+        body = f"{field.join(header)}\r".encode("latin-1") + body + f"{tail}{field}{count}\r".encode()
+    return body

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from monitor.errors import MonitorError
-from monitor.hl7.framing import START, Frame, Framer
+from monitor.hl7.batches import split
+from monitor.hl7.framing import START, Frame, Framer, wrap
 from monitor.text import unicode_encoding
 
 MAX_BYTES = 200_000_000
-_BEFORE_A_MESSAGE = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*(?=MSH[^\w\s])")
+_FRAMED = re.compile(START + rb"(?:\xef\xbb\xbf)?[ \t\r\n]*(?:MSH|FHS|BHS)")
 
 
 def read_capture(path: Path, max_frame_bytes: int) -> Iterator[Frame]:
@@ -20,10 +21,9 @@ def read_capture(path: Path, max_frame_bytes: int) -> Iterator[Frame]:
     encoding = unicode_encoding(data[:4096])
     if encoding not in (None, "utf-8"):  # as an editor saved it; otherwise each message says its own
         data = data.decode(encoding or "", "replace").encode()
-    if START + b"MSH" in data:
-        yield from Framer(max_frame_bytes).take(data + START)  # which shows up a last one that was cut off
-        return
-    messages = _BEFORE_A_MESSAGE.split(data)[1:]
-    if not messages:
-        raise MonitorError(f"{path} holds no HL7 message: none of its lines starts with MSH")
-    yield from map(Frame, messages)
+    if not _FRAMED.search(data):  # text does not show its frames, so each message gets one
+        messages = [message for message in split(data).messages if message.startswith(b"MSH")]
+        if not messages:
+            raise MonitorError(f"{path} holds no HL7 message: none of its lines starts with MSH")
+        data = b"".join(map(wrap, messages))
+    yield from Framer(max_frame_bytes).take(data + START)  # which shows up a last one that was cut off

@@ -37,7 +37,10 @@ _SHIPPED = {
 }
 _ELSEWHERE = {code.lower(): site for site, codes in VENDORS["elsewhere"].items() for code in codes}
 _AMBIGUOUS = {code: part for part, codes in VENDORS["ambiguous"].items() for code in codes}
-_OTHER_SITE = re.compile(r"\b(NI?BP|CUFF|NON.?INV|PAP\b|PULM|CVP\b|VENOUS|ICP\b|INTRACRAN)")
+_BESIDE = {code.lower(): what for what, codes in VENDORS["beside"].items() for code in codes}
+_CUFF = re.compile(r"\b(NI?BP|CUFF|NON.?INV)")
+_OTHER_SITE = re.compile(_CUFF.pattern + r"|\b(PAP\b|PULM|CVP\b|VENOUS|ICP\b|INTRACRAN)")
+_BESIDE_NAME = re.compile(r"$|.*(SYS|DIA|MEAN|MAP|NI?BP)")
 _MDC = re.compile(r"MDC|11073|IEEE|2\.16\.840\.1\.113883\.6\.24")
 _PDS_NAME = re.compile(r"$|.*(SYS|DIA|MEAN|ART|MAP|IBP)")
 _UNIT_CODES = {
@@ -85,6 +88,11 @@ def _selects(own: Hl7Code, row: Segment, system: str) -> bool:
     )
 
 
+def _said(row: Segment) -> str:
+    """Wherever a row may name its site."""
+    return " ".join((row.raw(3), row.raw(4), row.raw(17), row.raw(20))).upper().replace("_", " ")
+
+
 def meaning_of(row: Segment, own_codes: dict[str, list[Hl7Code]]) -> Meaning | Unread:
     """By OBX-3's own code, or failing that its alternate one."""
     parts, found = [*row.components(3), "", "", "", "", ""], _NOT_ARTERIAL
@@ -93,13 +101,12 @@ def meaning_of(row: Segment, own_codes: dict[str, list[Hl7Code]]) -> Meaning | U
         if not (code in own_codes or code in _SHIPPED or code in _ELSEWHERE or code in _AMBIGUOUS):
             continue
         name, system = (part.strip().upper() for part in parts[first + 1 : first + 3])
-        said = " ".join((row.raw(3), row.raw(4), row.raw(17), row.raw(20))).upper().replace("_", " ")
         own = next((own for own in own_codes.get(code, ()) if _selects(own, row, system)), None)
         if own and (own.sub_id or own.site) and not _OTHER_SITE.search(name.replace("_", " ")):
             return Meaning("site", own.part, is_own=True)
         if code in _ELSEWHERE and not own:
             return Unread(f"not arterial: {_ELSEWHERE[code]} pressure")
-        if _OTHER_SITE.search(said):
+        if _OTHER_SITE.search(_said(row)):
             return Unread("not arterial: the row names another site")
         if own:
             return Meaning("site", own.part, is_own=True)
@@ -112,6 +119,23 @@ def meaning_of(row: Segment, own_codes: dict[str, list[Hl7Code]]) -> Meaning | U
         else:
             found = Unread("not arterial: another coding system")
     return found
+
+
+def beside_the_line(row: Segment) -> str | None:
+    """For a row that is not arterial: what it is, as a key of `beside` in vendors.toml."""
+    parts = [*row.components(3), "", "", "", "", ""]
+    for first in (0, 3):
+        code, name, system = (part.strip().upper() for part in parts[first : first + 3])
+        if _AMBIGUOUS.get(code) in PARTS and _CUFF.search(_said(row)):
+            return f"cuff {_AMBIGUOUS[code]}"
+        if not (what := _BESIDE.get(code.lower())):
+            continue
+        # Any system could have a vendor's own number.
+        is_vendors = system in ("", "MHC", "MINDRAY") and _BESIDE_NAME.match(name)
+        is_mdc = len(code) == 6 and code[0] == "1"
+        if not code.isdecimal() or (_is_of("MDC", code, name, system) if is_mdc else is_vendors):
+            return str(what)
+    return None
 
 
 def unit_factor(components: list[str]) -> float | None:

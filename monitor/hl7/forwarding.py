@@ -7,8 +7,10 @@ from pathlib import Path
 from monitor.clients.connecting import Daemons, KeyFile
 from monitor.clients.outboxes import Outboxes
 from monitor.errors import MonitorError
+from monitor.hl7.outcomes import Outcome
+from monitor.hl7.site_key import Tokens, change_over_until_us
 from monitor.hl7.spool import Spool
-from monitor.hl7.translator import Outcome, Translator
+from monitor.hl7.translator import Translator
 from monitor.settings.schema import Hl7
 
 FLUSH_S = 12.0  # longer than the daemon takes to confirm
@@ -17,15 +19,27 @@ log = logging.getLogger(__name__)
 
 
 class Forwarder:
-    def __init__(self, settings: Hl7, daemons: Daemons, key: KeyFile, default_spool: Path) -> None:
-        self.translator = Translator(settings, self._has_room)
+    def __init__(
+        self,
+        settings: Hl7,
+        daemons: Daemons,
+        key: KeyFile,
+        default_spool: Path,
+        site_key: bytes | None = None,
+    ) -> None:
+        self._tokens = Tokens(site_key)
+        self.translator = Translator(settings, self._has_room, self._tokens)
         self._outbox = Outboxes(daemons, key, settings.buffer_bytes)
         self._spool: Spool | None = None
         self._no_spool: str | None = None
         folder = Path(settings.spool_dir) if settings.spool_dir else default_spool
         try:
+            self._tokens.change_over_until_us = change_over_until_us(folder, site_key, time.time_ns() // 1000)
             self._spool = Spool(folder, lambda: self._outbox.released)
-            self._spool.open(self._put, lambda kept: self.translator.take_back(kept, time.monotonic()))
+            self._spool.open(
+                lambda packet: self._put(self._tokens.masked(packet)),
+                lambda kept: self.translator.take_back(kept, time.monotonic()),
+            )
         except OSError as error:
             self._spool, self._no_spool = None, f"cannot use {folder} for the spool: {error.strerror}"
             if settings.spool_dir:
@@ -57,7 +71,7 @@ class Forwarder:
         for packet in outcome.packets:
             self._put(packet)
         if self._spool and (outcome.packets or outcome.kept):
-            self._spool.write(outcome.packets, outcome.kept)
+            self._spool.write(list(map(self._tokens.masked, outcome.packets)), outcome.kept)
 
     def finish(self) -> None:
         """No stream is ended: these patients are no longer monitored, and `feed-silent` must say so."""

@@ -11,7 +11,8 @@ from contextlib import suppress
 
 from monitor.errors import MonitorError
 from monitor.hl7.framing import Frame, Framer, wrap
-from monitor.hl7.translator import Outcome, Translator
+from monitor.hl7.outcomes import Outcome
+from monitor.hl7.translator import Translator
 from monitor.logs import LimitedLog
 from monitor.settings.endpoints import is_loopback, listening_on
 from monitor.settings.schema import Hl7
@@ -21,7 +22,7 @@ HANDSHAKE_S = 10.0
 
 
 class Listener:
-    """`deliver` gets each message's outcome before its sender gets the acknowledgement."""
+    """`deliver` gets each frame's outcome before its sender gets the acknowledgement."""
 
     def __init__(self, settings: Hl7, translator: Translator, deliver: Callable[[Outcome], None]) -> None:
         self.answers = dict.fromkeys(("AA", "AE", "AR"), 0)
@@ -96,7 +97,8 @@ class Listener:
 
     def _answer(self, frame: Frame, sender: str, number: int) -> bytes | None:
         outcome = self._translator.take(frame, time.monotonic(), time.time_ns() // 1000, sender, number)
-        self.answers[outcome.code] += 1
+        for part in outcome.each:
+            self.answers[part.code] += 1
         self._deliver(outcome)
         if outcome.reason:
             self._log.write(

@@ -37,6 +37,10 @@ class Segment:
         if self.name == "MSH":
             self._fields.insert(1, delimiters[0])
 
+    @property
+    def subcomponent_separator(self) -> str:
+        return self._delimiters[4]
+
     def raw(self, number: int) -> str:
         return self._fields[number] if number < len(self._fields) else ""
 

@@ -12,13 +12,15 @@ import numpy as np
 
 from kernels.layout import Samples
 from monitor.hl7 import values
-from monitor.hl7.codes import PARTS, Meaning, Unread, meaning_of
+from monitor.hl7.codes import PARTS, Meaning, Unread, beside_the_line, meaning_of
 from monitor.hl7.message import Message, Segment, UnusableError
 from monitor.hl7.profiles import Profile, usable_bed
 from monitor.hl7.stamps import SECOND, Stamp, read_stamp
+from monitor.sources.signals import derived_map
 
 ALARM_SNIPPET = "69122"
 KNOWN_KINDS = 4000
+CUFF_MMHG = (10, 300)  # any other number marks a measurement that failed
 TOGETHER_US = SECOND // 2  # rows of one measurement may each have their own stamp
 _NO_MEASUREMENT = {"INV", "NAV", "BUSY", "CAL", "OFF", "NI", "NA", "NAN", "OTH", "UNK", "PINF", "NINF"}
 _CHANNEL = re.compile(r"\d+\.(\d+)\.(\d+)(?=\.)")
@@ -48,6 +50,16 @@ class Reading:
     device: str = ""
 
 
+class CuffReading(NamedTuple):
+    origin: Origin
+    mmhg: float
+    values: bytes
+    """All three, to know it when it is repeated."""
+    measured_us: int | None
+    """If its rows have a time of their own."""
+    sent_us: int
+
+
 class Note(NamedTuple):
     bed: str
     observation: str
@@ -59,11 +71,21 @@ class Findings:
     readings: list[Reading] = field(default_factory=list)
     without_a_line: list[tuple[Origin, Stamp]] = field(default_factory=list)
     """Beds that were heard, with nothing arterial in this message."""
+    cuffs: list[CuffReading] = field(default_factory=list)
+    refused: dict[str, str] = field(default_factory=dict)
+    """Why, for each real bed of which an arterial row was refused."""
     notes: list[Note] = field(default_factory=list)
     unmatched_identifier: Note | None = None
     faults: list[str] = field(default_factory=list)
     candidates: list[tuple[Segment, str]] = field(default_factory=list)
     """Rows that a profile could make arterial, each with the part that it would be."""
+
+    def heard(self) -> Iterator[tuple[Origin, Stamp, str]]:
+        """Who has sent something for when, and in which of their streams."""
+        for reading in self.readings:
+            yield reading.origin, reading.stamp, "wave" if reading.rate_hz else "numerics"
+        for origin, stamp in self.without_a_line:
+            yield origin, stamp, "others"
 
 
 @dataclass
@@ -81,7 +103,7 @@ def _groups(message: Message) -> Iterator[_Group]:
     for segment in message.segments:
         if segment.name == "OBX":
             group.rows.append(segment)
-        elif segment.name in ("MSH", "PID", "PV1", "OBR"):
+        elif segment.name in ("PID", "PV1", "OBR"):
             if group.rows:
                 yield group
             group = _Group(group.patient, group.visit)
@@ -89,10 +111,8 @@ def _groups(message: Message) -> Iterator[_Group]:
                 group = _Group(segment, None if group.patient else group.visit)
             elif segment.name == "PV1":
                 group.visit = segment
-            elif segment.name == "OBR":
-                group.request = segment
             else:
-                group = _Group()
+                group.request = segment
     if group.rows:
         yield group
 
@@ -114,6 +134,7 @@ class _Kind(NamedTuple):
     meaning: Meaning | Unread
     attribute: str | None
     looks_like_a_pressure: bool
+    beside: str | None
 
 
 _kinds: dict[object, _Kind] = {}  # a monitor sends the same rows again and again
@@ -124,12 +145,17 @@ def _kind_of(row: Segment, profile: Profile) -> _Kind:
     if (kind := _kinds.get(key)) is None:
         label = " ".join(filter(None, (row.text(3) or row.text(3, 4), row.text(3, 2), row.raw(4))))
         meaning = meaning_of(row, profile.codes)
-        kind = _Kind(label, meaning, values.attribute(row), values.looks_like_a_pressure(row))
+        beside = beside_the_line(row) if isinstance(meaning, Unread) else None
+        kind = _Kind(label, meaning, values.attribute(row), values.looks_like_a_pressure(row), beside)
         if len(_kinds) >= KNOWN_KINDS:
             _kinds.clear()
         if len(key[1]) < 30 and sum(map(len, key[1])) < 400:
             _kinds[key] = kind
     return kind
+
+
+def _is_measured(row: Segment) -> bool:
+    return not values.flags(row) & _NO_MEASUREMENT and row.text(11) not in ("X", "D", "W")
 
 
 class Reader:
@@ -141,7 +167,7 @@ class Reader:
         self._found = Findings()
 
     def read(self) -> Findings:
-        found, ambiguous, heard = self._found, list[str](), dict[Origin, Stamp]()
+        found, ambiguous, heard = self._found, dict[str, Segment](), dict[Origin, Stamp]()
         for group in _groups(self._message):
             bed, kinds = "", [_kind_of(row, self._profile) for row in group.rows]
             with suppress(UnusableError):
@@ -153,21 +179,66 @@ class Reader:
                     outcome = self._take(group, row, kind, kinds)
                 except UnusableError as error:
                     outcome = f"refused: {error}"
-                    found.faults.append(str(error))
+                    self._refuse(bed, row, str(error))
                 if outcome:
                     found.notes.append(Note(bed, kind.label, outcome))
                 if isinstance(kind.meaning, Unread) and kind.meaning.part:
-                    ambiguous.append(bed)
+                    ambiguous[bed] = row
+            self._read_cuff(group, kinds)
         found.notes += filter(None, [found.unmatched_identifier])
         has_line = {reading.origin.bed for reading in found.readings}
         found.without_a_line = [
             (origin, stamp) for origin, stamp in heard.items() if origin.bed not in has_line
         ]
-        if any(bed not in has_line and f"{bed} (demo)" not in has_line for bed in ambiguous):
-            found.faults.append(
-                "OBX-3 is ambiguous: it may be a cuff or another pressure. A profile can choose"
-            )
+        for bed, row in ambiguous.items():
+            if bed not in has_line and f"{bed} (demo)" not in has_line:
+                why = "OBX-3 is ambiguous: it may be a cuff or another pressure. A profile can choose"
+                self._refuse(bed, row, why)
         return found
+
+    def beds(self, only_with_a_line: bool) -> set[str]:
+        """The real beds of a message that is not read. "" is one with no usable name."""
+        names = set[str]()
+        for group in (
+            _groups(self._message) if only_with_a_line else [_Group(None, self._message.first("PV1"))]
+        ):
+            meanings = (_kind_of(row, self._profile).meaning for row in group.rows if not self._is_demo(row))
+            if not only_with_a_line or any(meaning.part for meaning in meanings):
+                try:
+                    names.add(self._profile.bed(group.visit))
+                except UnusableError:
+                    names.add("")
+        return set() if self._message.is_for_testing else names
+
+    def _is_demo(self, row: Segment) -> bool:
+        return self._message.is_for_testing or bool(values.flags(row) & {"DEMO", "TEST"})
+
+    def _refuse(self, bed: str, row: Segment, why: str) -> None:
+        self._found.faults.append(why)
+        if not self._is_demo(row):
+            self._found.refused.setdefault(bed, why)
+
+    def _read_cuff(self, group: _Group, kinds: list[_Kind]) -> None:
+        """Its newest reading. A fault in it is no reason to refuse a message."""
+        by_time: dict[tuple[int, Origin], Samples] = {}
+        for row, kind in zip(group.rows, kinds, strict=True):
+            if kind.beside and kind.beside.startswith("cuff ") and _is_measured(row):
+                with suppress(UnusableError):
+                    at_us, origin = (
+                        self._stamp(group, row).us if row.text(14) else 0,
+                        self._origin(group, row),
+                    )
+                    near = (key for key in by_time if key[1] == origin and abs(key[0] - at_us) <= 2 * SECOND)
+                    three = by_time.setdefault(next(near, (at_us, origin)), np.full(3, np.nan, np.float32))
+                    three[PARTS.index(kind.beside.removeprefix("cuff "))] = values.pressure(row)
+        for (at_us, origin), three in sorted(by_time.items(), reverse=True):
+            mmhg = float(three[0] if three[0] > 0 else derived_map(three[1], three[2]))
+            if CUFF_MMHG[0] <= mmhg <= CUFF_MMHG[1]:
+                with suppress(UnusableError):
+                    sent_us = self._stamp(group, None).us
+                    cuff = CuffReading(origin, round(mmhg, 1), three.tobytes(), at_us or None, sent_us)
+                    self._found.cuffs.append(cuff)
+                return
 
     def _take(self, group: _Group, row: Segment, kind: _Kind, kinds: list[_Kind]) -> str | None:
         """Add the row to the readings, or say why not."""
@@ -197,7 +268,7 @@ class Reader:
 
     def _origin(self, group: _Group, row: Segment) -> Origin:
         header, bed = self._message.header, self._profile.bed(group.visit)
-        demo = self._message.is_for_testing or bool(values.flags(row) & {"DEMO", "TEST"})
+        demo = self._is_demo(row)
         # Demo data gets a bed of its own, so that it can never stand in for the patient's.
         name = usable_bed(f"{usable_bed(bed)} (demo)" if demo else bed)
         sender = (self._address, header.raw(3), header.raw(4), group.visit.raw(3) if group.visit else "")
@@ -226,7 +297,7 @@ class Reader:
 
     def _add(self, group: _Group, row: Segment, meaning: Meaning, label: str) -> str | None:
         origin, stamp, readings = self._origin(group, row), self._stamp(group, row), self._found.readings
-        valid = not values.flags(row) & _NO_MEASUREMENT and row.text(11) not in ("X", "D", "W")
+        valid = _is_measured(row)
         channel = _CHANNEL.match(row.raw(4))
         line = f"{meaning.line} {channel[0]}" if channel else meaning.line
         if meaning.part == "wave":

@@ -2,13 +2,14 @@
 
 import ipaddress
 import re
+from collections.abc import Callable
+from string import digits
 from zoneinfo import ZoneInfo
 
 from monitor.errors import MonitorError
 from monitor.hl7.codes import own_codes
 from monitor.hl7.message import Segment, UnusableError
 from monitor.protocol.names import check_bed
-from monitor.protocol.packets import patient_token
 from monitor.settings.schema import Hl7, Hl7Code, Hl7Sender
 
 # A lease can change an address, and then it would be a new bed.
@@ -19,6 +20,29 @@ _PLACEHOLDER = re.compile(
 _TYPE_RANKS = {"MR": 0, "MRN": 0, "PI": 1, "PT": 2, "": 3, "AN": 5, "VN": 5}  # a visit's number comes last
 
 
+def _is_address(parts: list[str], at: int) -> bool:
+    """Among subcomponents, and only after a bed's own name: without that, the address is the name."""
+    if at == 1:  # after a department's it would be all that tells beds apart, and an OID looks the same
+        return bool(_ADDRESS.fullmatch(parts[1]) and re.search(r"\d", parts[0]) and "ISO" not in parts)
+    is_number = at == 2 and re.fullmatch(r"-?[0-9]{8,10}", parts[2]) and 2**24 <= abs(int(parts[2])) < 2**32
+    return bool(parts[at - 1] and (is_number or _ADDRESS.fullmatch(parts[at])))
+
+
+def _without_inner_address(component: str, separator: str) -> str:
+    """Mindray writes department&bed&address&0&0, with the address as one integer."""
+    parts = component.split(separator)
+    for at in range(1, len(parts)):
+        if _is_address(parts, at):
+            return separator.join([*parts[:at], *(part for part in parts[at + 1 :] if part.strip(digits))])
+    return component
+
+
+def _steady(name: str, separator: str = "&") -> str:
+    if separator not in name:
+        return name
+    return "^".join(_without_inner_address(component, separator) for component in name.split("^"))
+
+
 def usable_bed(name: str) -> str:
     try:
         return check_bed(name)
@@ -27,7 +51,8 @@ def usable_bed(name: str) -> str:
 
 
 class Profile:
-    def __init__(self, settings: Hl7, own: Hl7Sender) -> None:
+    def __init__(self, settings: Hl7, own: Hl7Sender, token_of: Callable[[str], int]) -> None:
+        self._token_of = token_of
         self.settings, where = own, f"hl7.senders {own.name!r}" if own.name else "hl7"
         self.codes: dict[str, list[Hl7Code]] = {}
         for code in own_codes(settings, own.codes):
@@ -46,6 +71,11 @@ class Profile:
         except (ValueError, LookupError, MonitorError) as error:
             raise MonitorError(f"{where}: {error}") from None
         self._placeholders = {text.upper() for text in own.placeholders}
+        # A bed that is mapped with its address keeps its name at the next, unless addresses tell beds apart.
+        steady = [(_steady(written), name) for written, name in own.beds.items()]
+        names = dict(steady)
+        shared = {written for written, name in steady if names[written] != name}
+        self._beds = {written: name for written, name in steady if written not in shared} | own.beds
 
     def is_for(self, address: str, header: Segment) -> bool:
         if self._network and not (address and ipaddress.ip_address(address) in self._network):
@@ -60,11 +90,13 @@ class Profile:
         parts = [visit.text(field, part) for part in range(1, 5)] if visit else []
         steady = ["" if _ADDRESS.fullmatch(part) else part for part in parts]
         name = "^".join(steady if any(steady) else parts).rstrip("^")
-        beds = self.settings.beds
+        beds = self._beds
         if visit and (whole := "^".join(visit.components(field)).rstrip("^")) in beds:
             return beds[whole]
         if "\N{REPLACEMENT CHARACTER}" in name:
             raise UnusableError("PV1-3 is not text in the encoding that MSH-18 gives")
+        if visit and name not in beds:
+            name = _steady(name, visit.subcomponent_separator)
         return beds.get(name, name) or (self.settings.bed if field == 3 else "")
 
     def is_in_the_unit(self, visit: Segment) -> bool:
@@ -86,4 +118,4 @@ class Profile:
             is_real = not _PLACEHOLDER.fullmatch(identifier) and identifier.upper() not in self._placeholders
             if is_wanted and is_real and identifier != bed:
                 found.append((_TYPE_RANKS.get(kind, 4), authority, identifier))
-        return patient_token(min(found)[2]) if found else 0
+        return self._token_of(min(found)[2]) if found else 0

@@ -17,7 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from monitor.files import sync
+from monitor.files import replace_file, sync
 from monitor.logs import LimitedLog
 
 SYNC_S = 1.0
@@ -66,17 +66,18 @@ class Spool:
         if at < len(data):
             self._log.write(logging.WARNING, "the end of a spool file is damaged", bytes_lost=len(data) - at)
 
-    def open(self, take_packet: Callable[[bytes], None], take_kept: Callable[[bytes], None]) -> None:
-        """Hand over what the last run left."""
+    def open(self, take_packet: Callable[[bytes], None], take_kept: Callable[[bytes], bytes]) -> None:
+        """Hand over what the last run left. `take_kept` returns what is to be kept in its place."""
         for path in sorted(self._folder.glob("[0-9]*.packets")):
             for packet in self._records(path):
                 take_packet(packet)
                 self._count += 1
             self._parts.append((path, self._count))
             self._number = int(path.stem)
-        for path in self._folder.glob("*.kept"):
+        for path in sorted(self._folder.glob("*.kept")):
             for kept in self._records(path):
-                take_kept(kept)
+                if (anew := take_kept(kept)) != kept:
+                    replace_file(path, _sealed(anew))
         self._thread.start()
 
     def write(self, packets: list[bytes], kept: dict[str, bytes | None]) -> None:

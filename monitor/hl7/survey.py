@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from monitor.hl7.observations import Note
-from monitor.hl7.translator import Outcome
+from monitor.hl7.outcomes import Outcome
 from monitor.settings.schema import Hl7Sender
 from monitor.text import printable
 
@@ -64,6 +64,10 @@ class Survey:
 
     def add(self, outcome: Outcome) -> Iterator[str]:
         """A line for each thing that is seen for the first time."""
+        for part in outcome.each:
+            yield from self._add_message(part)
+
+    def _add_message(self, outcome: Outcome) -> Iterator[str]:
         self._learn(outcome)
         if outcome.profile and outcome.profile.settings not in self.matched:
             self.matched.append(outcome.profile.settings)

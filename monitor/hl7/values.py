@@ -24,6 +24,7 @@ _ATTRIBUTES = {
     for name in names.split()
 }
 _PERIOD_UNITS_S = {"ms": 1e-3, "264338": 1e-3, "s": 1.0, "264320": 1.0, "us": 1e-6, "264339": 1e-6}
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?(0,\d+|\d+,(?!\d{3}\b)\d+)\s*")  # 1,000 may be a thousand
 _COMPARED = re.compile(r"([<>]?)=?\s*(.*)", re.DOTALL)
 
 
@@ -41,6 +42,10 @@ def looks_like_a_pressure(row: Segment) -> bool:
     return "hg" in row.raw(6).lower() and not attribute(row)
 
 
+def _with_a_point(number: str) -> str:
+    return number.replace(",", ".") if "," in number and _DECIMAL_COMMA.fullmatch(number) else number
+
+
 def _compared(row: Segment, what: str) -> tuple[str, float]:
     """A plain number, or a structured one such as <^30."""
     parts = [part.strip() for part in row.components(5)]
@@ -49,7 +54,7 @@ def _compared(row: Segment, what: str) -> tuple[str, float]:
     try:
         if not found or (is_structured and any(parts[2:])):
             raise ValueError
-        return found[1], float(found[2]) if found[2].strip("-?*") else math.nan
+        return found[1], float(_with_a_point(found[2])) if found[2].strip("-?*") else math.nan
     except ValueError:
         raise UnusableError(f"OBX-5 of the {what} is not a number") from None
 
@@ -86,7 +91,8 @@ def wave(
 ) -> tuple[Samples, float]:
     """Its samples and their rate: the message's, or else the profile's, or else from its duration."""
     try:
-        counts = np.array([part or "nan" for part in row.numbers(5)], np.float64)
+        parts = map(_with_a_point, row.numbers(5)) if "," in row.raw(5) else row.numbers(5)
+        counts = np.array([part or "nan" for part in parts], np.float64)
     except ValueError:
         raise UnusableError("OBX-5 of the arterial wave holds something that is not a number") from None
     rate_hz, scale = stated_hz, None
