@@ -20,6 +20,9 @@ from monitor.sources.signals import derived_map
 
 ALARM_SNIPPET = "69122"
 KNOWN_KINDS = 4000
+PULSES = ("line pulse", "oximeter pulse", "ECG pulse")  # the best first
+PULSE_WITHIN_US = 30 * SECOND
+MAX_PULSE_ROWS = 500
 CUFF_MMHG = (10, 300)  # any other number marks a measurement that failed
 TOGETHER_US = SECOND // 2  # rows of one measurement may each have their own stamp
 _NO_MEASUREMENT = {"INV", "NAV", "BUSY", "CAL", "OFF", "NI", "NA", "NAN", "OTH", "UNK", "PINF", "NINF"}
@@ -48,6 +51,8 @@ class Reading:
     parts: frozenset[str] = frozenset()
     """Those of a numeric that had a row."""
     device: str = ""
+    pulse: float = math.nan
+    """Beats a minute, as the monitor gave them with a numeric."""
 
 
 class CuffReading(NamedTuple):
@@ -165,6 +170,7 @@ class Reader:
         self._message, self._profile, self._address, self._arrival_us = message, profile, address, arrival_us
         self._read_stamp = partial(read_stamp, message=message, profile=profile, arrival_us=arrival_us)
         self._found = Findings()
+        self._pulses: list[tuple[int, _Group, Segment]] = []
 
     def read(self) -> Findings:
         found, ambiguous, heard = self._found, dict[str, Segment](), dict[Origin, Stamp]()
@@ -184,7 +190,10 @@ class Reader:
                     found.notes.append(Note(bed, kind.label, outcome))
                 if isinstance(kind.meaning, Unread) and kind.meaning.part:
                     ambiguous[bed] = row
+                if kind.beside in PULSES and len(self._pulses) < MAX_PULSE_ROWS:
+                    self._pulses.append((PULSES.index(kind.beside), group, row))
             self._read_cuff(group, kinds)
+        self._add_pulses([reading for reading in found.readings if not reading.rate_hz])
         found.notes += filter(None, [found.unmatched_identifier])
         has_line = {reading.origin.bed for reading in found.readings}
         found.without_a_line = [
@@ -217,6 +226,20 @@ class Reader:
         self._found.faults.append(why)
         if not self._is_demo(row):
             self._found.refused.setdefault(bed, why)
+
+    def _add_pulses(self, numerics: list[Reading]) -> None:
+        """Each gets the best, and then the nearest. A fault in one is no reason to refuse a message."""
+        rates: dict[Origin, list[tuple[int, int, float]]] = {}
+        for rank, group, row in self._pulses if numerics else ():
+            with suppress(UnusableError):
+                if _is_measured(row) and (rate := values.pulse_rate(row)):
+                    at_us = self._stamp(group, row).us
+                    rates.setdefault(self._origin(group, row), []).append((rank, at_us, rate))
+        for reading in numerics if rates else ():
+            own = (
+                (rank, abs(us - reading.stamp.us), rate) for rank, us, rate in rates.get(reading.origin, ())
+            )
+            reading.pulse = min((one for one in own if one[1] <= PULSE_WITHIN_US), default=[math.nan])[-1]
 
     def _read_cuff(self, group: _Group, kinds: list[_Kind]) -> None:
         """Its newest reading. A fault in it is no reason to refuse a message."""

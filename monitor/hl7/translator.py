@@ -41,6 +41,7 @@ class _Kept(msgspec.Struct, array_like=True):
     stamp: Stamp
     samples: bytes
     is_keyed: bool = False
+    pulse: float = math.nan
 
 
 @dataclass
@@ -69,13 +70,17 @@ class Translator:
         origin = kept.origin
         if not kept.is_keyed:
             origin = origin._replace(patient=self._tokens.keyed(origin.patient))
-        reading = Reading(origin, kept.line, kept.stamp, np.frombuffer(kept.samples, np.float32))
+        reading = Reading(
+            origin, kept.line, kept.stamp, np.frombuffer(kept.samples, np.float32), pulse=kept.pulse
+        )
         self._feed(origin, 0.0, now).waiting, self._beds[origin.bed].why_not = reading, _ONLY_ONE
         return content if origin == kept.origin else self._keep(reading)
 
     def _keep(self, reading: Reading) -> bytes:
         samples = reading.samples.tobytes()
-        kept = _Kept(reading.origin, reading.line, reading.stamp, samples, self._tokens.are_keyed)
+        kept = _Kept(
+            reading.origin, reading.line, reading.stamp, samples, self._tokens.are_keyed, reading.pulse
+        )
         return msgspec.msgpack.encode(kept)
 
     def refused(self, now: float) -> dict[str, str]:

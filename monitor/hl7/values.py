@@ -12,6 +12,7 @@ from monitor.hl7.message import Segment, UnusableError
 from monitor.protocol.packets import MIN_WAVEFORM_HZ
 
 LOW_BOUND_MMHG = 60  # "less than" this is low for certain; less than a higher bound could be anything
+PULSE_RATES = (10, 350)  # any other number is a monitor's marker
 
 _ATTRIBUTES = {
     name: kind
@@ -73,6 +74,12 @@ def pressure(row: Segment) -> float:
         comparator == ">" and mmhg <= LOW_BOUND_MMHG
     )
     return mmhg if -100 < mmhg < 1000 and not says_nothing else math.nan  # -100 is Mindray's marker
+
+
+def pulse_rate(row: Segment) -> float | None:
+    """A minute. A bound, such as >^300, is no rate."""
+    comparator, rate = _compared(row, "pulse rate")
+    return rate if not comparator and PULSE_RATES[0] <= rate <= PULSE_RATES[1] else None
 
 
 def _attributes_of(row: Segment, rows: list[Segment]) -> list[tuple[str, Segment]]:
