@@ -13,4 +13,4 @@ def rekeying(keyed: int, unkeyed: int, at_us: int) -> Notice:
 
 
 def is_rekeying(notice: Notice) -> bool:
-    return notice.event == "merge" and notice.id.startswith(ID_PREFIX)
+    return notice.event == "merge" and len(notice.patients) == 2 and notice.id.startswith(ID_PREFIX)

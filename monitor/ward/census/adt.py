@@ -63,7 +63,7 @@ class Adt:
 
     def take(self, notice: Notice, now: float, wall: datetime, out: list[Event]) -> None:
         if is_rekeying(notice):
-            self._beds.rekey(notice.patients[-1].patient, notice.patients[0].patient)
+            self._beds.rekey(notice.patients[1].patient, notice.patients[0].patient)
             return
         seen = self._beds.by_name[DAEMON].notices
         if notice.id in seen:

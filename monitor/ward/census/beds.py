@@ -18,9 +18,8 @@ REMEMBERED_STAYS = 8
 
 def _with_keyed(known_as: list[int], unkeyed: int, keyed: int) -> list[int]:
     """The old token stays, for a listener that has yet to be given the key."""
-    others = [known for known in known_as if known != keyed]
-    at = others.index(unkeyed)
-    return known_as if keyed in known_as[:at] else [*others[:at], keyed, *others[at:]]
+    at = known_as.index(unkeyed)
+    return known_as if keyed in known_as else [*known_as[:at], keyed, *known_as[at:]]
 
 
 class Beds:
@@ -83,10 +82,9 @@ class Beds:
         """Whatever is known by the one token is known by the other. Nothing has happened to the patient."""
         for bed in self.by_name.values():
             stay = bed.stay
-            if stay and stay.slot.patient == unkeyed and stay.slot.sender:  # other feeds have no key
-                stay.slot.name_patient(keyed)
-                self.changed.add(bed.name)
             if stay and unkeyed in stay.patient.known_as:
+                if stay.slot.patient == unkeyed and stay.slot.sender:  # other feeds have no key
+                    stay.slot.name_patient(keyed)
                 stay.patient.known_as = _with_keyed(stay.patient.known_as, unkeyed, keyed)
                 self.index(bed)
             for at, earlier in enumerate(bed.earlier_stays):

@@ -83,9 +83,11 @@ class Identities:
 
     def was_measured_beside(self, at: Moment, patient: int) -> bool:
         """Whether this stay and that patient's have had a signal at the same time."""
-        other = self.find(patient, at.out, apart_from=at.stay)
+        other = self._elsewhere(at, patient)
         return (
-            other is not None and _began_before_the_end_of(other, at) and _began_before_the_end_of(at, other)
+            isinstance(other, Moment)
+            and _began_before_the_end_of(other, at)
+            and _began_before_the_end_of(at, other)
         )
 
     def is_still_elsewhere(self, at: Moment, patient: int, now: float) -> bool:

@@ -62,7 +62,10 @@ def with_a_discharge_that_waits():
 def test_a_change_of_patient_under_one_signal_is_doubted_and_does_not_take_their_identifier():
     unit, ann = with_a_discharge_that_waits()
     unit.run(180, B=(BOB, 55)).adt("transfer", (ANN, "B", "A"), ago_s=170)
-    assert "patient-doubt" in unit.open("B")
+    assert ("patient-doubt" in unit.open("B"), unit.ward.beds.by_name["B"].stay.patient.known_as) == (
+        True,
+        [BOB],
+    )
     assert unit.wait(120).run(15, B=(ANN, 40)).stays("AB") == [None, ann]
 
 

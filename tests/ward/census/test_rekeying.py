@@ -3,7 +3,7 @@
 import pytest
 
 from monitor.protocol.rekeying import rekeying
-from tests.bedside import ANN, BOB, CAT, HOUR, NOBODY, Signal, Unit
+from tests.bedside import ANN, BOB, CAT, HOUR, NOBODY, Signal, Unit, flat
 
 KEYED = 9101
 
@@ -37,8 +37,7 @@ def test_it_is_found_at_once():
 
 def test_a_stay_whose_monitor_has_a_retired_identifier_goes_on():
     unit = Unit().run(60, A=(ANN, 40)).adt("merge", (CAT,), (ANN,))
-    ann = unit.stay("A")
-    assert rekey(unit).wait(HOUR).run(5, A=(KEYED, 80)).stay("A") == ann
+    assert rekey(unit).wait(HOUR).run(5, A=(KEYED, 80)).streams() == []
 
 
 def test_an_identifier_that_was_corrected_does_not_become_the_stays_first_again():
@@ -71,5 +70,27 @@ def test_a_feed_that_is_not_the_listeners_keeps_its_token():
     own = Signal(ANN, 80, sender=0)
     unit = Unit().run(60, A=own)
     ann = unit.stay("A")
-    assert rekey(unit).run(5, A=own).stay("A") == ann
-    assert rekey(unit.nurse("discharge", "A")).run(5, A=own).news == []
+    assert rekey(unit.adt("admit", (ANN, "A"))).run(5, A=own).stay("A") == ann
+
+
+def test_nor_does_its_resend_open_a_stay_after_a_discharge():
+    own = Signal(ANN, 80, sender=0)
+    unit = rekey(Unit().run(60, A=own).nurse("discharge", "A"))
+    assert unit.run(5, A=own).news == []
+
+
+def test_a_collapse_shows_that_they_never_left():
+    unit = Unit().run(60, A=(ANN, 40)).adt("transfer", (ANN, "B", "A"))
+    assert rekey(unit).run(15, A=flat(KEYED)).calling("A") == {"severe", "no-pulse"}
+
+
+def test_only_the_token_that_is_named_is_changed():
+    unit = Unit().run(60, A=(BOB, 80)).adt("merge", (ANN,), (BOB,)).nurse("discharge", "A")
+    assert rekey(unit).run(5, A=(BOB, 80)).news == []
+
+
+def test_being_told_again_and_again_pushes_no_other_identifier_out():
+    unit = Unit().run(60, A=(BOB, 80)).run(60, A=(ANN, 80))
+    ann = unit.stay("A")
+    unit.deliver(*[rekeying(KEYED, ANN, 0).packet()] * 10).adt("merge", (CAT,), (KEYED,))
+    assert unit.adt("transfer", (BOB, "B")).stay("B") == ann
