@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ ALARM_SNIPPET = "69122"
 KNOWN_KINDS = 4000
 PULSES = ("line pulse", "oximeter pulse", "ECG pulse")  # the best first
 PULSE_WITHIN_US = 30 * SECOND
-MAX_PULSE_ROWS = 500
+MAX_PULSE_ROWS = 200  # in one message
 CUFF_MMHG = (10, 300)  # any other number marks a measurement that failed
 TOGETHER_US = SECOND // 2  # rows of one measurement may each have their own stamp
 _NO_MEASUREMENT = {"INV", "NAV", "BUSY", "CAL", "OFF", "NI", "NA", "NAN", "OTH", "UNK", "PINF", "NINF"}
@@ -251,7 +252,8 @@ class Reader:
                         self._stamp(group, row).us if row.text(14) else 0,
                         self._origin(group, row),
                     )
-                    near = (key for key in by_time if key[1] == origin and abs(key[0] - at_us) <= 2 * SECOND)
+                    latest = islice(reversed(by_time), 8)
+                    near = (key for key in latest if key[1] == origin and abs(key[0] - at_us) <= 2 * SECOND)
                     three = by_time.setdefault(next(near, (at_us, origin)), np.full(3, np.nan, np.float32))
                     three[PARTS.index(kind.beside.removeprefix("cuff "))] = values.pressure(row)
         for (at_us, origin), three in sorted(by_time.items(), reverse=True):
