@@ -94,3 +94,8 @@ def test_being_told_again_and_again_pushes_no_other_identifier_out():
     ann = unit.stay("A")
     unit.deliver(*[rekeying(KEYED, ANN, 0).packet()] * 10).adt("merge", (CAT,), (KEYED,))
     assert unit.adt("transfer", (BOB, "B")).stay("B") == ann
+
+
+def test_the_keyed_token_takes_the_place_of_one_that_only_adt_gave():
+    unit = Unit().run(60, A=(NOBODY, 80)).adt("admit", (ANN, "A"))
+    assert rekey(unit).wait(HOUR).run(5, A=(KEYED, 80)).streams() == []
