@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kernels.layout import MAX_PERIOD_S
-from monitor.hl7.intervals import USUAL_LIMIT_US, Intervals
+from monitor.hl7.intervals import USUAL_LIMIT_US, Batches, Intervals
 from monitor.hl7.lines import LineChoice, Parts, has_value, pressures
 from monitor.hl7.message import UnusableError
 from monitor.hl7.observations import Origin, Reading
 from monitor.hl7.stamps import SECOND, Zone
+from monitor.protocol.notices import MONITOR_BITS, Pace
 from monitor.protocol.packets import Kind, StreamHeader
 
 REMEMBERED_BLOCKS = 16
@@ -24,16 +25,23 @@ WARY_BLOCKS = 60
 NO_LINE_US = 10 * SECOND
 
 
+def _sender(origin: Origin, lane: int = 0, monitor: int = 0) -> int:
+    """One monitor may come by several connections, and where it names its patient from several addresses."""
+    name = origin.sender.partition("|")[2] if origin.patient else origin.sender
+    whose = zlib.crc32(f"{name}|{origin.patient}|{monitor}".encode(errors="replace"))
+    route = zlib.crc32(f"{origin.sender}|{lane}".encode(errors="replace"))
+    return whose & MONITOR_BITS | route & ~MONITOR_BITS or 1
+
+
 def _header(
     origin: Origin,
-    lane: int,
+    sender: int,
     kind: Kind,
     rate_hz: float,
     start_us: int,
     wait_us: float,
     no_line: bool = False,
 ) -> StreamHeader:
-    sender = zlib.crc32(f"{origin.sender}|{origin.patient}|{lane}".encode(errors="replace")) or 1
     wait_s = math.ceil(wait_us / SECOND)
     return StreamHeader(
         bed=origin.bed,
@@ -51,7 +59,9 @@ def _header(
 def _nothing(
     origin: Origin, begin_us: int, seconds: int, wait_us: float, no_line: bool = False
 ) -> list[bytes]:
-    header = _header(origin, 0, "mean", 1 / seconds, begin_us, max(wait_us, USUAL_LIMIT_US), no_line)
+    header = _header(
+        origin, _sender(origin), "mean", 1 / seconds, begin_us, max(wait_us, USUAL_LIMIT_US), no_line
+    )
     header = replace(header, replay=not no_line)  # a filler's time must not make the feed late
     return list(header.packets(0, np.full(1, np.nan, np.float32)))
 
@@ -64,6 +74,8 @@ class _Lane:
     connection: int
     patient: int
     device: str
+    monitor: int
+    """The number of this device's first lane."""
     last_us: int | None = None
     newest_us: int | None = None
     end_us: int = 0
@@ -93,6 +105,7 @@ class BedFeed:
         self._intervals, self._lanes = Intervals(interval_s), list[_Lane]()
         self._wave_line, self._numeric_line = LineChoice(), LineChoice()
         self._wave_zone, self._numeric_zone = Zone(), Zone()
+        self._wave_batches, self._numeric_batches = Batches(), Batches()
         self._parts = Parts()
         self._wave: StreamHeader | None = None
         self._blocks: deque[int] = deque(maxlen=REMEMBERED_BLOCKS)
@@ -131,7 +144,8 @@ class BedFeed:
         lane = next((lane for lane in theirs if lane.connection == connection), None) or next(free, None)
         if lane is None:
             taken = {other.number for other in self._lanes if other.patient == patient}
-            lane = _Lane(min(set(range(len(taken) + 1)) - taken), connection, patient, device)
+            number = min(set(range(len(taken) + 1)) - taken)
+            lane = _Lane(number, connection, patient, device, theirs[0].monitor if theirs else number)
             self._lanes = [*self._lanes, lane][-self.MAX_LANES :]
         lane.connection = connection
         return lane
@@ -155,11 +169,18 @@ class BedFeed:
         else:
             self._index, start_us = 0, at_us
         self._wave = _header(
-            reading.origin, 0, "waveform", rate_hz, start_us, min(self._block_us, 255 * SECOND)
+            reading.origin,
+            _sender(reading.origin),
+            "waveform",
+            rate_hz,
+            start_us,
+            min(self._block_us, 255 * SECOND),
         )
         out += self._wave.packets(self._index, samples)
         self._index += len(samples)
         self._wave_until_us = start_us + round(self._index * SECOND / rate_hz)
+        if wait_s := self._wave_batches.wait_s(at_us, self._block_us, now):
+            out.append(Pace(bed=reading.origin.bed, sender=self._wave.sender, wait_s=wait_s).packet())
         return "used"
 
     def _joins(self, wave: StreamHeader, reading: Reading, ahead_us: int) -> bool:
@@ -189,14 +210,16 @@ class BedFeed:
         if not intervals and self.waiting is None:
             self.waiting = replace(reading, stamp=reading.stamp._replace(us=at_us))
             lane.last_us = lane.newest_us = at_us
+            intervals.note_first(at_us)
+            self._numeric_batches.wait_s(at_us, intervals.usual_us, now)
             return "waiting: the next one shows how long it stands for"
         first = self.waiting
         if first and lane.last_us is None:
             lane.last_us = lane.newest_us = first.stamp.us
         if first and abs(at_us - first.stamp.us) < SECOND / 2:
             return "not used: its time is covered"
-        since_us = [at_us - us for us in (lane.last_us, lane.newest_us) if us is not None]
-        cover_us = intervals.cover_us(*since_us)
+        cover_us = intervals.cover_us(at_us, *(us for us in (lane.last_us, lane.newest_us) if us is not None))
+        wait_s = self._numeric_batches.wait_s(at_us, intervals.usual_us, now)
         if first:
             self.waiting, lane.end_us = None, first.stamp.us
             self._withheld.append(
@@ -206,28 +229,38 @@ class BedFeed:
         begin_us = lane.end_us if abs(at_us - cover_us - lane.end_us) <= SECOND else at_us - cover_us
         lane.end_us = begin_us + max(round((at_us - begin_us) / SECOND), 0) * SECOND
         lane.last_us, lane.newest_us = at_us, max(at_us, lane.newest_us or at_us)
+        if at_us < min(self._wave_until_us, max(other.newest_us or 0 for other in self._lanes)):
+            return self._send(
+                lane, begin_us, lane.end_us, reading, out
+            )  # late: the wave may have a gap there
         self._withheld.append((begin_us, lane.end_us, reading))
         is_silent = now - self._wave_valid_at > self._block_us / SECOND + SILENT_S
         if at_us <= self._wave_valid_until_us + 1.5 * self._block_us + 2 * SECOND and not is_silent:
             return "not used: the wave is in use"
-        return self._send_withheld(lane, at_us, out)
+        outcome = self._send_withheld(lane, at_us, out)
+        if wait_s:
+            sender = _sender(reading.origin, lane.number, lane.monitor)
+            out.append(Pace(bed=reading.origin.bed, sender=sender, wait_s=wait_s).packet())
+        return outcome
 
     def _send_withheld(self, lane: _Lane, at_us: int, out: list[bytes]) -> str:
         """From where the wave stopped. Numerics whose clock is behind the wave's are for the daemon."""
-        outcome, spans = "not used: its time is covered", list(self._withheld)
+        spans, is_behind = list(self._withheld), at_us <= self._wave_until_us
         self._withheld.clear()
-        is_behind = at_us <= self._wave_until_us
-        for begin_us, end_us, reading in spans[-1:] if is_behind else spans:
-            if self._wave and not is_behind:
-                begin_us = max(begin_us, self._wave_until_us)
-            if (seconds := round((end_us - begin_us) / SECOND)) > 0:
-                rate_hz = 1 / min(seconds, MAX_PERIOD_S)
-                header = _header(
-                    reading.origin, lane.number, "mean", rate_hz, begin_us, self._intervals.patience_us
-                )
-                out += header.packets(0, pressures(reading)[None])
-                outcome = "used"
-        return outcome
+        from_us = self._wave_until_us if self._wave and not is_behind else -math.inf
+        outcomes = [
+            self._send(lane, round(max(begin_us, from_us)), end_us, reading, out)
+            for begin_us, end_us, reading in (spans[-1:] if is_behind else spans)
+        ]
+        return "used" if "used" in outcomes else outcomes[-1]
+
+    def _send(self, lane: _Lane, begin_us: int, end_us: int, reading: Reading, out: list[bytes]) -> str:
+        if (seconds := round((end_us - begin_us) / SECOND)) <= 0:
+            return "not used: its time is covered"
+        sender, rate_hz = _sender(reading.origin, lane.number, lane.monitor), 1 / min(seconds, MAX_PERIOD_S)
+        header = _header(reading.origin, sender, "mean", rate_hz, begin_us, self._intervals.patience_us)
+        out += header.packets(0, pressures(reading)[None])
+        return "used"
 
     def miss_the_line(
         self, origin: Origin, at_us: int, readings: int, pace_us: float, out: list[bytes]

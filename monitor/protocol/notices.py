@@ -1,4 +1,4 @@
-"""News of where a patient is, sent among a feed's packets so that it keeps its place in their order."""
+"""News of a patient or a feed, sent among a feed's packets so that it keeps its place in their order."""
 
 from typing import Annotated, Literal
 
@@ -11,6 +11,9 @@ from monitor.protocol.packets import HEADER, notice_packet
 from monitor.text import printable
 
 NoticeEvent = Literal["admit", "transfer", "return", "discharge", "swap", "merge"]
+MAX_WAIT_S = 780
+MONITOR_BITS = 0xFFFF
+"""The part of a packet's `sender` that is the same on each of one monitor's connections."""
 
 
 class Placement(Struct, frozen=True, omit_defaults=True):
@@ -35,6 +38,19 @@ class Cuff(Struct, frozen=True, kw_only=True):
         return notice_packet(msgspec.json.encode(self))
 
 
+class Pace(Struct, frozen=True, kw_only=True):
+    """A gateway holds this bed's readings back, and sends them in batches."""
+
+    event: Literal["pace"] = "pace"
+    bed: str
+    sender: Annotated[int, Meta(ge=1, le=2**32 - 1)]
+    wait_s: Annotated[float, Meta(ge=0, le=MAX_WAIT_S)]
+    """How long to wait for the next batch."""
+
+    def packet(self) -> bytes:
+        return notice_packet(msgspec.json.encode(self))
+
+
 class Notice(Struct, frozen=True):
     id: Annotated[str, Meta(min_length=1, max_length=32)]
     event: NoticeEvent
@@ -47,11 +63,23 @@ class Notice(Struct, frozen=True):
         return notice_packet(msgspec.json.encode(self))
 
 
-def read_notice(packet: bytes) -> Notice:
+class _Any(Struct):
+    event: Literal[NoticeEvent, "cuff", "pace"]
+
+
+_OF_A_FEED: dict[str, type[Notice | Cuff | Pace]] = {"cuff": Cuff, "pace": Pace}
+
+
+def read_notice(packet: bytes) -> Notice | Cuff | Pace:
+    body = packet[HEADER.itemsize :]
     try:
-        notice = msgspec.json.decode(packet[HEADER.itemsize :], type=Notice)
+        kind = _OF_A_FEED.get(msgspec.json.decode(body, type=_Any).event, Notice)
+        notice: Notice | Cuff | Pace = msgspec.json.decode(body, type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise MonitorError(f"bad notice: {printable(str(error))}") from None
+    if not isinstance(notice, Notice):
+        check_bed(notice.bed)
+        return notice
     for who in notice.patients:
         if who.patient >= 2**64:
             raise MonitorError("bad notice: a patient token has 64 bits")

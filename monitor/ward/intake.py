@@ -8,12 +8,13 @@ from monitor.protocol.events import Event
 from monitor.protocol.packets import header_of
 from monitor.settings.schema import Settings
 from monitor.ward import care
+from monitor.ward.backlog import Backlog
 from monitor.ward.bed import Bed, Moment, short_hash
 from monitor.ward.census.beds import Beds
 from monitor.ward.census.identity import Identities, RunHeld, say_if_in_two_places
-from monitor.ward.source import feeds, rivals
+from monitor.ward.source import cuffs, feeds, gaps, rivals
 from monitor.ward.source.feeds import Feeds
-from monitor.ward.source.timeline import Case, Span, Timeline, drop_as_old, span_of
+from monitor.ward.source.timeline import HELD, Case, Span, Timeline, drop_as_old, span_of
 from monitor.ward.stay import STANDBY, Patient, Stay
 
 
@@ -41,20 +42,46 @@ class Intake:
     ) -> None:
         self._settings, self._feeds, self._identities = settings, feeds, identities
         self.timeline = Timeline(settings)
+        self.backlog = Backlog(settings)
         self._beds, self._run_held = beds, run_held
 
     def vet(self, packet: Record, frame: bytes, now: float, out: list[Event]) -> bool:
         """Prepare the bed for the packet, and say whether the kernels should take it. Raises to refuse it."""
         bed = self._beds.by_slot[int(packet["slot"])]
         is_bedside = packet["bedside"] and not packet["end"]
+        if is_bedside and self._takes_late(bed.moment(out), packet, frame):
+            return False
         taken = (self._sort_bedside if is_bedside else self._sort)(bed.moment(out), packet, frame, now)
         at = bed.moment(out)  # maybe of another stay
+        if taken and is_bedside:
+            gaps.note(at.stay, packet)
         is_watched = is_bedside and (
             at.stay.patient.arriving or self._identities.may_arrive(at, int(packet["patient"]))
         )
         is_steady = at.stay.source.phase == "running" and not at.stay.source.held
         at.stay.slot.let_packets_through(is_steady and not is_watched)
         return taken
+
+    def _takes_late(self, here: Moment, packet: Record, frame: bytes) -> bool:
+        """Fill what gaps the packet can, and say whether there is no more to it."""
+        span, patient = span_of(packet), int(packet["patient"])
+        at: Moment | None = here
+        if patient and patient not in here.stay.patient.known_as:  # the backlog of a bed that they have left
+            at = self._identities.find(patient, here.out)
+            at = at if at and here.bed.name in at.bed.came_from.get(at.stay.id, ()) else None
+        wanted = gaps.open_to(at, packet, span, is_their_bed=at is here) if at else []
+        if not (at and wanted):
+            return False
+        self.backlog.fill(at, wanted, frame)
+        if span.end_us - span.slack_us > at.stay.slot.until_us:
+            return False
+        packet["duplicates"], packet["is_compared"] = packet["count"], False
+        packet["reviewed"] = at is not here or all(gap.is_sure for gap in wanted)
+        packet["valid_s"], packet["own_mmhg"] = (
+            (span.end_us - span.begin_us) / 1e6 * (packet["mmhg"] > 0),
+            packet["mmhg"],
+        )
+        return True
 
     def _sort_bedside(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
         bed, stay, span, patient = at.bed, at.stay, span_of(packet), int(packet["patient"])
@@ -93,8 +120,10 @@ class Intake:
         first, patient = header_of(waiting[0]) if waiting else packet, int(packet["patient"])
         is_new = not at.stay.source.has_samples or (at.stay.is_vacant and not _has_just_left(at.bed, patient))
         if is_new:
+            admitted_us = at.stay.slot.origin_us if at.stay.patient.was_admitted else None
             self._start(at, patient, int(first["start_us"]), span_of(first))
             at = at.bed.moment(at.out)
+            gaps.note_start(at.stay, admitted_us, self.backlog.reach_s)
         stay = at.stay
         if stay.slot.valid_until_us is None:
             if patient and patient not in stay.patient.known_as:
@@ -108,6 +137,7 @@ class Intake:
             self._run_held(stay, earlier, now, at.out)
         taken = is_new or self._continue(at, packet, frame, now)
         feeds.follow_line(at, bool(packet["no_line"]))
+        cuffs.tell(at, self._settings)
         return taken
 
     def _sort(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
@@ -164,7 +194,9 @@ class Intake:
         self.timeline.follow(at.stay, case, span, frame)
         if case in (Case.NEXT, Case.GAP, Case.RETURN):
             self._release(at, now, span)
-        return case not in (Case.JUMP, Case.JUMP_BACK)  # the kernels count a resend
+        elif case is Case.OVERTAKEN:
+            self._release(at, now)
+        return case not in HELD  # the kernels count a resend
 
     def _release(self, at: Moment, now: float, before: Span | None = None) -> None:
         if at.stay.source.phase != "running" and at.stay.care.is_monitored:
@@ -196,7 +228,7 @@ class Intake:
 
     def _is_backlog(self, stay: Stay, packet: Record, span: Span) -> bool:
         """Whether the bed's own monitor is filling in a gap, which it may do at any pace."""
-        is_own = packet["bedside"] and packet["sender"] == stay.slot.sender
+        is_own = gaps.is_same_monitor(int(packet["sender"]), stay.slot.sender)
         return bool(is_own and not packet["is_compared"] and self.timeline.is_in_a_gap(stay, span))
 
     def _follow_resend(self, at: Moment, packet: Record, now: float) -> None:

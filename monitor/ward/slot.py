@@ -7,7 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.layout import CENTS, NO_VALUE, PENDING, PROBATION_PACKETS, Bank, Table, fill_window, open_stay
+from kernels.layout import (
+    CENTS,
+    KEPT_MIN,
+    NO_VALUE,
+    PENDING,
+    PROBATION_PACKETS,
+    Bank,
+    Table,
+    fill_window,
+    open_stay,
+)
 from monitor.forecast.forecaster import Forecaster
 from monitor.protocol.clock import Clock
 from monitor.protocol.packets import from_us
@@ -127,6 +137,45 @@ class Slot:
         seconds = np.roll(self._bank.rings[self.number], -self._state["head"])
         return np.where(seconds == NO_VALUE, np.nan, seconds)
 
+    def seconds_mmhg(self, first_s: int, stop_s: int) -> NDArray[np.float64]:
+        """Those seconds, rounded. NaN for one that has no value, or is not in the window."""
+        ring, ages = self._bank.rings[self.number], self.elapsed_s - np.arange(first_s, stop_s)
+        values = ring[(self._state["head"] - ages) % len(ring)]
+        return np.where((ages > 0) & (ages <= len(ring)) & (values != NO_VALUE), values, np.nan)
+
+    def minutes_mmhg(self, first: int, stop: int) -> NDArray[np.float64]:
+        """The means of those minutes. NaN for one that has none, is not over, or is no longer kept."""
+        ages = self.elapsed_s // 60 - 1 - np.arange(first, stop)
+        cents = self._state["minutes"][ages % KEPT_MIN]
+        return np.where((ages >= 0) & (ages < KEPT_MIN) & (cents > 0), cents / CENTS, np.nan)
+
+    def fill_second(self, second: int, mmhg: int) -> None:
+        """One that has passed without a value, if the window still has it."""
+        ring, histogram = self._bank.rings[self.number], self._bank.histograms[self.number]
+        if (age := self.elapsed_s - second) <= len(ring):
+            ring[(int(self._state["head"]) - age) % len(ring)] = mmhg
+            histogram[NO_VALUE] -= 1
+            histogram[mmhg] += 1
+
+    def fill_minute(self, minute: int, mmhg: float) -> None:
+        self._state["minutes"][self.elapsed_s // 60 - 1 - minute] = round(mmhg * CENTS)
+
+    def is_sealed(self, second: int) -> bool:
+        """Whether a standby has begun or ended, or the window was emptied, since that second began."""
+        return bool(self._state["sealed_s"] and second < self._state["sealed_s"])
+
+    def _seal(self) -> None:
+        self._state["sealed_s"] = min(self.elapsed_s + 1, np.iinfo(np.int32).max)
+
+    def want_late(self, from_s: int, until_s: int) -> None:
+        """Have the kernels refer old packets that may lie in a gap between these seconds."""
+        self._live["gaps_from_s"], self._live["gaps_until_s"], self._live["dirty"] = from_s, until_s, True
+
+    def expect_batches(self, wait_s: float) -> None:
+        """Its feed may rest for so long, whatever its packets say. 0 ends that with the next of them."""
+        self._live["batch_s"], self._live["dirty"] = wait_s, True
+        self._state["interval_s"] = max(self.interval_s, wait_s)
+
     def recent_mmhg(self, seconds: float) -> float | None:
         """The mean of the window's newest seconds, if any of them has a value."""
         values = self.window_mmhg()[-math.ceil(seconds) :]
@@ -148,6 +197,7 @@ class Slot:
         open_stay(self._bank, self.number, 0, origin_us, origin_us)
         self._forget_wave()
         self.forget_pace()
+        self._live["gaps_from_s"] = self._live["gaps_until_s"] = self._live["batch_s"] = 0
 
     def start_window(self, patient: int, origin_us: int, first_us: int) -> None:
         kept = {name: self._state[name] for name in _OUTLASTS_A_WINDOW}
@@ -162,12 +212,14 @@ class Slot:
         fill_window(self._bank, self.number, seconds[max(len(seconds) - but_s, 0) :])
         self._state["minutes"] = self._state["minute_sum"] = self._state["minute_count"] = 0
         self._forecaster.start_over(self.number, np.empty(0), 0, 0)
+        self._seal()
 
     def name_patient(self, patient: int) -> None:
         self._state["patient"] = patient
 
     def await_feed(self, now: float) -> None:
         self._state["interval_s"] = FIRST_PACKET_S
+        self._live["batch_s"] = 0
         self._live["heard"], self._live["away_s"], self._live["open"] = now, 0.0, False
         self.forget_pace()
 
@@ -209,6 +261,8 @@ class Slot:
 
     def stand_by(self, at_least_s: int) -> None:
         """Wait for a good signal, and report it no sooner than this. 0 ends the wait."""
+        if at_least_s or self._state["standby_s"]:
+            self._seal()
         self._state["standby_s"] = at_least_s
         if at_least_s:
             self._state["standby_from_s"] = self.elapsed_s

@@ -6,7 +6,7 @@ defaults, and rename one only with a migration.
 
 from datetime import datetime
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct, field, json
 
@@ -39,6 +39,38 @@ class Unused(Struct):
     needs_pace: bool = False
 
 
+class Gap(NamedTuple):
+    """Elapsed seconds for which no packet has come."""
+
+    begin_s: int
+    end_s: int
+    sender: int
+    """Who was sending before it."""
+    is_sure: bool = True
+    """Whether data for it is surely a backlog, and not from a clock that was set back."""
+
+
+class Filled(Struct, array_like=True):
+    """A minute that has had late data, and what it was without."""
+
+    live_mmhg: float | None
+    live_s: int
+    late_sum: float = 0.0
+    late: bytes = bytes(60)
+    """Each late second's mmHg; 0 for the others."""
+
+
+class Batches(NamedTuple):
+    wait_s: float
+    until_s: int
+    """Unless it is told again by then, the ward waits as usual."""
+
+
+class CuffValue(NamedTuple):
+    mmhg: float
+    at_s: int
+
+
 class Source(Struct, omit_defaults=True):
     """Who is sending for the stay. Its owner is `source/`."""
 
@@ -62,6 +94,14 @@ class Source(Struct, omit_defaults=True):
     contested_until_s: int = 0
     rival_mmhg: float | None = None
     """What a second sender last said, while it disagrees."""
+    gaps: list[Gap] = field(default_factory=list)
+    filled: dict[int, Filled] = field(default_factory=dict)
+    """By the minute's number."""
+    lead_in: list[bytes] = field(default_factory=list)
+    """The last late packets of wave, as context for the next."""
+    batches: Batches | None = None
+    cuff: CuffValue | None = None
+    """The newest, until the line has measured again."""
 
 
 class Discharge(Struct):
@@ -158,6 +198,16 @@ class Counters(Struct, omit_defaults=True):
     unusable_s: int = 0
 
 
+class CuffTold(Struct):
+    """What an alarm has said of the cuff."""
+
+    alarm: str
+    highest_mmhg: float | None = None
+    """The highest value since it last called for a low one."""
+    calling_s: int = 0
+    """When it was last seen to be calling."""
+
+
 class Book(Struct, omit_defaults=True):
     """Its alarms. Their owner is `book/`."""
 
@@ -176,6 +226,7 @@ class Book(Struct, omit_defaults=True):
     """When an acknowledged alarm gave way to `maybe`, while that lasts."""
     unseen_s: int | None = None
     """When a collapse began or worsened in this pause."""
+    cuff_told: CuffTold | None = None
 
     @property
     def shows_high(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from kernels.layout import AWAITED, CHANGE, DONE, MINUTE, NOTICE, REFERRED, SECOND, WAITING, Table
 from monitor.errors import MonitorError
 from monitor.protocol.events import QUALITY_NAMES, Alarm, Event, Second, Verdict, Wave
-from monitor.protocol.notices import read_notice
+from monitor.protocol.notices import Cuff, Notice, Pace, read_notice
 from monitor.protocol.packets import Batch, decode, from_us, trusted
 from monitor.protocol.waves import KeptStrip, samples_of
 from monitor.settings.schema import Settings
@@ -28,7 +28,7 @@ from monitor.ward.engine import Engine, packet_table
 from monitor.ward.intake import Intake
 from monitor.ward.minutes import Minutes
 from monitor.ward.rows import Row, as_bytes, or_none, rows_of
-from monitor.ward.source import rivals
+from monitor.ward.source import cuffs, feeds, gaps, rivals
 from monitor.ward.source.feeds import Feeds
 from monitor.ward.stay import Stay
 from monitor.ward.timers import Timers
@@ -114,15 +114,26 @@ class Ward:
         taken = False
         try:
             if table["kind"][at] == NOTICE:
-                notice = read_notice(batch.frame(at))
-                self.adt.take(
-                    notice, now, from_us(notice.at_us if math.isnan(wall_s) else round(wall_s * 1e6)), out
-                )
+                self._take_notice(read_notice(batch.frame(at)), now, wall_s, out)
             else:
                 taken = self._intake.vet(table[at], batch.frame(at), now, out)
         except MonitorError as error:
             batch.refusals[at] = str(error)
         table["verdict"][at], table["vetted"][at] = WAITING if taken else DONE, True
+
+    def _take_notice(self, notice: Notice | Cuff | Pace, now: float, wall_s: float, out: list[Event]) -> None:
+        if isinstance(notice, Notice):
+            wall = from_us(notice.at_us if math.isnan(wall_s) else round(wall_s * 1e6))
+            self.adt.take(notice, now, wall, out)
+            return
+        bed = self.beds.by_name.get(notice.bed)
+        if bed is None or bed.stay is None or bed.stay.is_vacant:
+            return  # it is no reason to open a bed
+        if isinstance(notice, Pace):
+            feeds.expect_batches(bed.stay, notice)
+        else:
+            cuffs.take(bed.moment(out), notice, wall_s, self.settings)
+            self.beds.changed.add(bed.name)
 
     def _find_slots(self, batch: Batch, table: Table, opened: list[Bed], now: float) -> None:
         """For the packets that are still to be run."""
@@ -145,6 +156,8 @@ class Ward:
         batch = trusted(frame)
         table = packet_table(batch)
         table["slot"], table["vetted"] = stay.slot.number, True
+        if table["bedside"][0]:
+            gaps.note(stay, table[0])
         self._run(table, batch, now, math.nan, out)
 
     def _run(self, table: Table, batch: Batch, now: float, wall_s: float, out: list[Event]) -> None:
@@ -187,6 +200,20 @@ class Ward:
         as_bytes(rows)[is_minute] = minutes
         return verdicts
 
+    def _close_minute(self, at: Moment, row: Row, verdicts: dict[str, Verdict]) -> None:
+        source, backlog = at.stay.source, self._intake.backlog
+        if source.filled:
+            backlog.close_minute(at, row, partial(self._minutes.close, at, verdicts=verdicts))
+        else:
+            self._minutes.close(at, row, verdicts)
+        rivals.close_minute(at)
+        if source.gaps or source.filled:
+            gaps.forget_before(at.stay, at.elapsed_s - backlog.kept_s)
+        if source.batches:
+            feeds.close_minute(at)
+        if source.cuff:
+            cuffs.close_minute(at, row, self.settings)
+
     def _interpret(self, rows: Table, out: list[Event]) -> None:
         if not len(rows):
             return
@@ -203,8 +230,7 @@ class Ward:
                 continue
             care.end_pause_if_due(at)
             if of_minute is not None:
-                self._minutes.close(at, row, of_minute)
-                rivals.close_minute(at)
+                self._close_minute(at, row, of_minute)
             else:
                 seconds.follow(at, row, self.settings)
             if at.stay.care.pause and recalls.breaks_pause(at, row, self.settings):

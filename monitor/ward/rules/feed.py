@@ -30,5 +30,6 @@ def conflict(stay: Stay, why: str) -> Finding:
 
 def no_line(stay: Stay) -> Finding:
     if stay.source.lacks_line:
-        return Finding("no-line", True, "The monitor is sending, but has no arterial line")
+        cuff = f". {last_measured(stay)}" if stay.source.cuff else ""
+        return Finding("no-line", True, f"The monitor is sending, but has no arterial line{cuff}")
     return Finding("no-line", False, "The monitor has an arterial line again")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from monitor.protocol.packets import from_us
 from monitor.settings.schema import Settings
 from monitor.ward.rows import Row
 from monitor.ward.signs import Signs
@@ -33,7 +34,7 @@ class Finding(Struct, frozen=True):
     message: str | Callable[[], str]
     """A function is called only if there is an event to carry its words."""
     priority: str | None = None
-    """Where it is lower than the condition's own."""
+    """Where it is not the condition's own."""
     is_hidden: bool = False
     """It still holds, but is not to be shown."""
     again: str | None = None
@@ -58,7 +59,13 @@ class Rule(NamedTuple):
     """Count those minutes, and their unusable seconds."""
 
 
+def in_full(stay: Stay, elapsed_s: int) -> str:
+    return stay.slot.clock.in_full(from_us(stay.slot.origin_us + elapsed_s * 1_000_000))
+
+
 def last_measured(stay: Stay) -> str:
+    if cuff := stay.source.cuff:
+        return f"The cuff gave MAP {cuff.mmhg:.0f} mmHg, at {in_full(stay, cuff.at_s)}"
     mmhg, when = stay.measured.last_map, stay.measured.last_map_at
     if mmhg is None or when is None:
         return "No MAP has been measured"

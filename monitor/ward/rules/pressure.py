@@ -1,6 +1,7 @@
 """The patient's pressure: `maybe`, `fall`, `risk`, `episode` and `severe`."""
 
 import math
+from collections.abc import Iterable
 
 from monitor.protocol.conditions import CONDITIONS
 from monitor.settings.schema import Settings, Thresholds
@@ -57,6 +58,13 @@ def collapse(stay: Stay) -> Story:
     """The seconds have been under the severe limit: see `kernels/depth.py`."""
     stay.counters.gone_min["severe"] = 0
     return {"severe": True}
+
+
+def hold(stay: Stay, conditions: Iterable[str]) -> Story:
+    """Late data has shown these. The evidence that they are gone counts from now."""
+    story = {condition: True for condition in conditions if condition not in stay.counters.gone_min}
+    stay.counters.gone_min |= dict.fromkeys(story, 0)
+    return story
 
 
 def is_high(stay: Stay) -> bool:

@@ -3,21 +3,26 @@
 from datetime import datetime
 
 from monitor.protocol.events import Event
+from monitor.protocol.notices import Pace
 from monitor.settings.schema import Settings
 from monitor.ward.bed import Bed, Moment
 from monitor.ward.book import alarms
 from monitor.ward.engine import Engine
 from monitor.ward.rules import feed
-from monitor.ward.stay import Source, Stay
+from monitor.ward.source import gaps
+from monitor.ward.stay import Batches, Source, Stay
 
 RECONNECT_S = 1.5
 BACKLOG_S = 2.0
 UNHEARD_AFTER_S = 1.0
+BATCHES_KEPT = 3  # enough for a listener that has restarted to learn the pace again
 
 
 def await_another(stay: Stay, now: float) -> None:
     """The stay is in a bed whose feed has yet to start."""
-    stay.source = Source(has_samples=stay.source.has_samples)
+    left = stay.source
+    stay.source = Source(has_samples=left.has_samples, gaps=left.gaps, filled=left.filled, cuff=left.cuff)
+    gaps.want(stay)
     stay.slot.await_feed(now)
 
 
@@ -30,6 +35,19 @@ def note_bedside(stay: Stay, begin_us: int) -> None:
 def follow_line(at: Moment, is_lacking: bool) -> None:
     at.stay.source.lacks_line = is_lacking
     alarms.enter(at, feed.no_line(at.stay))
+
+
+def expect_batches(stay: Stay, pace: Pace) -> None:
+    if gaps.is_same_monitor(pace.sender, stay.slot.sender):
+        stay.source.batches = Batches(pace.wait_s, stay.slot.elapsed_s + round(BATCHES_KEPT * pace.wait_s))
+        stay.slot.expect_batches(pace.wait_s)
+
+
+def close_minute(at: Moment) -> None:
+    batches = at.stay.source.batches
+    if batches and at.elapsed_s >= batches.until_s:
+        at.stay.source.batches = None
+        at.stay.slot.expect_batches(0)
 
 
 def start_running(stay: Stay) -> None:
@@ -51,6 +69,10 @@ class Feeds:
     def take_up(self, stay: Stay) -> None:
         """One that was stored. What the last run's clock timed means nothing to this one's."""
         stay.source.old_run = stay.source.unused = None
+        if stay.source.gaps:
+            gaps.want(stay)
+        if stay.source.batches:
+            stay.slot.expect_batches(stay.source.batches.wait_s)
         if stay.source.is_silent:
             self.silent.add(stay.slot.number)
 
@@ -119,8 +141,9 @@ class Feeds:
         late = set(self._engine.late_slots(now - BACKLOG_S))
         watched, self._late = sorted(late | self._late), set()
         for bed, stay in filter(None, map(self._patient_in, watched)):
-            is_late = stay.slot.number in late
-            if is_late or stay.slot.late_s <= self._settings.late_after_s / 2:
+            late_s = stay.slot.late_s - (stay.source.batches.wait_s if stay.source.batches else 0)
+            is_late = stay.slot.number in late and late_s > self._settings.late_after_s
+            if is_late or late_s <= self._settings.late_after_s / 2:
                 stay.source.is_late = is_late
                 if is_late != ("feed-late" in stay.book.alarms):
                     alarms.enter(bed.moment(out), feed.lateness(stay), wall)

@@ -12,6 +12,7 @@ from monitor.ward.stay import OldRun, Stay
 
 MAX_HELD = 4
 JITTER_US = 500_000
+OVERTAKES_US = 3600 * 1_000_000  # a packet may come this far before its turn
 FORGET_S = 300.0  # longer than any feed may rest
 
 Run = Callable[[bytes], None]  # puts a held packet through the kernels
@@ -24,6 +25,8 @@ class Case(Enum):
     """It lies further ahead than that, and waits for the next packet to confirm it."""
     GAP = auto()
     """It confirms a jump. A jump that is not confirmed was a stray, and is dropped."""
+    OVERTAKEN = auto()
+    """It confirms a jump that lies after it: a bedside monitor's packets have come out of order."""
     RESEND = auto()
     """All its samples are for times already passed."""
     JUMP_BACK = auto()
@@ -34,6 +37,9 @@ class Case(Enum):
     """Only resends have come for a while, at the pace of real time."""
 
 
+HELD = (Case.JUMP, Case.JUMP_BACK, Case.OVERTAKEN)
+
+
 class Span(NamedTuple):
     begin_us: int
     end_us: int
@@ -41,6 +47,9 @@ class Span(NamedTuple):
 
     def follows(self, other: "Span") -> bool:
         return abs(self.begin_us - other.end_us) <= self.slack_us + JITTER_US
+
+    def adjoins(self, other: "Span") -> bool:
+        return self.follows(other) or other.follows(self)
 
 
 def span_of(packet: Record) -> Span:
@@ -80,6 +89,10 @@ class Timeline:
             return Case.RETURN if self._confirms_jump_back(stay, span) else Case.JUMP_BACK
         if span.end_us - span.slack_us <= stay.slot.until_us:
             return Case.RESEND
+        if self._overtakers(stay, span) and (
+            len(stay.source.held) >= MAX_HELD or any(map(span.adjoins, map(_held_span, stay.source.held)))
+        ):
+            return Case.OVERTAKEN
         if span.begin_us - stay.slot.until_us <= self._jump_us + stay.slot.rested_s(now) * 1e6:
             return Case.NEXT
         held = _on_the_way(stay, span.begin_us - span.slack_us)
@@ -88,6 +101,14 @@ class Timeline:
         is_current = stay.slot.sender and abs(self.wall_s - span.end_us / 1e6) <= self._late_after_s
         return Case.GAP if confirmed or is_current else Case.JUMP
 
+    def _overtakers(self, stay: Stay, span: Span) -> list[bytes]:
+        """The held packets after this one that may just have come early: their time is past, and near."""
+        latest_us = min((self.wall_s + self._late_after_s) * 1e6, span.end_us + OVERTAKES_US)
+        held = stay.source.held if stay.slot.sender and not math.isnan(self.wall_s) else []
+        return [
+            frame for frame in held if span.end_us + span.slack_us < _held_span(frame).end_us <= latest_us
+        ]
+
     def start(self, stay: Stay, patient: int, origin_us: int, first_us: int) -> None:
         """Begin an empty window at a first packet."""
         stay.slot.start_window(patient, origin_us, first_us)
@@ -95,25 +116,28 @@ class Timeline:
         source = stay.source
         source.has_samples, source.skipped_us, source.went_back = True, (None, first_us), False
         source.held, source.contested_until_s = [], 0
+        source.gaps, source.filled, source.cuff = [], {}, None
         source.began_us = source.old_run = source.unused = source.rival_mmhg = None
 
     def follow(self, stay: Stay, case: Case, span: Span, frame: bytes) -> None:
         """Hold the packet if it has to wait, and drop the held ones that it shows to be strays."""
         match case:
-            case Case.RESEND:
-                self._keep(stay, stay.source.held[-1:])  # or a resend's strays would add up to a jump
+            case Case.RESEND:  # only the last of the others, or a resend's strays would add up to a jump
+                self._keep(stay, self._overtakers(stay, span) or stay.source.held[-1:])
             case Case.JUMP_BACK:
                 self._keep(stay, [])
             case Case.RETURN:
                 self._start_over(stay)
             case _:
-                self._keep(stay, _on_the_way(stay, span.begin_us - span.slack_us))
-        if case in (Case.JUMP, Case.JUMP_BACK):
-            stay.source.held.append(frame)
+                before = _on_the_way(stay, span.begin_us - span.slack_us)
+                self._keep(stay, before + self._overtakers(stay, span))
+        if case in HELD:
+            stay.source.held = sorted([*stay.source.held, frame], key=_held_span)
 
     def release(self, stay: Stay, run: Run, before: Span | None = None) -> None:
         """Run the held packets, which have been confirmed, ahead of the one that confirmed them."""
-        held, stay.source.held = stay.source.held, []
+        later = self._overtakers(stay, before) if before else []
+        held, stay.source.held = [frame for frame in stay.source.held if frame not in later], later
         for frame in held:
             self._note_leap(stay, _held_span(frame))
             run(frame)
