@@ -59,7 +59,7 @@ class Backlog:
             rows = rows[
                 (rows["elapsed_s"] > low[0]) & ((rows["what"] == MINUTE) | (rows["holds"] & DEEP > 0))
             ]
-            self._raise(at, late.still_open(stay, rows_of(rows), low[-1], self._settings))
+            self._raise(at, late.still_open(stay, rows_of(rows), low[-1] + 1, self._settings))
 
     def _raise(self, at: Moment, found: dict[str, Callable[[], str]]) -> None:
         story.enter(at, pressure.hold(at.stay, found), lambda name: found[name](), self._settings)

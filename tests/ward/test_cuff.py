@@ -6,7 +6,7 @@ from monitor.protocol.notices import Cuff
 from monitor.protocol.packets import notice_packet
 from monitor.ward.saving.beds import save_beds
 from tests.bedside import ANN, BOB, HOUR, NO_VALUE, NOBODY, Signal, T, Unit, no_line
-from tests.wards import calls
+from tests.wards import WALL_S, Rig, calls
 
 NO_LINE = "The monitor is sending, but has no arterial line"
 
@@ -99,6 +99,7 @@ def test_by_the_patients_own_limits_also_when_those_change():
     [
         ([58, 57, 49, 48], ["medium", None, None, "medium"]),
         ([40, 36, 35, 35], ["high", None, "high", None]),
+        ([54, 45], ["medium", None]),
         ([46, 44], ["medium", "high"]),
         ([58, 62, 58, 68, 58], ["medium", None, None, None, "medium"]),
         ([44, 46, 44, 48, 44], ["high", None, None, None, None]),
@@ -123,6 +124,20 @@ def test_a_reading_that_is_still_low_reminds_after_half_an_hour_or_an_hour(mmhg,
     assert calls_for([mmhg] * 7, every_min) == [priority, None, None, priority, None, None, priority]
 
 
+def test_a_reminder_of_a_high_alarm_stays_high_just_over_the_limit():
+    assert calls_for([38, 47], 60) == ["high", "high"]
+
+
+def test_reminders_can_be_switched_off():
+    unit = Rig(alarms={"remind_severe_min": 0})
+    unit.bedside(0, 81)
+    for second in (1, 2):
+        unit.bedside(second, NO_VALUE, no_line=True)
+        unit.take([Cuff(bed="b", patient=0, at_us=round((WALL_S + second + 1) * 1e6), map_mmhg=38).packet()])
+        assert unit.alarm("no-line").calls == (second == 1)
+        unit.ack("no-line")
+
+
 def test_that_counts_from_the_acknowledgement_and_needs_a_new_reading():
     unit = out(cuff(line_out(), 38), 20).acknowledge("A", "no-line")
     assert called(cuff(out(unit, 29), 38)) is None
@@ -144,7 +159,7 @@ def test_one_from_a_minute_before_the_lines_last_value_is_outdated(ago_s, priori
 
 def test_a_repeat_or_an_earlier_one_does_nothing_also_after_a_restart():
     unit = line_out(2)
-    again = [reading(unit, 38), reading(unit, 30, ago_s=1)]
+    again = [reading(unit, 38), reading(unit, 30, ago_s=1), reading(unit, 30)]
     assert unit.deliver(again[0]).acknowledge("A", "no-line").restart().deliver(*again).news == []
 
 
@@ -172,8 +187,23 @@ def test_it_must_be_this_patients_and_opens_no_bed(whose):
 def test_one_from_before_the_admission_or_for_an_empty_bed_is_nobodys():
     unit = line_out().nurse("admit", "A").wait(70)
     assert cuff(unit, 38, patient=NOBODY, ago_s=71).news == []
-    assert called(cuff(unit, 38, patient=NOBODY), "feed-silent") == "high"
+    assert called(cuff(unit, 38, patient=NOBODY, ago_s=70), "feed-silent") == "high"
     assert cuff(unit.nurse("discharge", "A").run(5, A=(NOBODY, NO_VALUE)), 30, patient=NOBODY).news == []
+
+
+def test_an_identifier_that_was_corrected_is_no_longer_theirs():
+    unit = out(Unit().run(120, 60, A=(BOB, 81)).run(60, 60, A=(ANN, 81)))
+    assert cuff(unit, 38, patient=BOB).news == []
+
+
+def test_one_that_came_before_the_line_went_out_is_given_at_once():
+    unit = cuff(Unit().run(110, A=(ANN, 81)), 75).run(10, A=(ANN, 81)).run(5, A=no_line(ANN))
+    assert unit.alarm("no-line", "A").message.startswith(f"{NO_LINE}. The cuff gave MAP 75")
+
+
+def test_beside_a_good_line_it_ends_no_pause():
+    unit = Unit().run(120, 60, A=(ANN, 81)).nurse("pause", "A", minutes=5)
+    assert cuff(unit, 38).news == []
 
 
 def test_it_goes_along_on_a_transfer():

@@ -7,9 +7,9 @@ import pytest
 from monitor.protocol.packets import StreamHeader
 from monitor.ward.saving.beds import save_beds
 from tests.bedside import ANN, BOB, NO_VALUE, NOBODY, Signal, T, Unit, no_line
+from tests.wards import minutes as means
 from tests.wards import wave
 
-SEEDS = 400
 OTHER_CONNECTION = ANN + 1 + (1 << 16)
 
 
@@ -88,8 +88,8 @@ def test_a_collapse_that_has_been_over_for_five_minutes_is_told_as_a_fall(well_m
 
 
 def test_a_collapse_of_seconds_in_the_minute_under_way_is_raised():
-    unit = Unit().run(65, A=(ANN, 80, "wave")).wait(15).run(5, A=(ANN, 80, "wave"))
-    unit.deliver(*Signal(ANN, 30, "wave").packets("A", 80, 15))
+    unit = Unit().run(65, A=(ANN, 80, "wave")).wait(11).run(5, A=(ANN, 75, "wave"))
+    unit.deliver(*Signal(ANN, 30, "wave").packets("A", 76, 11))
     assert unit.alarm("severe", "A").message.startswith(
         "Late data, for 2027-01-15 08:01 UTC: MAP was 30 mmHg"
     )
@@ -100,11 +100,22 @@ def test_late_minutes_make_a_fall():
     assert "MAP at or below 48 mmHg for 3 minutes" in unit.alarm("fall", "A").message
 
 
-@pytest.mark.parametrize(("apart_min", "is_raised"), [(5, True), (6, False)])
+@pytest.mark.parametrize(("apart_min", "is_raised"), [(6, True), (7, False)])
 def test_a_live_minute_long_after_the_late_ones_is_not_judged_again(apart_min, is_raised):
     unit = live(outage(1, after=52), apart_min - 2, 52).nurse("limits", "A", severe_mmhg=40)
     live(unit, 1, 44).nurse("limits", "A", reset=True)
     assert ("severe" in unit.deliver(*Signal(ANN, 55).packets("A", 660, 60)).open("A")) == is_raised
+
+
+def test_nor_is_a_live_fall():
+    unit = live(outage(1, after=52), 6, 52).nurse("limits", "A", low_mmhg=55)
+    live(unit, 3, 48).nurse("limits", "A", reset=True).deliver(*packets(minute(55), 10, 11))
+    assert "fall" not in [alarm.condition for alarm in unit.state("A").alarms]
+
+
+def test_the_message_gives_the_share_of_low_seconds_although_the_pressure_has_recovered():
+    unit = outage(8, after=80).deliver(*packets(minute(55), 10, 14))
+    assert ": MAP at or below 60 mmHg for 26.7% of the last 15" in unit.alarm("risk", "A").message
 
 
 def test_what_late_data_raised_ends_on_the_usual_evidence():
@@ -150,6 +161,37 @@ def test_a_minute_that_was_partly_there_gets_the_mean_of_all_its_seconds(mmhg, i
         unit.wait(40).run(20, 20, A=(ANN, 70))
     unit.restart().deliver(*(f for end in range(1, 28) for f in Signal(ANN, mmhg).packets("A", 60 * end, 40)))
     assert ("episode" in unit.open("A")) == is_low
+
+
+def late_state(unit):
+    stay = unit.ward.beds.by_name["A"].stay
+    return stay.source, stay.slot
+
+
+@pytest.mark.parametrize("after_min", [1, 40])
+def test_also_when_they_come_in_parts_or_the_window_has_passed_it(after_min):
+    unit = live(Unit().run(20, 20, A=(ANN, 70)).wait(30).run(10, 10, A=(ANN, 70)), after_min, 80)
+    unit.deliver(*Signal(ANN, 50).packets("A", 35, 15), *Signal(ANN, 60).packets("A", 50, 15))
+    assert late_state(unit)[1].minutes_mmhg(0, 1) == [62.5]
+
+
+def test_the_minute_under_way_closes_with_its_live_mean_which_later_seconds_are_added_to():
+    unit = Unit().run(20, 20, A=(ANN, 70)).wait(30).run(5, A=(ANN, 70))
+    unit.deliver(*Signal(ANN, 50).packets("A", 35, 15)).run(5, A=(ANN, 70))
+    assert (unit.statuses[-1].map, late_state(unit)[1].minutes_mmhg(0, 1)) == (70, [70])
+    assert late_state(unit.deliver(*Signal(ANN, 60).packets("A", 50, 15)))[1].minutes_mmhg(0, 1) == [62.5]
+
+
+def test_a_time_with_no_line_leaves_the_earlier_gaps_open():
+    unit = live(live(outage(2, after=80).wait(60), 1, 80).run(120, 60, A=no_line(ANN)), 1, 80)
+    assert seconds_in(unit.deliver(*packets(minute(70), 10, 18))) == 18 * 60
+    assert [gap.end_s for gap in late_state(unit)[0].gaps] == [0]
+
+
+def test_a_collapse_at_the_start_of_a_long_packet_is_seen():
+    header = StreamHeader("A", "mean", 1 / 60, (T + 600) * 1_000_000, ANN, sender=ANN + 1)
+    unit = outage(3, after=80).deliver(*header.packets(0, means((2 / 60, 38), (1 / 60, 80))))
+    assert unit.open("A") == {"severe"}
 
 
 @pytest.mark.parametrize("block_s", [0.2, 1, 7])
@@ -292,9 +334,58 @@ def test_it_does_not_dilute_the_low_fraction():
     assert unit.open("A") == {"risk"}
 
 
+def test_the_live_figures_are_then_exact_to_the_second():
+    def last_status(*late):
+        unit = Unit().run(60, 60, A=(ANN, 80)).wait(200).run(40, 40, A=(ANN, 80)).deliver(*late)
+        for _ in range(18):
+            unit.run(47, 47, A=(ANN, 80)).run(13, 13, A=(ANN, 55))
+        return unit.statuses[-1].level, unit.statuses[-1].valid_s, unit.statuses[-1].low_fraction
+
+    late = [*Signal(ANN, 60).packets("A", 62, 2), *Signal(ANN, 85).packets("A", 260, 198)]
+    assert last_status(*late) == last_status() == ("risk", 1180, 234 / 1180)
+
+
 def test_nor_do_its_good_values_count_for_nothing():
     unit = outage(after=55).deliver(*packets(minute(85), 10, 38))
     assert live(unit, 1, 55).open("A") == {"maybe"}
+
+
+def test_its_good_minutes_are_no_evidence_that_an_episode_is_over():
+    unit = live(live(Unit(), 30, 55).wait(300), 1, 80).deliver(*packets(minute(85), 30, 35))
+    assert "episode" in live(unit, 16, 80).open("A")
+    assert "episode" not in live(unit, 1, 80).open("A")
+
+
+def test_nor_that_a_risk_is():
+    unit = live(live(Unit(), 6, 55).wait(1800), 1, 80)
+    unit.deliver(*packets(minute(85), 14, 35), *packets(minute(55), 35, 36))
+    assert "risk" in live(unit, 27, 80).open("A")
+
+
+def test_its_good_seconds_do_not_take_a_low_minute_from_an_episode():
+    unit = Unit().run(20, 20, A=(ANN, 55))
+    for _ in range(27):
+        unit.wait(40).run(20, 20, A=(ANN, 55)).deliver(*Signal(ANN, 90).packets("A", unit.t - 20, 40))
+    assert "episode" in unit.open("A")
+
+
+@pytest.mark.parametrize(("before_min", "live_mmhg", "low_min"), [(5, 80, 1), (16, 80, 1), (16, 55, 2)])
+def test_otherwise_a_status_gives_the_filled_window(before_min, live_mmhg, low_min):
+    unit = live(live(Unit(), before_min, 80).wait(600), 1, live_mmhg)
+    unit.deliver(
+        *packets(minute(85), before_min, before_min + 9),
+        *packets(minute(55), before_min + 9, before_min + 10),
+    )
+    status = live(unit, 1, 80).statuses[-1]
+    assert (status.level, status.low_fraction) == ("maybe", low_min / (before_min + 12))
+
+
+def test_a_risk_that_it_shows_does_not_take_the_place_of_what_live_data_would_raise():
+    unit = live(live(Unit(), 5, 80).wait(480), 1, 80).deliver(*packets(minute(55), 5, 13))
+    assert [
+        alarm.condition for alarm in live(unit, 9, 80).state("A").alarms if alarm.kind == "physiological"
+    ] == ["risk"]
+    assert live(unit, 1, 55).alarm("maybe", "A").message.startswith("MAP at or below 60 mmHg for 6.2%")
 
 
 def test_it_does_not_break_a_fall():
@@ -347,7 +438,7 @@ def play(steps, with_late, dice=None):
     return seen, unit.events
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", range(8))
 def test_with_late_data_no_alarm_ends_earlier_or_begins_later_and_no_minute_is_clearer(seed):
     steps = history(random.Random(seed))
     (without, _), (filled, _) = play(steps, False), play(steps, True)

@@ -36,7 +36,7 @@ def _is_due(told: CuffTold, at_s: int, priority: str, settings: Settings) -> boo
     """Whether a reading taken then is a reminder."""
     rules = settings.alarms
     remind_min = rules.remind_severe_min if priority == "high" else rules.remind_episode_min
-    return 0 < 60 * remind_min <= at_s - told.calling_s
+    return bool(remind_min) and at_s - told.calling_s >= 60 * remind_min
 
 
 def _is_news(stay: Stay, told: CuffTold, mmhg: float, settings: Settings) -> bool:
@@ -57,12 +57,14 @@ def follow(at: Moment, settings: Settings) -> bool:
     is_high = alarm.priority == "high" and not cuff.has_left_severe(stay, value, settings)
     priority = cuff.priority(stay, value, at.elapsed_s)
     is_news = (priority == "high" and not is_high) or _is_news(stay, told, value.mmhg, settings)
+    if priority and is_news:
+        told.highest_mmhg = value.mmhg
+    elif told.highest_mmhg is not None:
+        told.highest_mmhg = max(told.highest_mmhg, value.mmhg)
     if priority and (is_news or _is_due(told, value.at_s, priority, settings)):
-        told.highest_mmhg, told.calling_s = value.mmhg, at.elapsed_s
+        told.calling_s = at.elapsed_s
         alarms.raise_again(at, replace(alarm, priority="high" if is_high else priority), _words(stay, alarm))
         return is_news and priority == "high"
-    if told.highest_mmhg is not None:
-        told.highest_mmhg = max(told.highest_mmhg, value.mmhg)
     if alarm.priority == "high" and not is_high:
         alarms.record(at, alarm, goes_on=True, priority="medium", message=_words(stay, alarm))
     return False

@@ -30,8 +30,7 @@ def _describe(condition: str, stay: Stay, row: Row, settings: Settings) -> str:
         mmhg = row.map if row.what == MINUTE else row.recent_mmhg
         what = f"MAP was {mmhg:.0f} mmHg, below {stay.care.limits.severe_mmhg:g}"
     else:
-        then = replace(stay, counters=Counters({condition: 0}))
-        what = pressure.describe(condition, then, _minute(stay, row, settings))
+        what = pressure.describe(condition, stay, _minute(stay, row, settings))
     when = in_full(stay, min(row.elapsed_s, stay.slot.elapsed_s))
     return f"Late data, for {when}: {what}. {last_measured(stay)}"
 
@@ -39,9 +38,9 @@ def _describe(condition: str, stay: Stay, row: Row, settings: Settings) -> str:
 def still_open(stay: Stay, rows: Iterable[Row], until_s: int, settings: Settings) -> Found:
     """What would be open now, had the rows come in order. They begin with a late second, and end with now.
 
-    A fall or a collapse long after the last late second, `until_s`, was judged when it came.
+    A fall or a collapse long after `until_s`, where the late seconds end, was judged when it came.
     """
-    in_order, held = Stay(stay.id, stay.slot, care=stay.care), dict[str, Row]()
+    in_order, held = replace(stay, counters=Counters()), dict[str, Row]()
     for row in rows:
         if row.what == MINUTE:
             found = pressure.judge(in_order, _minute(stay, row, settings))
