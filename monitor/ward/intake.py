@@ -5,17 +5,21 @@ import numpy as np
 from kernels.layout import DONE, SHARED, Record, Table
 from monitor.errors import MonitorError
 from monitor.protocol.events import Event
+from monitor.protocol.notices import Cuff
 from monitor.protocol.packets import header_of
 from monitor.settings.schema import Settings
 from monitor.ward import care
-from monitor.ward.backlog import Backlog
-from monitor.ward.bed import Bed, Moment, short_hash
+from monitor.ward.bed import Bed, Cause, Moment, short_hash
+from monitor.ward.book import cuff_calls
 from monitor.ward.census.beds import Beds
 from monitor.ward.census.identity import Identities, RunHeld, say_if_in_two_places
 from monitor.ward.source import cuffs, feeds, gaps, rivals
+from monitor.ward.source.backlog import Backlog
 from monitor.ward.source.feeds import Feeds
 from monitor.ward.source.timeline import HELD, Case, Span, Timeline, drop_as_old, span_of
 from monitor.ward.stay import STANDBY, Patient, Stay
+
+CUFF_COLLAPSE = Cause(why="The cuff gives a pressure under the severe limit")
 
 
 def _is_theirs(stay: Stay, packet: Record) -> bool:
@@ -137,7 +141,7 @@ class Intake:
             self._run_held(stay, earlier, now, at.out)
         taken = is_new or self._continue(at, packet, frame, now)
         feeds.follow_line(at, bool(packet["no_line"]))
-        cuffs.tell(at, self._settings)
+        self.tell_cuff(at)
         return taken
 
     def _sort(self, at: Moment, packet: Record, frame: bytes, now: float) -> bool:
@@ -210,6 +214,20 @@ class Intake:
         if at.stay.source.held:
             self._release(at, now)
         self._feeds.end(at.bed.moment(at.out))
+
+    def take_cuff(self, at: Moment, notice: Cuff, wall_s: float) -> None:
+        if taken := cuffs.take(at, notice, wall_s, self._settings):
+            self._beds.changed.add(at.bed.name)
+            if taken.ends_standby:
+                care.end_quiet(at, CUFF_COLLAPSE)
+                feeds.follow_line(at, at.stay.source.lacks_line)
+            self.tell_cuff(at)
+            cuff_calls.quote(at)
+
+    def tell_cuff(self, at: Moment) -> None:
+        """Also as alarms open, since a reading may have come before the one that is to give it."""
+        if cuff_calls.follow(at, self._settings) and at.stay.care.pause:
+            care.resume(at, CUFF_COLLAPSE)
 
     def review_resends(self, table: Table, now: float, out: list[Event]) -> None:
         """Look at the packets that have been run since the last look, and were wholly or partly old."""

@@ -132,8 +132,7 @@ class Ward:
         if isinstance(notice, Pace):
             feeds.expect_batches(bed.stay, notice)
         else:
-            cuffs.take(bed.moment(out), notice, wall_s, self.settings)
-            self.beds.changed.add(bed.name)
+            self._intake.take_cuff(bed.moment(out), notice, wall_s)
 
     def _find_slots(self, batch: Batch, table: Table, opened: list[Bed], now: float) -> None:
         """For the packets that are still to be run."""
@@ -213,6 +212,7 @@ class Ward:
             feeds.close_minute(at)
         if source.cuff:
             cuffs.close_minute(at, row, self.settings)
+            self._intake.tell_cuff(at)
 
     def _interpret(self, rows: Table, out: list[Event]) -> None:
         if not len(rows):

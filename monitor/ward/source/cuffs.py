@@ -1,23 +1,25 @@
 """A cuff's readings: whose they are, and for how long they are kept. None enters the window."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.protocol.notices import Cuff
 from monitor.protocol.packets import to_us
 from monitor.settings.schema import Settings
-from monitor.ward import care
-from monitor.ward.bed import Cause, Moment
-from monitor.ward.book import alarms, cuff_calls
+from monitor.ward.bed import Moment
 from monitor.ward.rows import Row
-from monitor.ward.rules import cuff, feed
+from monitor.ward.rules import cuff
 from monitor.ward.signs import signs_of
 from monitor.ward.stay import STANDBY, CuffValue, Stay
 
 AHEAD_S = 330  # of the newest sample and of the clock. A stamp beyond that would shut out all that follow
 OUTDATED_S = 60  # by the line, once that has measured for so long after it
-COLLAPSED = Cause(why="The cuff gives a pressure under the severe limit")
+
+
+class Taken(NamedTuple):
+    ends_standby: bool
 
 
 def _is_theirs(at: Moment, notice: Cuff) -> bool:
@@ -55,27 +57,18 @@ def _ends_standby(at: Moment, notice: Cuff, value: CuffValue, settings: Settings
     return True
 
 
-def take(at: Moment, notice: Cuff, wall_s: float, settings: Settings) -> None:
+def take(at: Moment, notice: Cuff, wall_s: float, settings: Settings) -> Taken | None:
+    """None for a reading that is dropped."""
     stay = at.stay
     value = CuffValue(notice.map_mmhg, (notice.at_us - stay.slot.origin_us) // 1_000_000)
     if not (_is_theirs(at, notice) and _is_news(stay, notice, value, wall_s)):
-        return
-    if _ends_standby(at, notice, value, settings):
-        care.end_quiet(at, COLLAPSED)
-        alarms.enter(at, feed.no_line(stay))
+        return None
+    taken = Taken(_ends_standby(at, notice, value, settings))
     stay.source.cuff = value
-    tell(at, settings)
-    cuff_calls.quote(at)
-
-
-def tell(at: Moment, settings: Settings) -> None:
-    if cuff_calls.follow(at, settings) and at.stay.care.pause:
-        care.resume(at, COLLAPSED)
+    return taken
 
 
 def close_minute(at: Moment, row: Row, settings: Settings) -> None:
-    """A reading may have come before the alarm that is to give it."""
     value, is_usable = at.stay.source.cuff, signs_of(row, at.stay.care.limits, settings).usable
     if value and is_usable and at.elapsed_s - value.at_s >= OUTDATED_S:
         at.stay.source.cuff = None
-    tell(at, settings)

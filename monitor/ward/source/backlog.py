@@ -13,8 +13,8 @@ from monitor.ward.bed import Moment
 from monitor.ward.book import story
 from monitor.ward.rows import Row, or_none, row_at, rows_of
 from monitor.ward.rules import late, pressure
-from monitor.ward.scratch import Scratch
 from monitor.ward.source import gaps
+from monitor.ward.source.scratch import Scratch
 from monitor.ward.stay import Gap, Stay
 
 
