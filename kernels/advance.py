@@ -2,6 +2,7 @@
 
 import math
 
+from kernels.gaps import concerns_a_gap
 from kernels.jit import aside, helper, kernel
 from kernels.lateness import time_lateness
 from kernels.layout import (
@@ -129,6 +130,7 @@ def _walk(
     stay.interval_s = packet.interval_s or min(packet.count / rate_hz, MAX_INTERVAL_S)
     if not packet.interval_s and 1 / rate_hz > MAX_INTERVAL_S + 1:
         stay.interval_s = 1.2 / rate_hz  # the header's field cannot say so much
+    stay.interval_s = max(stay.interval_s, bank.slots[slot].batch_s)
     return used
 
 
@@ -144,6 +146,8 @@ def _needs_the_ward(rules: Record, bank: Bank, packet: Record, now: float) -> bo
         return True
     ahead_s = (packet.start_us - stay.until_us) / 1e6 + packet.index / packet.rate_hz
     if ahead_s > rules.jump_s + (now - slot.heard) + slot.away_s:
+        return True
+    if packet.bedside and concerns_a_gap(bank, packet, ahead_s):
         return True
     return bool(stay.packets <= PROBATION_PACKETS and ahead_s < -rules.jump_s)
 

@@ -143,6 +143,7 @@ STAY = np.dtype(
         ("demo", "<i4"),
         ("zoneless", "<i4"),
         ("is_held", "<i4"),  # slow numerics, repeated each second
+        ("sealed_s", "<i4"),  # late data is taken only for gaps that begin at this second or later; 0 for all
         ("interval_s", "<f4"),  # how long the feed may rest between packets
         ("recent", "<f4", KEPT_READINGS),  # a ring of readings; NaN for none
         ("minutes", "<u2", KEPT_MIN),  # means in CENTS, the newest first; 0 for none
@@ -165,6 +166,9 @@ SLOT = np.dtype(
         ("late_since", "f8"),
         ("paced_at", "f8"),
         ("paced_until_s", "f8"),
+        ("gaps_from_s", "i8"),  # the seconds within which late data is wanted
+        ("gaps_until_s", "i8"),
+        ("batch_s", "f4"),  # how long a gateway that sends in batches may rest
     ],
     align=True,
 )

@@ -152,10 +152,9 @@ class Day:
         return unit.history()
 
     def _note_sent(self, bodies):
-        """A queue that comes after the patient's next bed has been heard is old data, and leaves a gap."""
+        """A queue that comes after the patient's next bed has been heard is late data, and fills its gap."""
         for patient, at in (self._unsent.pop(body) for body in bodies if body in self._unsent):
             if at < patient.newest_sent:
-                patient.values[at] = np.nan
                 self.happened["minute overtaken"] += 1
             patient.newest_sent = max(patient.newest_sent, at)
 

@@ -19,7 +19,7 @@ from monitor.ward.book import alarms
 from monitor.ward.census.beds import Beds
 from monitor.ward.census.moves import AWAY_US, Moves
 from monitor.ward.rules.findings import Finding
-from monitor.ward.source import feeds
+from monitor.ward.source import feeds, gaps
 from monitor.ward.source.timeline import Span, drop_as_old, span_of
 from monitor.ward.stay import OwnLimits, Stay
 
@@ -174,6 +174,7 @@ class Identities:
     def keep_in_doubt(self, at: Moment, patient: int, why: str, theirs_s: int = 0) -> None:
         """The window keeps only the seconds that would be a new patient's own."""
         at.stay.slot.empty_window(theirs_s)
+        gaps.forget(at.stay)
         self.name(at, patient)
         message = f"{why}. If this is a new patient, admit them: alarms and limits were kept"
         alarms.enter(at, Finding("patient-doubt", True, message))
