@@ -115,6 +115,9 @@ class Alarm(_BedEvent, kw_only=True, frozen=True):
     """When that call began, in elapsed time."""
     request_id: str | None = None
     """Of the action that acknowledged or paused it."""
+    cuff_map: float | None = None
+    """Where it says that the line gives no pressure: the cuff's newer MAP, and when that was taken."""
+    cuff_at: datetime | None = None
 
     @property
     def shown(self) -> bool:

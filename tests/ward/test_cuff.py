@@ -60,6 +60,13 @@ def test_no_line_gives_the_cuffs_value_and_time_and_no_alarm_gives_the_older_one
     assert unit.calling("A") == {"feed-silent"}
 
 
+def test_a_display_gets_that_value_and_its_time_as_fields():
+    unit = cuff(line_out(), 75, ago_s=20)
+    alarm = unit.alarm("no-line", "A")
+    assert (alarm.cuff_map, alarm.cuff_at.timestamp()) == (75, T + unit.t - 20)
+    assert line_out().alarm("no-line", "A").cuff_map is None
+
+
 def test_nor_does_an_open_alarm_of_the_patient_which_the_cuff_neither_ends_nor_calls_again():
     unit = line_out(mmhg=40)
     call = unit.alarm("severe", "A").call
