@@ -10,7 +10,8 @@ import ssl
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from urllib.request import Request, urlopen
 
@@ -20,9 +21,11 @@ from tests.gateways import message, obx
 from tests.harness import ROOT, wait_for
 from tests.hl7.managers import AlarmManager
 
-TOKEN = "a token for this trial only"
+FOLDER = "/etc/ahe-monitor"
+CERTIFICATE = "--cert /etc/ward/cert.pem --cert-key /etc/ward/key.pem"
 WHEELS = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": "/wheels"}
 ENVIRONMENT = {"PATH": "/opt/ahe-monitor/bin:/usr/sbin:/usr/bin", "LANG": "C.UTF-8", **WHEELS}
+ENVIRONMENT["AHE_CONFIG"] = f"{FOLDER}/config.toml"
 
 
 def shell(*command: object, **options: object) -> str:
@@ -78,8 +81,8 @@ class Host:
         enter = ("nsenter", "--all", "--root", "--target", self._init.pid)
         return shell(*enter, "bash", "-ec", f"cd /src\n{script}", env=ENVIRONMENT)
 
-    def write(self, path: str, text: str) -> None:
-        (self.root / path.lstrip("/")).write_text(text)
+    def token(self, name: str) -> str:
+        return self.run(f"cat {FOLDER}/{name}.tokens").strip()
 
     def lose_power(self) -> None:
         with suppress(psutil.Error, AttributeError):
@@ -103,78 +106,115 @@ def send_low_pressure(bed: str) -> None:
             assert b"|AA|" in gateway.recv(4096)
 
 
-def is_healthy(host: Host) -> bool:
-    status = "ahe-monitor status --config /etc/ahe-monitor/config.toml --key /etc/ahe-monitor/status.secret"
-    return "differences: none" in host.run(f"{status} > /tmp/status && cat /tmp/status || true")
+def step(containing: str) -> str:
+    return from_the_docs("operators/services.md", containing)
 
 
-def try_one_host(host: Host) -> None:
-    host.run(from_the_docs("operators/install.md", "useradd"))
-    assert "healthy" in host.run("ahe-monitor status")
+def install(hosts: list[Host], certificate: Path) -> None:
+    names = "subjectAltName=DNS:localhost," + ",".join(f"IP:{host.address}" for host in hosts)
+    request = f"req -x509 -newkey rsa:2048 -nodes -days 90 -subj /CN=localhost -addext {names}"
+    certificate.parent.mkdir()
+    shell("openssl", *request.split(), "-out", certificate, "-keyout", certificate.with_name("key.pem"))
+    for host in hosts:
+        shell("cp", "-a", certificate.parent, host.root / "etc/ward")
+        host.run(step("useradd") + "chown -R ahe-monitor /etc/ward; rm -r /src/*")  # `init` needs no clone
+
+
+@contextmanager
+def events(url: str, token: str, certificate: Path) -> Iterator[Callable[..., None]]:
+    """A function that waits for an event with all of the given bytes."""
+
+    def await_line(*parts: bytes) -> None:
+        deadline = time.monotonic() + 30
+        for line in stream:
+            assert time.monotonic() < deadline, f"no event has {parts}"
+            if all(part in line for part in parts):
+                return
+        raise AssertionError("the stream ended")
+
+    asking = Request(f"{url}/api/v1/events?type=alarm", headers={"Authorization": f"Bearer {token}"})
+    with urlopen(asking, context=ssl.create_default_context(cafile=certificate), timeout=15) as stream:
+        await_line(b'"heartbeat"')
+        yield await_line
+
+
+def try_one_host(host: Host, manager: AlarmManager, certificate: Path) -> None:
+    options = f"--gateway 127.0.0.1 --alarm-manager 127.0.0.1:{manager.port} --url https://localhost"
+    printed = host.run(f"{step('monitor init').strip()} {options} {CERTIFICATE}")
+    as_root = [line for line in printed.partition("As root:")[2].splitlines() if line.startswith("  ")]
+    host.run("\n".join(as_root))
+    checked = host.run(step("runuser"))
+    assert "dashboard.url" not in checked, checked
     assert not host.run("ls -A /var/cache/ahe-monitor")  # where it keeps whatever it has to compile
-    passed("the install steps, and the daemon's unit reports ready without compiling")
+    passed("one host from the steps that `init` prints passes `check`, and starts without compiling")
+    with events("https://localhost", host.token("act"), certificate) as await_line:
+        send_low_pressure("ICU^1^A")
+        await_line(b'"severe"', b"ICU^1^A")
+        wait_for(lambda: ("start", "PH") in manager.phases() or ("escalate", "PH") in manager.phases())
+        passed("an alarm from the listener reaches hl7-out, and the event stream through nginx")
+    assert "alarm manager: took it" in host.run("ahe-monitor test-alarm 'ICU^1^A' --by trial")
+    passed("a test alarm takes the same routes")
     before = host.run("systemctl show --value -p MainPID ahe-monitor").strip()
     host.run(f"kill -STOP {before}")
     wait_for(
         lambda: host.run("systemctl show --value -p MainPID ahe-monitor").strip() not in (before, "0"), 60
     )
+    host.run(step("runuser"))
     passed("the watchdog restarts a stopped daemon")
-    host.run("systemctl stop ahe-monitor 'ahe-monitor@*'")
+    for part in ("hl7-out", "hl7", "dashboard"):
+        assert f"FAILED {part}:" in host.run(f"systemctl stop ahe-monitor@{part}; ! ahe-monitor check")
+    passed("`check` names each service that is stopped")
+
+
+def try_the_logs_of_nginx(host: Host, certificate: Path) -> None:
+    """With the dashboard down, which is when nginx has most to say."""
+
+    def logs_with(token: str) -> str:
+        target, context = (
+            f"/api/v1/events?access_token={token}",
+            ssl.create_default_context(cafile=certificate),
+        )
+        for port, tls, more in (
+            (443, True, ""),
+            (443, True, f"Referer: https://localhost{target}\r\nContent-Length: 99999999\r\n"),
+            (443, True, f"Cookie: {'x' * 10_000}\r\n"),
+            (443, False, ""),
+            (80, False, ""),
+        ):
+            plain = socket.create_connection(("127.0.0.1", port), 5)
+            with context.wrap_socket(plain, server_hostname="localhost") if tls else plain as connection:
+                connection.sendall(f"GET {target} HTTP/1.1\r\nHost: localhost\r\n{more}\r\n".encode())
+                assert connection.recv(4096).startswith(b"HTTP/1.1 ")
+        return host.run(
+            f"systemctl stop nginx; journalctl > /var/log/all; grep -rlF -e {token} /var/log || true"
+        )
+
+    assert not (leaks := logs_with(host.token("read"))), leaks
+    host.run("sed -i /error_log/d /etc/nginx/conf.d/ahe-monitor.conf; systemctl start nginx")
+    assert "error.log" in logs_with("a-token-that-must-be-found")
+    passed("a token in an address is in no log, and would be without the example's error_log")
 
 
 def make_pair(first: Host, second: Host, manager: AlarmManager) -> None:
-    second.run(
-        from_the_docs("operators/install.md", "useradd")
-        + "systemctl disable --now ahe-monitor@dashboard ahe-monitor@hl7"
-    )
-    first.run(from_the_docs("operators/access.md", ".env"))
-    shell("cp", "-a", first.root / "etc/ahe-monitor", second.root / "etc")
-    for host, other in ((first, second), (second, first)):
-        text = (ROOT / "deploy/pair.toml").read_text().replace("0.0.0.0", host.address)
-        text = text.replace("other-host.example", other.address).replace(
-            "[metrics]", f'[metrics]\nhost = "{host.address}"'
-        )
-        text += f'[hl7_out]\nto = "127.0.0.1:{manager.port}"\n'
-        text += '[dashboard]\nurl = "https://localhost"\ntoken_file = "token"\n'
-        host.write("/etc/ahe-monitor/config.toml", text)
-        host.write("/etc/ahe-monitor/token", TOKEN)
-    second.run("systemctl restart ahe-monitor")
-    first.run(
-        "systemctl start ahe-monitor ahe-monitor@dashboard ahe-monitor@hl7\n"
-        "systemctl enable --now ahe-monitor@hl7-out"
-    )
-    wait_for(lambda: is_healthy(first), 60)
-    passed("a pair with keys from the .env files")
+    first.run(f"systemctl stop ahe-monitor; rm -r {FOLDER} /var/lib/ahe-monitor*")
+    command = from_the_docs("operators/pair.md", "--partner").strip()
+    command = command.replace("a.example", first.address).replace("b.example", second.address)
+    options = f"--gateway 127.0.0.1 --alarm-manager 127.0.0.1:{manager.port} --open-metrics"
+    first.run(f"{command} {options} --url https://{first.address}:8570 {CERTIFICATE}")
+    shell("mv", f"{first.root}{FOLDER}/partner", f"{second.root}{FOLDER}")
+    second.run(step("systemctl enable"))
+    first.run(step("systemctl enable") + "systemctl enable --now ahe-monitor@hl7-out")
+    for host in (first, second):
+        assert "ok     partner:" in host.run(step("runuser"))
+    passed("a pair from one `init`, with no file edited, passes `check` on both hosts")
 
 
-def try_nginx_and_the_pair(first: Host, second: Host, manager: AlarmManager) -> None:
-    folder = first.root / "etc/ahe-monitor"
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -addext subjectAltName=DNS:localhost"
-    shell("openssl", *request.split(), "-out", folder / "cert.pem", "-keyout", folder / "key.pem")
-    first.write(
-        "/etc/nginx/conf.d/ahe-monitor.conf",
-        (ROOT / "deploy/nginx.conf").read_text().replace("ward.example", "localhost"),
-    )
-    first.run("rm /etc/nginx/sites-enabled/default; systemctl start nginx")
-    context = ssl.create_default_context(cafile=folder / "cert.pem")
-    asking = Request(
-        "https://localhost/api/v1/events?type=alarm", headers={"Authorization": f"Bearer {TOKEN}"}
-    )
-    with urlopen(asking, context=context, timeout=5) as stream:
-
-        def await_line(*parts: bytes) -> None:
-            deadline = time.monotonic() + 20
-            for line in stream:
-                assert time.monotonic() < deadline, f"no event has {parts}"
-                if all(part in line for part in parts):
-                    return
-            raise AssertionError("the stream ended")
-
-        await_line(b'"heartbeat"')
+def try_the_pair(first: Host, second: Host, certificate: Path) -> None:
+    with events(f"https://{second.address}:8570", first.token("read"), certificate) as await_line:
         send_low_pressure("ICU^1^A")
         await_line(b'"severe"', b"ICU^1^A")
-        wait_for(lambda: ("start", "PH") in manager.phases() or ("escalate", "PH") in manager.phases())
-        passed("an alarm from the listener reaches hl7-out, and the event stream through nginx with no delay")
+        passed("an alarm from the first host's listener is on the second's page")
+    with events(f"https://{first.address}:8570", first.token("act"), certificate) as await_line:
         first.run("systemctl stop ahe-monitor")
         await_line(b'"reset"', second.address.encode())
         send_low_pressure("ICU^2^A")
@@ -184,7 +224,8 @@ def try_nginx_and_the_pair(first: Host, second: Host, manager: AlarmManager) -> 
         second.lose_power()
         await_line(b'"reset"', first.address.encode())
         await_line(b'"partner-lost"')
-        passed("with the second host dead, the stream changes back, and says that there is no spare")
+        assert "FAILED partner:" in first.run("! ahe-monitor check")
+        passed("with the second host dead, the stream changes back, and it and `check` say so")
     first.lose_power()
 
 
@@ -219,7 +260,11 @@ def try_the_image(debian: Path, cleanup: ExitStack) -> None:
     )
     container = shell(*buildah, "from", "--pull-never", "ahe-monitor").strip()
     inside = (*buildah, "run", container, "--", "ahe-monitor")
-    daemon = subprocess.Popen([*map(str, inside), "serve"], stderr=subprocess.DEVNULL, start_new_session=True)
+    shell(*inside, "init", "/tmp/unit")
+    config = ("--config", "/tmp/unit/config.toml")
+    daemon = subprocess.Popen(
+        [*map(str, inside), "run", *config], stderr=subprocess.DEVNULL, start_new_session=True
+    )
     cleanup.callback(
         lambda: (
             [child.kill() for child in psutil.Process(daemon.pid).children(recursive=True)] and daemon.wait()
@@ -227,8 +272,9 @@ def try_the_image(debian: Path, cleanup: ExitStack) -> None:
     )
     shell(*inside, "simulate", "--beds", 1, "--minutes", 10, "--speed", "max", "--wait", 120)
     assert "1 severe" in shell(*inside, "status")
+    shell(*inside, "check", *config, "--wait", 30)
     shell(*buildah, "run", container, "--", "test", "!", "-e", "/var/lib/ahe-monitor/cache")
-    passed("the image builds, runs the daemon as its own user without compiling, and passes its health check")
+    passed("the image builds, runs a whole unit as its own user without compiling, and passes `check`")
 
 
 if __name__ == "__main__":
@@ -236,7 +282,9 @@ if __name__ == "__main__":
     with ExitStack() as cleanup:
         manager = cleanup.enter_context(closing(AlarmManager().start()))
         first, second = (Host(debian, address, cleanup) for address in ("127.0.0.1", "127.0.0.2"))
-        try_one_host(first)
+        install([first, second], certificate := Path("/run/ward/cert.pem"))
+        try_one_host(first, manager, certificate)
+        try_the_logs_of_nginx(first, certificate)
         make_pair(first, second, manager)
-        try_nginx_and_the_pair(first, second, manager)
+        try_the_pair(first, second, certificate)
         try_the_image(debian, cleanup)

@@ -1,14 +1,11 @@
 """`demo`."""
 
-import ctypes
 import signal
 import socket
-import subprocess
-import sys
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -19,8 +16,7 @@ from monitor.commands.watch import show
 from monitor.errors import DaemonUnavailableError, MonitorError
 from monitor.settings.endpoints import Endpoints
 from monitor.settings.schema import Settings
-
-_PR_SET_PDEATHSIG = 1
+from monitor.unit.processes import Processes
 
 
 def free_ports(count: int) -> list[int]:
@@ -28,33 +24,6 @@ def free_ports(count: int) -> list[int]:
         return [
             held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)
         ]
-
-
-def _die_with_parent() -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    process.terminate()
-    try:
-        process.wait(3)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
-
-
-def _start(arguments: list[str], log: IO[bytes], cleanup: ExitStack) -> subprocess.Popen[bytes]:
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "monitor", *arguments],
-        stdin=subprocess.DEVNULL,
-        stdout=log,
-        stderr=log,
-        start_new_session=True,
-        preexec_fn=_die_with_parent,
-    )
-    cleanup.callback(_stop, process)
-    return process
 
 
 def _send_one_away(endpoints: Endpoints) -> None:
@@ -78,18 +47,21 @@ def demo(
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ahe-demo-")))
         page_port, *ports = free_ports(4)
         ingest, events, control = (f"tcp://127.0.0.1:{port}" for port in ports)
-        config, log = folder / "demo.toml", cleanup.enter_context((folder / "log").open("ab"))
+        config = folder / "demo.toml"
         config.write_text(f'[endpoints]\ningest = "{ingest}"\nevents = "{events}"\ncontrol = "{control}"\n')
         long_run = ["--minutes", "10080", "--wait", "300"]
         # In real time, so that its wave sweeps, and some seconds before a blood sample is drawn.
         live = ["--prefix", "live-", "--scenario", "artefacts", "--ago", "2070"]
-        commands = (
-            ["serve", "--state", str(folder)],
-            ["simulate", "--beds", str(beds), "--speed", speed, *long_run],
-            ["simulate", "--beds", "1", *live, *long_run],
-            ["dashboard", "--port", str(page_port)],
-        )
-        processes = [_start([*command, "--config", str(config)], log, cleanup) for command in commands]
+        commands = {
+            "daemon": ["serve", "--state", str(folder)],
+            "ward": ["simulate", "--beds", str(beds), "--speed", speed, *long_run],
+            "live bed": ["simulate", "--beds", "1", *live, *long_run],
+            "dashboard": ["dashboard", "--port", str(page_port)],
+        }
+        processes = Processes(on_line=lambda *_: None)
+        cleanup.callback(processes.stop, within_s=3)
+        for name, command in commands.items():
+            processes.start(name, [*command, "--config", str(config)])
         options.say(
             f"Simulating {beds} beds at speed {speed}, and live-1 in real time: open it to see its wave."
         )
@@ -98,9 +70,9 @@ def demo(
         options.say(f"Other commands reach this daemon with --config {config}")
 
         def done() -> bool:
-            if any(process.poll() for process in processes):
-                lines = (folder / "log").read_text().splitlines() or ["it was killed"]
-                raise MonitorError(f"a part of the demo stopped: {lines[-1]}")
+            for ending in processes.poll(0):
+                if ending.code:
+                    raise MonitorError(f"the demo's {ending.name} stopped: {ending.why}")
             return stop.is_set()
 
         endpoints = Endpoints(ingest=ingest, events=events, control=control)

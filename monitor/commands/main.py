@@ -14,9 +14,10 @@ from monitor.text import printable
 
 # By panel of --help: each command, and the module that has it.
 _COMMANDS = {
-    "Run": {"demo": "demo"} | dict.fromkeys(("serve", "compile", "keygen", "backup", "restore"), "serve"),
+    "Run": {"demo": "demo", "init": "unit", "run": "unit", "check": "unit", "test-alarm": "testing"}
+    | dict.fromkeys(("serve", "compile", "keygen", "backup", "restore"), "serve"),
     "Feed": {"replay": "feeds", "simulate": "feeds", "hl7": "hl7"},
-    "Send on": {"hl7-out": "hl7_out", "test-alarm": "testing"},
+    "Send on": {"hl7-out": "hl7_out"},
     "Watch": {"watch": "watch", "dashboard": "dashboard", "status": "operate"}
     | dict.fromkeys(("handover", "history"), "history"),
     "Act": dict.fromkeys(

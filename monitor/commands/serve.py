@@ -8,18 +8,22 @@ from typer import Argument, Option
 from monitor.commands import options
 from monitor.errors import MonitorError
 from monitor.protocol.keys import make_key
+from monitor.unit.parts import state_beside
 
 State = Annotated[
     Path | None,
     Option(
         envvar="AHE_STATE",
         metavar="DIR",
-        help="The journal's folder. Default: ahe-monitor in ~/.local/state or $XDG_STATE_HOME.",
+        help="The journal's folder. Default: the one that `run` has made beside the configuration, "
+        "or else ahe-monitor in ~/.local/state or $XDG_STATE_HOME.",
     ),
 ]
 
 
-def _default_state() -> Path:
+def _default_state(config: Path | None) -> Path:
+    if config and state_beside(config).is_dir():
+        return state_beside(config)
     return options.state_home() / "ahe-monitor"
 
 
@@ -34,7 +38,7 @@ def serve(
     from monitor.service import daemon
 
     configure_logging()
-    daemon.serve(settings, state or _default_state(), stop)
+    daemon.serve(settings, state or _default_state(config), stop)
 
 
 def compile() -> None:
@@ -70,8 +74,10 @@ def backup(
     options.check_output(file)
     from monitor.service.backup import back_up
 
-    contents = back_up(state or _default_state(), file)
-    options.say(f"Wrote {file}, with events up to number {contents.position:,}. It holds patient data.")
+    contents = back_up(state := state or _default_state(config), file)
+    options.say(
+        f"Wrote {file} from {state}, with events up to number {contents.position:,}. It holds patient data."
+    )
 
 
 def restore(
@@ -83,7 +89,7 @@ def restore(
     options.settings_from(config)
     from monitor.service.backup import restore
 
-    restore(file, state or _default_state(), options.say)
+    restore(file, state or _default_state(config), options.say)
     options.say(
         "Restored. Start the daemon: it will raise `journal-replaced`, so that each patient is checked."
     )

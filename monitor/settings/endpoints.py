@@ -10,6 +10,7 @@ import msgspec
 from monitor.errors import MonitorError
 
 _TCP = re.compile(r"tcp://(\[[0-9A-Fa-f:.]+\]|[\w.*-]+):(\d{1,5})", re.ASCII)
+_NAME = re.compile(r"(?![\d.]+$)\w[\w-]{0,62}(\.\w[\w-]{0,62})*\.?", re.ASCII)
 _EVERYWHERE = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
 
 
@@ -18,6 +19,20 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def is_host(text: str) -> bool:
+    """Whether it has the form of an address or a name, with no port."""
+    try:
+        return bool(ipaddress.ip_address(text))
+    except ValueError:
+        return bool(_NAME.fullmatch(text))
+
+
+def local_host(host: str) -> str:
+    """Where this machine finds what listens on `host`, as a socket takes it."""
+    bare = host.strip("[]")
+    return _EVERYWHERE.get(f"[{bare}]" if ":" in bare else bare or "*", bare).strip("[]")
 
 
 def host_and_port(endpoint: str) -> tuple[str, int]:

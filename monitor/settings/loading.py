@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from monitor.settings.schema import Settings, Thresholds
 from monitor.text import read_toml
 
 MAX_BYTES = 4_000_000
+MAX_FAULTS = 50
 _OF_THE_WARD = ("thresholds", "window", "episode", "paper", "quality", "alarms", "forecast")
 
 
@@ -43,13 +45,11 @@ def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
     for section in document.values():
         for key, value in section.items() if isinstance(section, dict) else ():
             if key.endswith(("_file", "_dir")) and isinstance(value, str) and value:
-                section[key] = str(folder / Path(value).expanduser())
+                section[key] = str(folder / os.path.expanduser(value))
 
 
-def load_settings(path: Path | None) -> Settings:
-    if path is None:
-        return Settings()
-    document = read_toml(path, MAX_BYTES)
+def _convert(document: dict[str, Any], path: Path) -> Settings:
+    document = {key: dict(value) if isinstance(value, dict) else value for key, value in document.items()}
     try:
         _anchor_paths(document, path.absolute().parent)
         beds = document.pop("beds", {})
@@ -61,6 +61,47 @@ def load_settings(path: Path | None) -> Settings:
         raise MonitorError(f"{path}: {_explain(error)}") from None
     except MonitorError as error:
         raise MonitorError(f"{path}: {error}") from None
+
+
+def load_settings(path: Path | None) -> Settings:
+    return Settings() if path is None else _convert(read_toml(path, MAX_BYTES), path)
+
+
+def _drop_cause(table: dict[str, Any], is_changed: Callable[[], bool]) -> bool:
+    """Take out the innermost key without which the fault is another, or none. Whether there is one."""
+    whole = dict(table)
+    for key, value in whole.items():
+        del table[key]
+        is_cause = is_changed()
+        table.clear()
+        table.update(whole)  # in its order, which decides the fault that is met first
+        if is_cause:
+            if not (isinstance(value, dict) and _drop_cause(value, is_changed)):
+                del table[key]
+            return True
+    return False
+
+
+def load_what_is_sound(path: Path) -> tuple[Settings | None, list[str]]:
+    """The settings without those at fault, if there are any to be had, and every fault."""
+
+    def fault() -> str | None:
+        try:
+            _convert(document, path)
+        except MonitorError as error:
+            return str(error)
+        return None
+
+    try:
+        document = read_toml(path, MAX_BYTES)
+    except MonitorError as error:
+        return None, [str(error)]
+    faults = []
+    while found := fault():
+        faults.append(found)
+        if len(faults) >= MAX_FAULTS or not _drop_cause(document, lambda: fault() != faults[-1]):
+            return None, faults
+    return _convert(document, path), faults
 
 
 def with_changes(settings: Settings, changes: dict[str, Any]) -> Settings:

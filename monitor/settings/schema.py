@@ -11,7 +11,7 @@ from msgspec.structs import astuple
 from monitor.errors import MonitorError
 from monitor.protocol.events import MethodName
 from monitor.protocol.names import check_bed
-from monitor.settings.endpoints import Endpoints, dial, is_loopback
+from monitor.settings.endpoints import Endpoints, dial, host_and_port, is_loopback
 
 Profile = Literal["bedside", "paper"]
 Part = Literal["hl7", "dashboard"]
@@ -306,6 +306,15 @@ class Settings(_Section, frozen=True):
             return ZoneInfo(self.timezone or tzlocal.get_localzone_name() or "UTC")
         except (LookupError, ValueError, OSError):
             return ZoneInfo("UTC")
+
+    def check_endpoint(self, name: str) -> None:
+        """Whether the daemon may listen there."""
+        endpoint, security = getattr(self.endpoints, name), self.security
+        if not (is_loopback(host_and_port(endpoint)[0]) or security.keys_dir or security.insecure):
+            raise MonitorError(
+                f"endpoints.{name} = {endpoint} is not loopback: run `ahe-monitor keygen` and set "
+                "security.keys_dir, or set security.insecure = true"
+            )
 
     def thresholds_for(self, bed: str) -> Thresholds:
         return self.beds.get(bed, self.thresholds)
