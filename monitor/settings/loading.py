@@ -45,6 +45,8 @@ def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
     for section in document.values():
         for key, value in section.items() if isinstance(section, dict) else ():
             if key.endswith(("_file", "_dir")) and isinstance(value, str) and value:
+                if "\0" in value:
+                    raise MonitorError(f"`{key}`: a path cannot hold a NUL")
                 section[key] = str(folder / os.path.expanduser(value))
 
 

@@ -22,12 +22,13 @@ from monitor.unit.findings import Finding
 from monitor.unit.parts import DAEMON, SENDER, is_held, parts_of, running_record
 
 ANSWER_S = 3.0
-FIRST_START_S = 120.0  # under `run`, where the daemon may have to compile
+COMPILING_S = 120.0  # as a daemon may have to at its first start
 SETTLING_S = 8.0  # for parts that are there to find each other, and for the daemon to miss one that is not
 LAUNCH_S = 3.0  # for a `run` that was started at the same moment
-YOUNG_S = 30.0  # by then hl7-out has told the daemon whether it can deliver
+YOUNG_S = 30.0  # by then each part has started, and hl7-out has told the daemon whether it can deliver
 RECENT_S = 600.0
 
+_SILENT = "it is not running"  # as the daemon says it
 _NAMES = {DAEMON: "the daemon", "hl7": "the HL7 listener", "dashboard": "the dashboard", SENDER: "hl7-out"}
 
 
@@ -113,8 +114,7 @@ class Look:
         return "`run` has not got it going: see its log, and restart it if the configuration has changed"
 
     def _as_the_daemon_says(self, part: str, health: Health) -> None:
-        silent = "it is not running"
-        if (problem := health.parts.get(part, silent)) == silent:
+        if (problem := health.parts.get(part, _SILENT)) == _SILENT:
             raise _UnsettledError(
                 f"the daemon does not hear from {_NAMES[part]}. Start or restart it, with this configuration "
                 "and a key that the daemon accepts"
@@ -223,7 +223,13 @@ class Look:
 
     def _is_first_start(self, part: str) -> bool:
         run = self._run
-        return bool(run and part not in run.ended and time.monotonic() - run.started < FIRST_START_S)
+        if self._health and self._health.parts.get(part, _SILENT) != _SILENT:
+            return False  # the daemon has heard from it
+        if not run or part in run.ended:
+            return False
+        if run.begun is None:
+            return time.monotonic() - run.started < COMPILING_S
+        return part != DAEMON and time.monotonic() - run.begun < YOUNG_S
 
     @property
     def is_starting(self) -> bool:

@@ -112,7 +112,8 @@ def next_steps(plan: Plan, folder: Path) -> Iterator[str]:
     ]:
         yield f"  A service cannot see {hidden[0]}. Install under /opt, and run `init /etc/ahe-monitor`."
     else:
-        yield f"  useradd --system ahe-monitor; chown -R ahe-monitor {here}"
+        yield "  id ahe-monitor || useradd --system ahe-monitor"
+        yield f"  chown -R ahe-monitor {here}"
         yield f"  install -m 644 {here}/*.service /etc/systemd/system/"
         yield f"  {enabling(parts_of(settings))}"
     if plan.uses_nginx:

@@ -200,8 +200,7 @@ def _portable(settings: Settings) -> Iterator[Trial]:
     yield from _hl7_out(settings.hl7_out)
     for section in ("dashboard", "hl7", "hl7_out"):
         yield f"{section}.tls_cert_file", partial(_certificate, getattr(settings, section))
-    if settings.metrics.port or settings.hl7.health_port:
-        yield "metrics", settings.metrics.check_host
+    yield "metrics", settings.metrics.check_host
     for name in settings.metrics.names:
         yield "metrics.names", partial(_require, is_host(name), f"{name!r} is not a host name alone")
     yield from _ports(settings)

@@ -28,6 +28,8 @@ class Record(msgspec.Struct):
     """Times are those of the monotonic clock, which all of a machine's processes share."""
 
     started: float = msgspec.field(default_factory=time.monotonic)
+    begun: float | None = None
+    """When the daemon's first start was over, and the others' began."""
     ended: dict[str, tuple[float, str]] = {}
     """When each part last ended, and why."""
 

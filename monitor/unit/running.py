@@ -58,13 +58,13 @@ class Runner:
         self._config, self._state, self._parts = config, state, parts_of(settings)
         self._processes, self._record = Processes(self._pass_on), Record()
         self._due, self._delays_s = {DAEMON: 0.0}, dict[str, float]()
-        self._has_begun = False
 
     def _begin(self) -> None:
         """Not before the daemon has its ports, or the others could reach another unit's daemon there."""
-        if not self._has_begun:
-            self._has_begun = True
+        if self._record.begun is None:
+            self._record.begun = time.monotonic()
             self._due |= dict.fromkeys(self._parts, 0.0)
+            self._save()
 
     def _pass_on(self, part: str, line: str) -> None:
         """As one log, in the form that each part's own has."""
@@ -97,7 +97,7 @@ class Runner:
 
     def _note(self, ending: Ending) -> None:
         part, now = ending.name, time.monotonic()
-        if ending.error and not self._has_begun:
+        if ending.error and self._record.begun is None:
             raise MonitorError(f"the daemon cannot start: {ending.error}")
         self._begin()
         delay_s = self._delays_s[part] = next_delay_s(self._delays_s.get(part, 0.0), ending.lived_s)
