@@ -50,6 +50,7 @@ class Host:
         shell("cp", "-a", debian, self.root)
         shell("cp", "-a", "/run/src", self.root / "src")
         (self.root / "etc/systemd/system/multi-user.target.wants/nginx.service").unlink()
+        (self.root / "etc/hosts").write_text("127.0.0.1 localhost\n")  # debootstrap writes none
         groups = [path / f"ahe-trial-{address}" for path in _cgroup_roots()]
         for group in groups:
             group.mkdir(exist_ok=True)

@@ -16,6 +16,7 @@ from monitor.clients.connecting import KeyFile
 from monitor.clients.control import Control
 from monitor.errors import MonitorError
 from monitor.protocol.control import Health
+from monitor.service.parts import NOT_RUNNING
 from monitor.settings.endpoints import Endpoints, dial, host_and_port, local_host
 from monitor.settings.schema import Settings
 from monitor.unit.findings import Finding
@@ -28,7 +29,6 @@ LAUNCH_S = 3.0  # for a `run` that was started at the same moment
 YOUNG_S = 30.0  # by then each part has started, and hl7-out has told the daemon whether it can deliver
 RECENT_S = 600.0
 
-_SILENT = "it is not running"  # as the daemon says it
 _NAMES = {DAEMON: "the daemon", "hl7": "the HL7 listener", "dashboard": "the dashboard", SENDER: "hl7-out"}
 
 
@@ -114,7 +114,7 @@ class Look:
         return "`run` has not got it going: see its log, and restart it if the configuration has changed"
 
     def _as_the_daemon_says(self, part: str, health: Health) -> None:
-        if (problem := health.parts.get(part, _SILENT)) == _SILENT:
+        if (problem := health.parts.get(part, NOT_RUNNING)) == NOT_RUNNING:
             raise _UnsettledError(
                 f"the daemon does not hear from {_NAMES[part]}. Start or restart it, with this configuration "
                 "and a key that the daemon accepts"
@@ -223,7 +223,7 @@ class Look:
 
     def _is_first_start(self, part: str) -> bool:
         run = self._run
-        if self._health and self._health.parts.get(part, _SILENT) != _SILENT:
+        if self._health and self._health.parts.get(part, NOT_RUNNING) != NOT_RUNNING:
             return False  # the daemon has heard from it
         if not run or part in run.ended:
             return False
