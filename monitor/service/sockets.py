@@ -11,7 +11,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from monitor.errors import MonitorError
 from monitor.logs import LimitedLog
 from monitor.protocol.keys import ROLES, SERVER_FILE, allowed_keys, read_key
-from monitor.settings.endpoints import host_and_port, is_loopback
+from monitor.settings.endpoints import host_and_port
 from monitor.settings.schema import Settings
 
 LINGER_MS = 500
@@ -57,11 +57,7 @@ class Sockets:
     ) -> zmq.Socket[bytes]:
         endpoint = getattr(self._settings.endpoints, name)
         host, port = host_and_port(endpoint)
-        if not (is_loopback(host) or self._secret or self._settings.security.insecure):
-            raise MonitorError(
-                f"endpoints.{name} = {endpoint} is not loopback: run `ahe-monitor keygen` and set "
-                "security.keys_dir, or set security.insecure = true"
-            )
+        self._settings.check_endpoint(name)
         options = {zmq.LINGER: LINGER_MS, zmq.IPV6: host.startswith("["), zmq.TCP_KEEPALIVE: 1} | options
         if self._secret:
             # Without the domain and its enforcement, libzmq admits any key if the authenticator is gone.
