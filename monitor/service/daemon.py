@@ -79,7 +79,7 @@ class Daemon:
         self._held: Batch | None = None  # until the partner's journal has been read
         self._was_in_trouble = True  # the last run may have been
         self._senders, self._partner = Senders(settings, self._started), None
-        self._parts = Parts(settings, self._started)
+        self._parts = Parts(settings, self._started, has_run_before=bool(contents.runs))
         if settings.partner:
             partner = Partner(self._ward, self._journal.id, self._started)
             self._partner = cleanup.enter_context(closing(partner))

@@ -29,9 +29,9 @@ class _Heard(NamedTuple):
 class Parts:
     """In a pair, a daemon expects only its own host's."""
 
-    def __init__(self, settings: Settings, now: float) -> None:
+    def __init__(self, settings: Settings, now: float, has_run_before: bool = False) -> None:
         self._expected: set[str] = {*(settings.parts or ()), *(["hl7-out"] if settings.hl7_out.to else [])}
-        self._started = now
+        self._started, self._is_back = now, has_run_before and bool(settings.parts)
         self._heard: dict[str, _Heard] = {}
         """By process, for a little longer than it has been silent."""
         self._ever: set[str] = set()
@@ -65,8 +65,11 @@ class Parts:
         # One that keeps dying is never missing for long.
         gone = (one for one in self._heard.values() if WITHIN_S < now - one.at < WITHIN_S + NOTICE_S)
         again = sorted({one.report.part for one in gone if one.report.is_own} & running & self._expected)
-        said = f"Stopped, and started again: {', '.join(map(_NAMES.__getitem__, again))}"
-        return verdicts | {"restarted": (True, said if again else None)}
+        names = ["the daemon"] * (self._is_back and now - self._started < NOTICE_S) + [
+            _NAMES[one] for one in again
+        ]
+        said = f"Stopped, and started again: {', '.join(names)}"
+        return verdicts | {"restarted": (True, said if names else None)}
 
     def refused(self, now: float) -> dict[str, str] | None:
         """The reason, by bed. None while no listener is heard."""

@@ -49,6 +49,11 @@ def test_one_that_is_back_at_once_is_a_notice_for_a_time(parts):
     assert said == [set()] * 5 + [{"restarted"}] * 14 + [set()] * 2
 
 
+def test_so_is_the_daemon_itself():
+    parts = Parts(settings(parts=["hl7"]), 0, has_run_before=True)
+    assert [alarms(parts, now) for now in (0, 14.9, 15)] == [{"restarted"}, {"restarted"}, set()]
+
+
 def test_the_other_hosts_part_does_not_stand_in_for_ours(parts):
     parts.take(PartReport("hl7", is_own=False, refused={"b": "why", "": "no bed"}), 31)
     assert ("no-listener" in alarms(parts, 31), parts.refused(31)) == (True, {"b": "why", "*": "no bed"})
@@ -56,7 +61,7 @@ def test_the_other_hosts_part_does_not_stand_in_for_ours(parts):
 
 
 def test_an_older_configuration_expects_nothing():
-    parts = Parts(settings(), 0)
+    parts = Parts(settings(), 0, has_run_before=True)
     parts.take(PartReport("dashboard", "first"), 1)
     assert alarms(parts, 10) == alarms(parts, 100) == set()
 
