@@ -32,6 +32,7 @@ def installed(folder):
 
 
 @pytest.mark.drill
+@pytest.mark.timeout(900)
 def test_a_record_and_a_test_alarm_arrive_and_each_dead_part_is_told_and_brought_back(
     tmp_path, data, page, monkeypatch
 ):
