@@ -2,6 +2,7 @@
 
 import math
 
+from kernels.beats import follow_beats
 from kernels.gaps import concerns_a_gap
 from kernels.jit import aside, helper, kernel
 from kernels.lateness import time_lateness
@@ -11,12 +12,14 @@ from kernels.layout import (
     MAX_PACKET_S,
     MISSING,
     NOTICE,
+    PACKET_BEATS,
     PACKET_WAVE_S,
     PENDING,
     PROBATION_PACKETS,
     REFERRED,
     SHARED,
     WAITING,
+    WAVE_HZ,
     WAVEFORM,
     Bank,
     Record,
@@ -53,7 +56,7 @@ def _second_of(index: int, shift: float, rate_hz: float) -> int:
 @helper
 def _switch_kind(stay: Record, kind: int) -> None:
     stay.kind, stay.pending, stay.last_quality = kind, 0, MISSING
-    stay.repeat_s = stay.fillers = 0
+    stay.repeat_s = stay.fillers = stay.numeric_pulse = 0
     for channel in range(3):
         stay.second_sum[channel], stay.second_count[channel] = 0.0, 0
 
@@ -111,6 +114,8 @@ def _walk(
             index += n
 
         if packet.kind == WAVEFORM:
+            if not rules.paper:
+                follow_beats(rules, bank, slot, samples, start, n, index - n, (whole, shift, WAVE_HZ / rate_hz))
             if not whole_second:
                 collect_wave(stay, samples, start, n, bank.pending, base)
                 break
@@ -181,7 +186,7 @@ def advance(
     """Run the WAITING packets in order and return the number of rows written.
 
     A packet that needs the ward becomes REFERRED, and its stay's later packets keep waiting. So do all
-    the rest once fewer than `reserve` rows are free, or the tape is nearly full.
+    the rest once fewer than `reserve` rows are free, or the tape or the beats are nearly full.
     The clocks only mark stays as heard from, or as late. With a `wall_s` of NaN, none is late.
     """
     rules = all_rules[0]
@@ -192,6 +197,8 @@ def advance(
         if packet.verdict != WAITING or slot.blocked:
             continue
         if len(rows) - used < reserve or len(bank.tape) - bank.taped[0] < PACKET_WAVE_S:
+            break
+        if 0 < len(bank.beats) < bank.sheet[0].found + PACKET_BEATS:
             break
         if packet.kind == NOTICE:
             packet.verdict = REFERRED

@@ -28,6 +28,10 @@ WAVE_HZ = 125  # the rate at which a wave is shown, whatever it came at
 NO_SAMPLE = -32768
 PACKET_WAVE_S = 1024  # more seconds than one packet of wave can hold
 CENTS = 100  # kept minutes are in hundredths of a mmHg, as a status gives them
+LEVELS = 50  # to a mmHg, in the trace and in beats
+NO_LEVEL = -1
+KEPT_TICKS = 80  # of the trace: enough to measure an upstroke that has just ended
+PACKET_BEATS = 5 * PACKET_WAVE_S
 
 RULES = np.dtype(
     [
@@ -147,6 +151,49 @@ STAY = np.dtype(
         ("interval_s", "<f4"),  # how long the feed may rest between packets
         ("recent", "<f4", KEPT_READINGS),  # a ring of readings; NaN for none
         ("minutes", "<u2", KEPT_MIN),  # means in CENTS, the newest first; 0 for none
+        # kernels.trace. A tick is elapsed time in 1 / WAVE_HZ.
+        ("trace", "<i2", KEPT_TICKS),  # the newest last; 0 before the first
+        ("next_tick", "<i8"),
+        ("traced_from", "<i8"),  # with no gap
+        ("open_tick", "<i8"),  # the one being collected
+        ("tick_sum", "<i4"),
+        ("tick_count", "<i4"),
+        # kernels.beats
+        ("upstroke_at", "<i8"),  # where the upstroke under way had its greatest rise
+        ("beat_at", "<i8"),
+        ("strong_at", "<i8"),
+        ("cycle_from", "<i8"),  # when the last beat was found; the next three are since then
+        ("cycle_sum", "<i8"),
+        ("cycle_climb", "<i8"),
+        ("cycle_fall", "<i4"),
+        ("upstroke_rise", "<i4"),
+        ("usual_rise", "<f8"),  # 0 before the first beat
+        ("usual_cycle", "<f8"),
+        ("last_foot", "<i2"),
+        ("last_peak", "<i2"),
+        # kernels.rhythm. A height is a pulse pressure, and the plurals are sums over this minute.
+        ("last_cycle", "<i2"),
+        ("is_irregular", "<i2"),
+        ("sound_beats", "<i2"),
+        ("breaths", "<i2"),
+        ("sound_ticks", "<i4"),
+        ("heights", "<f8"),
+        ("height_squares", "<f8"),
+        ("height_changes", "<f8"),
+        ("breath_from", "<i8"),
+        ("breath_low", "<f4"),
+        ("breath_high", "<f4"),  # 0 until a sound, even beat starts a breath
+        ("last_height", "<f4"),
+        ("variations", "<f4"),
+        ("steps", "<i4"),
+        ("numeric_pulse", "<i4"),  # the newest, in CENTS; 0 for none
+        ("numeric_pulses", "<i4"),
+        ("numeric_pulse_s", "<i2"),
+        # kernels.damping
+        ("faded_min", "<i2"),  # below 0 after a fall
+        ("usual_height", "<f4"),
+        ("usual_step", "<f4"),
+        ("usual_mmhg", "<f4"),
     ],
     align=True,
 )
@@ -221,6 +268,8 @@ ROW = np.dtype(
         ("map", "f8"),
         ("systolic", "f8"),
         ("diastolic", "f8"),
+        ("pulse", "f8"),
+        ("ppv", "f8"),
         ("run_s", "i8"),
         ("valid_s", "i4"),
         ("low_s", "i4"),
@@ -243,6 +292,7 @@ ROW = np.dtype(
             "i4",
             QUALITIES,
         ),  # a minute: seconds of each quality; any other: its second's code, first
+        ("damping", "i1"),  # see below
         ("demo", "?"),
         ("zoneless", "?"),
         ("warning", "?"),  # the forecaster fills in this and the rest
@@ -261,9 +311,25 @@ PULSE_LOST = 4
 SINKING = 8  # and the pressure has been low or sinking since
 DRAINED = 16
 AWAITED = 32  # in standby, or vacant
+DAMPED, RESTORED, FADED_WITH_MAP = 1, 2, 3  # what a minute says of damping; 0 for nothing
 
 WAVE_SECOND = np.dtype(
     [("elapsed_s", "i8"), ("slot", "i4"), ("quality", "i2"), ("tenths", "i2", WAVE_HZ)], align=True
+)
+
+BEAT = np.dtype(
+    [("onset_s", "f8"), *((name, "i2") for name in ("systolic", "diastolic", "mean", "step")), ("sound", "?")]
+)
+# Where one stay's ticks are worked on. As parts of one record, the compiler knows that they do not overlap.
+SHEET = np.dtype(
+    [
+        ("levels", "i4", KEPT_TICKS + LANES + 32),  # the kept ticks, and then the new
+        ("threes", "i4", LANES + 32),
+        ("rises", "i4", LANES),
+        ("climbs", "i4", LANES),
+        ("found", "i8"),  # how many of the bank's beats are filled in
+    ],
+    align=True,
 )
 
 
@@ -278,6 +344,9 @@ class Bank(NamedTuple):
     tape: Table
     """This round's seconds of wave, if they are kept."""
     taped: NDArray[np.int64]
+    sheet: Table
+    beats: Table
+    """This round's beats. It has no rows unless they are kept."""
 
 
 def new_bank(capacity: int, window_s: int) -> Bank:
@@ -289,6 +358,8 @@ def new_bank(capacity: int, window_s: int) -> Bank:
         np.zeros(capacity * PENDING, np.float32),
         np.zeros(4 * PACKET_WAVE_S, WAVE_SECOND),
         np.zeros(1, np.int64),
+        np.zeros(1, SHEET),
+        np.zeros(0, BEAT),
     )
 
 

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from kernels.damping import judge_damping
 from kernels.jit import aside, helper
 from kernels.layout import CENTS, GOOD, KEPT_MIN, NO_VALUE, QUALITIES, Bank, Record
+from kernels.rhythm import close_rhythm
 from kernels.samples import i32, take_mean, u64
 
 USUAL_NEEDS_MIN = 120  # with fewer measured minutes, "the last few hours" would be untrue
+LATELY_MIN = 30
 
 
 @helper
@@ -62,6 +65,9 @@ def add_second(stay: Record, mean: float, systolic: float, diastolic: float, sec
     if diastolic > 0:
         stay.minute_sum[2] += diastolic * seconds
         stay.minute_count[2] += seconds
+    if stay.numeric_pulse:
+        stay.numeric_pulses += stay.numeric_pulse * seconds
+        stay.numeric_pulse_s += seconds
 
 
 @aside
@@ -87,3 +93,5 @@ def close_minute(rules: Record, bank: Bank, slot: int, row: Record) -> None:
     pass_minutes(stay, 1)
     stay.minutes[0] = 0 if np.isnan(row.map) else np.rint(row.map * CENTS)
     _look_back(rules, stay, row)
+    row.damping = judge_damping(stay, row, _mean_of(stay, 1, LATELY_MIN, 1)) if stay.usual_rise else 0
+    close_rhythm(stay, row)

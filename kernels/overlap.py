@@ -55,7 +55,7 @@ def compare(rules: Record, bank: Bank, packet: Record, samples: Samples, n: int)
     if packet.kind == MEAN:  # which has a pulse unless it says otherwise
         swing = (
             samples[packet.offset + 1] - samples[packet.offset + 2]
-            if packet.channels == 3 and n
+            if packet.channels >= 3 and n
             else math.nan
         )
         packet.has_pulse = count > 0 and not swing < rules.min_pulse_mmhg

@@ -28,7 +28,7 @@ _SHIFT_BITS: Any = np.int64(_SHIFT.view(np.int32))
 
 # All bits set for the lanes in use, when read from LANES - n. Comparing lane numbers instead is done
 # in 64 bits, and took a third of the loop's time.
-_IN_USE = np.repeat(np.array([-1, 0], np.int32), [LANES, LANES + 1])
+IN_USE = np.repeat(np.array([-1, 0], np.int32), [LANES, LANES + 1])
 # Loading those masks costs as much as the samples do. At 125 Hz only the last lanes need one.
 _USUALLY_IN_USE = LANES - 16
 
@@ -48,7 +48,7 @@ def _is_one_pass(n: int) -> bool:
 @helper
 def _mask(lane: int, n: int, sure: int) -> int:
     """For the first n lanes, of which there are `sure` at least. That must be a constant."""
-    return i32(i32(-(lane < sure)) | _IN_USE[u64(LANES - n + lane)])  # type: ignore[no-any-return]
+    return i32(i32(-(lane < sure)) | IN_USE[u64(LANES - n + lane)])  # type: ignore[no-any-return]
 
 
 @helper

@@ -3,9 +3,10 @@
 import numpy as np
 
 from kernels.jit import aside, helper
-from kernels.layout import GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Bank, Record, Samples
+from kernels.layout import CENTS, GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Bank, Record, Samples
 from kernels.quality import beat_extremes, judge_second
 from kernels.repeats import follow_repeats, follow_stillness
+from kernels.rhythm import NUMERIC_PULSES
 from kernels.samples import LIMIT_MMHG, STEPS, drop_fillers, filtered_sum, keep_usable, summarise, take_mean
 from kernels.tape import tape_second
 
@@ -73,7 +74,7 @@ def close_wave(rules: Record, bank: Bank, slot: int, samples: Samples, start: in
 
 @aside
 def collect_means(rules: Record, stay: Record, samples: Samples, start: int, n: int, channels: int) -> None:
-    """Add n values of MAP, each followed by systolic and diastolic where there are three channels."""
+    """Add n values of MAP, each followed by systolic, diastolic and pulse, as far as there are channels."""
     for at in range(start, start + n * channels, channels):
         mean = float(samples[at])
         if rules.paper:
@@ -86,8 +87,11 @@ def collect_means(rules: Record, stay: Record, samples: Samples, start: int, n: 
         elif np.isfinite(mean):
             stay.second_sum[0] += mean
             stay.second_count[0] += 1
-        stay.flat = channels == 3 and samples[at + 1] == 0 and samples[at + 2] == 0
-        for channel in range(1, channels):
+        stay.flat = channels >= 3 and samples[at + 1] == 0 and samples[at + 2] == 0
+        # The rate may be the ECG's, which goes on when the pulse has stopped.
+        pulse = float(samples[at + 3]) if channels > 3 and not (stay.flat or rules.paper) else 0.0
+        stay.numeric_pulse = np.rint(pulse * CENTS) if NUMERIC_PULSES[0] <= pulse <= NUMERIC_PULSES[1] else 0
+        for channel in range(1, min(channels, 3)):
             value = float(samples[at + channel])
             if rules.zero_mmhg <= value <= rules.sample_max_mmhg:
                 stay.second_sum[channel] += value

@@ -42,6 +42,8 @@ MEASUREMENTS = {
     "quality": Measurement("s", f"({len(QUALITY_NAMES)},)i1", is_plain=False),
     "verdicts": Measurement("", f"({len(METHODS)},)i1", is_plain=False),  # -1 for none
     "chance": Measurement("share", "f8", is_plain=False),
+    "pulse": Measurement("/min", "f8"),
+    "ppv": Measurement("%", "f8"),
 }
 PLAIN = tuple(name for name, measurement in MEASUREMENTS.items() if measurement.is_plain)
 MINUTE = np.dtype(

@@ -22,6 +22,8 @@ class Row(Struct, frozen=True, gc=False):
     map: float
     systolic: float
     diastolic: float
+    pulse: float
+    ppv: float
     run_s: int
     valid_s: int
     low_s: int
@@ -39,6 +41,7 @@ class Row(Struct, frozen=True, gc=False):
     usual: float
     highest_lately: float
     quality: list[int]
+    damping: int
     demo: bool
     zoneless: bool
     warning: bool

@@ -27,6 +27,8 @@ class Signs(Struct, frozen=True, gc=False):
     under_severe: Any
     collapsed: Any
     """Whether its seconds stayed under the severe limit for a time, whatever its mean."""
+    damping: Any
+    """The kernels' code, in place of a bool."""
     has_forecast: Any
     warning: Any
 
@@ -51,6 +53,7 @@ def signs_of(row: Any, limits: Thresholds, settings: Settings) -> Signs:
         episode_gone=row.high_minutes > episode.window_min - episode.low_min,
         under_severe=row.map < limits.severe_mmhg,
         collapsed=row.deep_s > 0,
+        damping=row.damping,
         has_forecast=row.probability >= 0,
         warning=row.warning,
     )

@@ -1,8 +1,8 @@
-"""The arterial line's signal: `signal-unusable` and `frozen`."""
+"""The arterial line's signal: `signal-unusable`, `frozen` and `damping`."""
 
 from functools import partial
 
-from kernels.layout import PULSE_LOST
+from kernels.layout import DAMPED, FADED_WITH_MAP, PULSE_LOST, RESTORED
 from monitor.protocol.events import QUALITY_NAMES
 from monitor.ward.rows import Row
 from monitor.ward.rules.findings import FOR_EVER_MIN, Finding, Minute, Rule, last_measured
@@ -10,6 +10,9 @@ from monitor.ward.stay import Stay
 
 _USABLE = Finding("signal-unusable", holds=False, message="The signal is usable again")
 _CHANGING = Finding("frozen", holds=False, message="The signal is changing again")
+_DAMPED = Finding("damping", holds=True, message="The pulse has faded while MAP held: check the patient, then the line")
+_NOT_DAMPED = Finding("damping", holds=False, message="The pulse no longer suggests a damped line")
+_NOT_THE_LINE = Finding("damping", holds=False, message="MAP is now low or falling: the narrow pulse may be the patient's. Check the patient")
 
 
 def _why_unusable(stay: Stay, row: Row) -> str:
@@ -50,7 +53,17 @@ def _frozen(stay: Stay, minute: Minute) -> Finding | None:
     )
 
 
+def _damping(stay: Stay, minute: Minute) -> Finding | None:
+    """See `kernels/damping.py`. Left open beside a falling MAP, the notice would explain it away."""
+    if minute.signs.damping == FADED_WITH_MAP:
+        return _NOT_THE_LINE
+    if minute.signs.damping == RESTORED and not minute.is_doubtful:
+        return _NOT_DAMPED
+    return _DAMPED if minute.signs.damping == DAMPED and not minute.is_doubtful else None
+
+
 RULES = (
     Rule(_unusable, _unusable_quiet_for, _pass_over_unusable),
     Rule(_frozen, lambda stay, minute: 0 if minute.signs.frozen else FOR_EVER_MIN),
+    Rule(_damping, lambda stay, minute: FOR_EVER_MIN),
 )
