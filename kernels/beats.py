@@ -5,22 +5,23 @@ LEVELS to a mmHg.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from kernels.jit import aside, helper
+from kernels.jit import helper
 from kernels.layout import KEPT_TICKS, LANES, LEVELS, NO_LEVEL, WAVE_HZ, Bank, Record, Samples, Table
 from kernels.rhythm import count_beat
 from kernels.samples import i32, u64
-from kernels.trace import copy_ticks, draw_ticks, keep_trace, recall_trace, tick_of
+from kernels.trace import copy_ticks, draw_ticks, keep_trace, level_at, recall_trace, tick_of
 
-# The rise is the sum of the newest SMOOTHED ticks, less that of those APART ticks earlier.
-SMOOTHED, APART = 9, 12
-DELAY = (SMOOTHED + APART) // 2  # by which it lags the wave
-LEAST_RISE = SMOOTHED * LEVELS // 2  # 0.5 mmHg
-STEP = 4  # the steepest rise is taken over so many ticks
+# Upstrokes are looked for in sums of STEP ticks. Tick by tick, that took three times as long.
+STEP = 4
+DELAY = 10  # the rise is two such sums less the two from 12 ticks earlier, and lags the wave by this
+LEAST_RISE = STEP * LEVELS  # 0.5 mmHg
 FOOT = 24  # an upstroke's foot lies at most this long before its middle
-PEAK = 32  # and its peak is awaited for at most this long
+PEAK = 24  # and it is judged at most this long after its greatest rise
+WINDOW = 32  # ticks that are measured at a time, as whole vectors
 SHORTEST, LONGEST = 25, 375  # cycles: 300 and 20 a minute
 
 # Whether an upstroke is a beat:
@@ -37,44 +38,30 @@ RINGING = 1.6  # a cycle that climbs so many times its pulse pressure
 COMPRESSIONS = 47, 94  # cycles: 160 to 80 a minute
 UNFILLED, EMPTY = 40 * LEVELS, 25 * LEVELS  # diastolic pressures
 
-
-@helper
-def _filter(sheet: Record) -> None:
-    """The rise and the climb at each new tick."""
-    for lane in range(LANES + 32):
-        at = KEPT_TICKS - 32 + lane
-        sheet.threes[lane] = i32(sheet.levels[at] + sheet.levels[at - 1] + sheet.levels[at - 2])
-    for lane in range(LANES):
-        at, then = 32 + lane, 32 + lane - APART
-        newest = sheet.threes[at] + sheet.threes[at - 3] + sheet.threes[at - 6]
-        sheet.rises[lane] = i32(newest - sheet.threes[then] - sheet.threes[then - 3] - sheet.threes[then - 6])
-        step = i32(sheet.levels[KEPT_TICKS + lane] - sheet.levels[KEPT_TICKS + lane - STEP] - NOISE)
-        sheet.climbs[lane] = max(step, i32(0))
+u16: Any = np.uint16
+i64: Any = np.int64
+_HAS_COME = np.repeat(np.array([0xFFFF, 0], np.uint16), [2 * WINDOW, WINDOW])  # a mask, as in kernels.samples
 
 
 @helper
-def _extremes(sheet: Record, middle: int, newest: int) -> tuple[int, int, int, int]:
-    """An upstroke's foot and peak; the same, smoothed, as a height; and its steepest step, with its place."""
-    foot = smooth_foot = i32(1 << 30)
-    peak = smooth_peak = steepest = i32(0)
-    for at in range(middle - FOOT + 1, middle + 1):
-        foot = min(foot, sheet.levels[u64(at)])
-        smooth_foot = min(smooth_foot, _five(sheet, at))
-    for at in range(middle, newest - 1):
-        peak = max(peak, sheet.levels[u64(at)])
-        smooth_peak = max(smooth_peak, _five(sheet, at))
-    for lane in range(16):
-        at = middle - 6 + lane
-        step = i32(sheet.levels[u64(at)] - sheet.levels[u64(at - STEP)])
-        steepest = max(steepest, i32(step * 16 + lane))
-    return foot, peak, smooth_peak - smooth_foot, steepest
+def _four(sheet: Record, last: int) -> int:
+    return level_at(sheet, last - 3) + level_at(sheet, last - 2) + level_at(sheet, last - 1) + level_at(sheet, last)
 
 
 @helper
-def _five(sheet: Record, at: int) -> int:
-    levels = sheet.levels
-    inner = levels[u64(at - 1)] + levels[u64(at)] + levels[u64(at + 1)]
-    return i32(levels[u64(at - 2)] + inner + levels[u64(at + 2)])  # type: ignore[no-any-return]
+def _measure(sheet: Record, middle: int, newest: int) -> tuple[int, int, int, int]:
+    """An upstroke's foot and peak; their distance in sums of STEP; its steepest step x WINDOW + its lane."""
+    foot = smooth_foot = u16(0xFFFF)
+    peak, smooth_peak, steepest = u16(0), u16(0), i32(0)
+    for lane in range(WINDOW):
+        early, late = middle - FOOT + lane, middle + lane
+        foot, smooth_foot = min(foot, sheet.levels[u64(early)]), min(smooth_foot, u16(_four(sheet, early)))
+        step = level_at(sheet, early + 2) - level_at(sheet, early + 2 - STEP)
+        steepest = max(steepest, i32(step * WINDOW + lane))
+        has_come = _HAS_COME[u64(2 * WINDOW - (newest + 1 - middle) + lane)]
+        peak = max(peak, u16(sheet.levels[u64(late)] & has_come))
+        smooth_peak = max(smooth_peak, u16(u16(_four(sheet, late)) & has_come))
+    return i64(foot), i64(peak), i64(smooth_peak) - i64(smooth_foot), i64(steepest)
 
 
 @helper
@@ -130,54 +117,74 @@ def _learn(stay: Record, tick: int, rise: int, usual: float) -> None:
     stay.usual_rise = usual + (rise - usual) / (2 if rise > usual else 4)
 
 
-@aside
+@helper
 def _judge(rules: Record, stay: Record, sheet: Record, beats: Table, lane: int, rise: int, tick: int) -> bool:
     """An upstroke whose middle was at `tick` has ended at this lane. Says whether it was a beat."""
     since = tick - stay.beat_at if stay.usual_rise else LONGEST + 1
     usual, middle = _usual_rise(stay, since), KEPT_TICKS + tick - stay.next_tick
     if not _may_be_beat(stay, since, rise, usual):
         return False
-    foot, peak, height, steepest = _extremes(sheet, middle, KEPT_TICKS + lane)
+    foot, peak, height, steepest = _measure(sheet, middle, KEPT_TICKS + lane)
     is_high_enough = peak - foot >= rules.min_pulse_mmhg * LEVELS
     if not (is_high_enough and _is_beat(stay, since, rise >= STRONG * usual, foot, peak)):
         return False
 
-    now, step = stay.next_tick + lane, max(steepest >> 4, 1)
-    cycle = since if since <= LONGEST and stay.beat_at - FOOT >= stay.traced_from else 0
+    # The onset is where the tangent at the steepest step meets the level of the foot.
+    step, at = max(steepest // WINDOW, 1), steepest % WINDOW + 2 - FOOT
+    lead = at - STEP * (level_at(sheet, middle + at) - foot) / step
+    now, onset = stay.next_tick + lane, tick + min(max(lead, -FOOT), 0.0)
+    is_whole = since <= LONGEST and stay.beat_at - FOOT >= stay.traced_from
+    cycle = int(onset) - stay.last_onset if is_whole else 0
     is_sound = _is_sound(rules, stay, cycle, foot, peak, rise)
-    count_beat(stay, tick, cycle, is_sound, height / 5, step)
+    count_beat(stay, tick, cycle, is_sound, height / STEP, step)
     if len(beats) and tick - FOOT >= stay.traced_from:  # or its foot was not seen
-        beat, at = beats[u64(sheet.found)], middle - 6 + (steepest & 15)
-        sheet.found += 1
-        # Where the tangent at the steepest step meets the level of the foot.
-        onset = at - middle - STEP * (sheet.levels[u64(at)] - foot) / step
-        beat.onset_s = (tick + min(max(onset, -FOOT), 0)) / WAVE_HZ
-        beat.systolic, beat.diastolic, beat.step, beat.sound = peak, foot, step, is_sound
-        beat.mean = stay.cycle_sum // (now - stay.cycle_from) if cycle else NO_LEVEL
+        beat, sheet.found = beats[u64(sheet.found)], sheet.found + 1
+        beat.onset_s, beat.sound = onset / WAVE_HZ, is_sound
+        beat.systolic, beat.diastolic, beat.step = peak, foot, step
+        # The sum runs from the last verdict to this one, which may be a few ticks more than a cycle.
+        surplus = (now - stay.cycle_from - cycle) * level_at(sheet, KEPT_TICKS + lane)
+        beat.mean = (stay.cycle_sum - surplus) // cycle if cycle >= FASTEST else NO_LEVEL
     _learn(stay, tick, rise, usual)
-    stay.beat_at, stay.cycle_from, stay.last_foot, stay.last_peak = tick, now, foot, peak
+    stay.beat_at, stay.last_onset, stay.cycle_from = tick, int(onset), now
+    stay.last_foot, stay.last_peak = foot, peak
     return True
 
 
 @helper
-def _scan(rules: Record, stay: Record, sheet: Record, beats: Table, count: int) -> None:
-    """An upstroke lasts while the wave rises, and is judged at its end, or PEAK after its greatest rise."""
-    best, best_at = max(np.int64(stay.upstroke_rise), LEAST_RISE), stay.upstroke_at - stay.next_tick
-    total, climb, fall = stay.cycle_sum, stay.cycle_climb, np.int64(stay.cycle_fall)
-    for lane in range(count):
-        rise = np.int64(sheet.rises[u64(lane)])
-        total, climb = total + sheet.levels[u64(KEPT_TICKS + lane)], climb + sheet.climbs[u64(lane)]
-        fall = min(fall, rise)
+def _next_upstroke(stay: Record, sheet: Record, at: int, stop: int) -> tuple[int, int]:
+    """Go on until an upstroke ends, or has had PEAK since its greatest rise. Returns where, and the rise."""
+    best, due = max(i64(stay.upstroke_rise), LEAST_RISE), stay.upstroke_at - stay.next_tick + KEPT_TICKS + PEAK
+    total, climb, fall, rise = 0, 0, i64(stay.cycle_fall), 0
+    one, two = _four(sheet, at - STEP), _four(sheet, at - 2 * STEP)  # sums ago
+    three, four = _four(sheet, at - 3 * STEP), _four(sheet, at - 4 * STEP)
+    while at < stop:
+        newest = _four(sheet, at)
+        rise = newest + one - three - four
+        total, climb, fall = total + newest, climb + max(newest - one - STEP * NOISE, 0), min(fall, rise)
+        one, two, three, four = newest, one, two, three
         if rise > best:
-            best, best_at = rise, lane
-        elif best > LEAST_RISE and (rise <= 0 or lane - best_at == PEAK):
-            stay.cycle_sum, stay.cycle_climb, stay.cycle_fall = total, climb, fall
-            tick = stay.next_tick + best_at - DELAY
-            if lane - best_at <= PEAK and _judge(rules, stay, sheet, beats, lane, best, tick):
-                total = climb = fall = 0
-            best = best if rise > 0 else LEAST_RISE
-    stay.upstroke_rise, stay.upstroke_at = best, stay.next_tick + best_at
-    stay.cycle_sum, stay.cycle_climb, stay.cycle_fall = total, climb, fall
+            best, due = rise, at + PEAK
+        elif best > LEAST_RISE and (rise <= 0 or at == due):
+            break
+        at += STEP
+    stay.upstroke_rise, stay.upstroke_at = best, due - PEAK - KEPT_TICKS + stay.next_tick
+    stay.cycle_sum, stay.cycle_climb, stay.cycle_fall = stay.cycle_sum + total, stay.cycle_climb + climb, fall
+    return at, rise
+
+
+@helper
+def _scan(rules: Record, stay: Record, sheet: Record, beats: Table, count: int) -> None:
+    at, stop = KEPT_TICKS + -stay.next_tick % STEP, KEPT_TICKS + count
+    while True:
+        at, rise = _next_upstroke(stay, sheet, at, stop)
+        if at >= stop:
+            return
+        is_unjudged = stay.next_tick + at - KEPT_TICKS - stay.upstroke_at <= PEAK
+        if is_unjudged and _judge(rules, stay, sheet, beats, at - KEPT_TICKS, stay.upstroke_rise, stay.upstroke_at - DELAY):
+            stay.cycle_sum = stay.cycle_climb = stay.cycle_fall = 0
+        if rise <= 0:
+            stay.upstroke_rise = 0
+        at += STEP
 
 
 @helper
@@ -196,9 +203,8 @@ def follow_beats(
     while n > 0:
         recall_trace(stay, sheet)
         tick, taken, count = tick_of(index, clock[0], clock[1], clock[2]), n, n
-        if not (clock[2] == 1 and copy_ticks(rules, stay, sheet, samples, start, n, tick)):
-            taken, count = draw_ticks(rules, stay, sheet, samples, start, n, index, clock)
-        _filter(sheet)
+        if not (clock[2] == 1 and copy_ticks(stay, sheet, samples, start, n, tick)):
+            taken, count = draw_ticks(stay, sheet, samples, start, n, index, clock)
         _scan(rules, stay, sheet, bank.beats, count)
         keep_trace(stay, sheet, count)
         start, index, n = start + taken, index + taken, n - taken

@@ -111,3 +111,26 @@ def _bits_of(_: Any, value: Any) -> Any:
 
 bits_of: Callable[[Any], int] = _intrinsic(_bits_of, lambda value: value.view(np.int32))
 """A float32's bits, as an int32."""
+
+
+def _copy_items(_: Any, target: Any, source: Any, first: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        to, of = (context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 1))
+        size = min(int(np.prod(kind.shape)) for kind in signature.args[:2])
+        count = context.get_constant(numba.intp, size)
+        cgutils.raw_memcpy(builder, to.data, builder.gep(of.data, [arguments[2]]), count, to.itemsize)
+        return context.get_dummy_value()
+
+    return numba.void(target, source, first), generate
+
+
+def _copy_slice(target: Any, source: Any, first: int) -> None:
+    size = min(len(target), len(source))
+    target[:size] = source[first : first + size]
+
+
+copy_items: Callable[[Any, Any, int], None] = _intrinsic(_copy_items, _copy_slice)
+"""Between two records' arrays of one type: as many items as the shorter has, from source[first].
+
+LLVM unrolls so short a loop before it can vectorise it.
+"""

@@ -28,9 +28,9 @@ WAVE_HZ = 125  # the rate at which a wave is shown, whatever it came at
 NO_SAMPLE = -32768
 PACKET_WAVE_S = 1024  # more seconds than one packet of wave can hold
 CENTS = 100  # kept minutes are in hundredths of a mmHg, as a status gives them
-LEVELS = 50  # to a mmHg, in the trace and in beats
+LEVELS = 32  # to a mmHg, in the trace and in beats
 NO_LEVEL = -1
-KEPT_TICKS = 80  # of the trace: enough to measure an upstroke that has just ended
+KEPT_TICKS = 64  # of the trace: enough to measure an upstroke that has just ended
 PACKET_BEATS = 5 * PACKET_WAVE_S
 
 RULES = np.dtype(
@@ -152,7 +152,7 @@ STAY = np.dtype(
         ("recent", "<f4", KEPT_READINGS),  # a ring of readings; NaN for none
         ("minutes", "<u2", KEPT_MIN),  # means in CENTS, the newest first; 0 for none
         # kernels.trace. A tick is elapsed time in 1 / WAVE_HZ.
-        ("trace", "<i2", KEPT_TICKS),  # the newest last; 0 before the first
+        ("trace", "<u2", KEPT_TICKS),  # the newest last; 0 before the first
         ("next_tick", "<i8"),
         ("traced_from", "<i8"),  # with no gap
         ("open_tick", "<i8"),  # the one being collected
@@ -161,6 +161,7 @@ STAY = np.dtype(
         # kernels.beats
         ("upstroke_at", "<i8"),  # where the upstroke under way had its greatest rise
         ("beat_at", "<i8"),
+        ("last_onset", "<i8"),
         ("strong_at", "<i8"),
         ("cycle_from", "<i8"),  # when the last beat was found; the next three are since then
         ("cycle_sum", "<i8"),
@@ -323,10 +324,7 @@ BEAT = np.dtype(
 # Where one stay's ticks are worked on. As parts of one record, the compiler knows that they do not overlap.
 SHEET = np.dtype(
     [
-        ("levels", "i4", KEPT_TICKS + LANES + 32),  # the kept ticks, and then the new
-        ("threes", "i4", LANES + 32),
-        ("rises", "i4", LANES),
-        ("climbs", "i4", LANES),
+        ("levels", "u2", KEPT_TICKS + LANES + 32),  # the kept ticks, and then the new
         ("found", "i8"),  # how many of the bank's beats are filled in
     ],
     align=True,

@@ -5,15 +5,22 @@ straight line. Neither depends on where the packets were cut.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from kernels.jit import aside, helper
+from kernels.jit import aside, bits_of, copy_items, helper
 from kernels.layout import KEPT_TICKS, LANES, LEVELS, WAVE_HZ, Record, Samples
-from kernels.samples import IN_USE, f32, i32, u64
+from kernels.samples import IN_USE, u64
 
 LONGEST_BRIDGE = 16  # ticks: one lost sample at 20 Hz is bridged, and a whole upstroke is not
 SLACK = 1e-3  # of a tick: a stamp's rounding must not move a sample that lies on an edge
+# Below this lie fillers and open lines, whose return to the pressure is no upstroke.
+LOWEST, HIGHEST = 5 * LEVELS, 500 * LEVELS
+
+u32: Any = np.uint32
+_SHIFT = np.float32(1.5 * 2**23 / LEVELS)  # as in kernels.samples
+_SHIFT_BITS = int(_SHIFT.view(np.int32))
 
 
 @helper
@@ -24,43 +31,40 @@ def tick_of(index: int, whole: int, shift: float, ticks_a_sample: float) -> int:
 
 @helper
 def _level(mmhg: float) -> int:
-    return i32(np.rint(mmhg * f32(LEVELS)))  # type: ignore[no-any-return]
+    """Anything that is no pressure comes out far beyond the usable range."""
+    return int(np.int64(bits_of(mmhg + _SHIFT))) - _SHIFT_BITS
 
 
 @helper
-def _usable_range(rules: Record) -> tuple[float, float]:
-    """Below it lie fillers and open lines, whose return to the pressure is no upstroke."""
-    return f32(max(rules.zero_mmhg, 1.0)), f32(min(rules.sample_max_mmhg, 32767 // LEVELS))
+def level_at(sheet: Record, at: int) -> int:
+    return np.int64(sheet.levels[u64(at)])  # type: ignore[return-value]
 
 
 @helper
 def recall_trace(stay: Record, sheet: Record) -> None:
-    for at in range(KEPT_TICKS):
-        sheet.levels[at] = stay.trace[at]
+    copy_items(sheet.levels, stay.trace, 0)
 
 
 @helper
 def keep_trace(stay: Record, sheet: Record, count: int) -> None:
-    for at in range(KEPT_TICKS):
-        stay.trace[at] = sheet.levels[u64(count + at)]
+    copy_items(stay.trace, sheet.levels, count)
     stay.next_tick += count
 
 
 @helper
 def copy_ticks(
-    rules: Record, stay: Record, sheet: Record, samples: Samples, start: int, n: int, tick: int
+    stay: Record, sheet: Record, samples: Samples, start: int, n: int, tick: int
 ) -> bool:
     """The usual case of `draw_ticks`, for WAVE_HZ: n usable samples that follow on give n ticks."""
     follows_on = stay.tick_count == 1 and stay.open_tick == stay.next_tick == tick - 1
     if not (follows_on and stay.trace[KEPT_TICKS - 1] and n < LANES and start + LANES <= len(samples)):
         return False
-    (low, high), strays = _usable_range(rules), i32(0)
+    highest = u32(0)  # what is too low wraps round
     for lane in range(LANES):
-        mmhg = samples[u64(start + lane)]
-        is_usable = (mmhg >= low) & (mmhg <= high)
-        sheet.levels[KEPT_TICKS + 1 + lane] = _level(mmhg if is_usable else low)
-        strays = i32(strays | (i32(0) if is_usable else IN_USE[u64(LANES - n + lane)]))
-    if strays:
+        level = _level(samples[u64(start + lane)])
+        sheet.levels[KEPT_TICKS + 1 + lane] = level & 0xFFFF
+        highest = max(highest, u32((level - LOWEST) & IN_USE[u64(LANES - n + lane)] & 0xFFFFFFFF))
+    if highest > HIGHEST - LOWEST:
         return False
     sheet.levels[KEPT_TICKS] = stay.tick_sum
     stay.tick_sum, stay.open_tick = sheet.levels[u64(KEPT_TICKS + n)], stay.open_tick + n
@@ -78,7 +82,6 @@ def _start_trace(stay: Record, sheet: Record, level: int) -> None:
 
 @aside
 def draw_ticks(
-    rules: Record,
     stay: Record,
     sheet: Record,
     samples: Samples,
@@ -88,14 +91,14 @@ def draw_ticks(
     clock: tuple[int, float, float],
 ) -> tuple[int, int]:
     """Take up to n samples, and stop at a gap or a full sheet. Returns how many, and how many ticks."""
-    (low, high), count, taken = _usable_range(rules), 0, n
+    count, taken = 0, n
     open_tick, total, held = stay.open_tick, np.int64(stay.tick_sum), np.int64(stay.tick_count)
     for at in range(n):
-        mmhg, tick = samples[u64(start + at)], tick_of(index + at, clock[0], clock[1], clock[2])
-        if not low <= mmhg <= high:
+        own, tick = _level(samples[u64(start + at)]), tick_of(index + at, clock[0], clock[1], clock[2])
+        if not LOWEST <= own <= HIGHEST:
             continue
         if held and not open_tick - LONGEST_BRIDGE <= tick <= open_tick:
-            level, last = np.int64(u64(total) // u64(held)), sheet.levels[u64(KEPT_TICKS + count - 1)]
+            level, last = np.int64(u64(total) // u64(held)), level_at(sheet, KEPT_TICKS + count - 1)
             missing = open_tick - stay.next_tick - count
             is_gap = not (last and 0 <= missing <= LONGEST_BRIDGE)
             if count and (is_gap or count + missing >= LANES):
@@ -109,6 +112,6 @@ def draw_ticks(
             sheet.levels[u64(KEPT_TICKS + count + missing)] = level
             count, total, held = count + missing + 1, 0, 0
         open_tick = open_tick if held else tick
-        total, held = total + _level(mmhg), held + 1
+        total, held = total + own, held + 1
     stay.open_tick, stay.tick_sum, stay.tick_count = open_tick, total, held
     return taken, count
