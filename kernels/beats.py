@@ -1,209 +1,162 @@
-"""Beats in the trace, as its ticks come. docs/researchers/beats.md explains the method.
+"""Which upstrokes are beats, and which beats are sound. docs/researchers/beats.md explains the method.
 
-Nothing here is read by the rules for MAP or for a lost pulse. Times are in ticks of 8 ms, and pressures in
-LEVELS to a mmHg.
+No rule for MAP or for a lost pulse reads any of this. Times are in ticks, and pressures in LEVELS to a mmHg.
 """
 
 import math
-from typing import Any
 
-import numpy as np
-
-from kernels.jit import helper
-from kernels.layout import KEPT_TICKS, LANES, LEVELS, NO_LEVEL, WAVE_HZ, Bank, Record, Samples, Table
+from kernels.jit import aside, helper
+from kernels.layout import KEPT_TICKS, LEVELS, NO_LEVEL, NO_PULSE, STEP, WAVE_HZ, Bank, Record, Samples, Table
 from kernels.rhythm import count_beat
-from kernels.samples import i32, u64
-from kernels.trace import copy_ticks, draw_ticks, keep_trace, level_at, recall_trace, tick_of
+from kernels.samples import u64
+from kernels.trace import Clock, copy_ticks, draw_ticks, i64, keep_trace, level_at, recall_trace, tick_of, u32
+from kernels.upstrokes import DELAY, FOOT, NOISE, PEAK, fill_steps, measure, next_upstroke
 
-# Upstrokes are looked for in sums of STEP ticks. Tick by tick, that took three times as long.
-STEP = 4
-DELAY = 10  # the rise is two such sums less the two from 12 ticks earlier, and lags the wave by this
-LEAST_RISE = STEP * LEVELS  # 0.5 mmHg
-FOOT = 24  # an upstroke's foot lies at most this long before its middle
-PEAK = 24  # and it is judged at most this long after its greatest rise
-WINDOW = 32  # ticks that are measured at a time, as whole vectors
-SHORTEST, LONGEST = 25, 375  # cycles: 300 and 20 a minute
+TICK_MS = 1000 // WAVE_HZ
 
 # Whether an upstroke is a beat:
-STRONG, WEAK = 0.4, 0.2  # shares of the usual rise
-DUE = 0.75  # of the usual cycle
+SHORTEST, LONGEST = 25, 375  # cycles: 300 and 20 a minute
+FULL, STRONG, WEAK = 75, 50, 20  # % of the usual rise
+DUE = 75  # % of the usual cycle
 DICROTIC, DIASTOLE = 44, 56  # a dicrotic wave or a balloon pump comes by 0.35 s, and never after 0.45 s
-FALLEN = 0.85  # until then, the pressure must have given back this share of the last beat
+FALLEN = 85  # until then, the pressure must have given back this % of the last beat
 PATIENCE, HALF_LIFE = 188, 62  # with no beat for 1.5 s, the usual rise halves every 0.5 s
 
 # Whether a beat is sound:
-FASTEST = 30  # 250 a minute
-NOISE = LEVELS  # of each step, 1 mmHg does not count as a climb
-RINGING = 1.6  # a cycle that climbs so many times its pulse pressure
+FASTEST = 30  # a cycle: 250 a minute
+DICROTIC_CLIMB, RINGING_CLIMB = 160, 115  # % of its height that a cycle may climb, in two goes and in more
 COMPRESSIONS = 47, 94  # cycles: 160 to 80 a minute
 UNFILLED, EMPTY = 40 * LEVELS, 25 * LEVELS  # diastolic pressures
-
-u16: Any = np.uint16
-i64: Any = np.int64
-_HAS_COME = np.repeat(np.array([0xFFFF, 0], np.uint16), [2 * WINDOW, WINDOW])  # a mask, as in kernels.samples
+NO_RUN_OFF, THRUST = 85, 15 * LEVELS  # it falls at this % of its rise, and by so much
 
 
 @helper
-def _four(sheet: Record, last: int) -> int:
-    return level_at(sheet, last - 3) + level_at(sheet, last - 2) + level_at(sheet, last - 1) + level_at(sheet, last)
-
-
-@helper
-def _measure(sheet: Record, middle: int, newest: int) -> tuple[int, int, int, int]:
-    """An upstroke's foot and peak; their distance in sums of STEP; its steepest step x WINDOW + its lane."""
-    foot = smooth_foot = u16(0xFFFF)
-    peak, smooth_peak, steepest = u16(0), u16(0), i32(0)
-    for lane in range(WINDOW):
-        early, late = middle - FOOT + lane, middle + lane
-        foot, smooth_foot = min(foot, sheet.levels[u64(early)]), min(smooth_foot, u16(_four(sheet, early)))
-        step = level_at(sheet, early + 2) - level_at(sheet, early + 2 - STEP)
-        steepest = max(steepest, i32(step * WINDOW + lane))
-        has_come = _HAS_COME[u64(2 * WINDOW - (newest + 1 - middle) + lane)]
-        peak = max(peak, u16(sheet.levels[u64(late)] & has_come))
-        smooth_peak = max(smooth_peak, u16(u16(_four(sheet, late)) & has_come))
-    return i64(foot), i64(peak), i64(smooth_peak) - i64(smooth_foot), i64(steepest)
-
-
-@helper
-def _usual_rise(stay: Record, since: int) -> float:
+def _usual_rise(stay: Record, since: int) -> int:
     """It fades in a pause, so that the beats are found again after a flush, or when they shrink at once."""
     overdue = since - max(PATIENCE, stay.usual_cycle)
-    return float(stay.usual_rise) * (math.exp(-math.log(2) / HALF_LIFE * overdue) if overdue > 0 else 1.0)
+    if overdue <= 0:
+        return int(stay.usual_rise)
+    return int(stay.usual_rise * math.exp(-math.log(2) / HALF_LIFE * overdue))
 
 
 @helper
-def _may_be_beat(stay: Record, since: int, rise: int, usual: float) -> bool:
-    """What can be told without measuring it."""
-    return since >= SHORTEST and rise >= (STRONG if since < DIASTOLE else WEAK) * usual
+def _is_beat(stay: Record, since: int, usual: int, foot: int, peak: int) -> bool:
+    """An early beat starts from low down, as at a true 220 a minute. A weak one is due, or stands high."""
+    rise, is_due = 100 * stay.upstroke_rise, 100 * since >= DUE * stay.usual_cycle
+    if since >= DIASTOLE:
+        return bool(rise >= STRONG * usual or is_due or 2 * peak >= stay.last_foot + stay.last_peak)
+    needed = FALLEN * min(DIASTOLE - since, DIASTOLE - DICROTIC) * (stay.last_peak - stay.last_foot)
+    has_fallen = 100 * (DIASTOLE - DICROTIC) * (stay.last_peak - foot + NOISE) >= needed
+    return bool(has_fallen and rise >= (STRONG if is_due or since > DICROTIC else FULL) * usual)
 
 
 @helper
-def _is_beat(stay: Record, since: int, is_strong: bool, foot: int, peak: int) -> bool:
-    """A weak beat is due, or stands high. An early one starts from low down, as at a true 220 a minute."""
-    if not (is_strong or since >= DUE * stay.usual_cycle or 2 * peak >= stay.last_foot + stay.last_peak):
-        return False
-    early = min((DIASTOLE - since) / (DIASTOLE - DICROTIC), 1.0)
-    fallen = stay.last_peak - foot + NOISE
-    return bool(early <= 0 or fallen >= early * FALLEN * (stay.last_peak - stay.last_foot))
-
-
-@helper
-def _is_compression(cycle: int, foot: int, peak: int, rise: int, fall: int) -> bool:
+def _is_compression(stay: Record, cycle: int, foot: int, peak: int) -> bool:
     """At the rate of chest compressions, from arteries that do not stay filled between them."""
-    if not COMPRESSIONS[0] <= cycle <= COMPRESSIONS[1] or foot >= UNFILLED:
+    if foot >= UNFILLED or not COMPRESSIONS[0] <= cycle <= COMPRESSIONS[1]:
         return False
-    has_no_run_off = fall >= 0.85 * rise and peak - foot >= 15 * LEVELS
-    return has_no_run_off or (foot < EMPTY and peak - foot > 1.5 * foot)
+    has_no_run_off = -100 * stay.cycle_fall >= NO_RUN_OFF * stay.upstroke_rise and peak - foot >= THRUST
+    return has_no_run_off or (foot < EMPTY and 2 * peak > 5 * foot)
 
 
 @helper
-def _is_sound(rules: Record, stay: Record, cycle: int, foot: int, peak: int, rise: int) -> bool:
-    """By its shape, and never by its level or its rhythm: a collapse and a fibrillation have sound beats."""
-    is_whole = cycle >= FASTEST and stay.good_age_s == 0
-    is_flush = peak - stay.last_peak > rules.max_step_mmhg * LEVELS
-    rings = stay.cycle_climb > RINGING * STEP * max(peak - foot, stay.last_peak - stay.last_foot)
-    return is_whole and not (is_flush or rings or _is_compression(cycle, foot, peak, rise, -stay.cycle_fall))
+def _is_sound(rules: Record, stay: Record, cycle: int, foot: int, peak: int) -> bool:
+    """By its shape, and not by its level or rhythm alone: a collapse and a fibrillation have sound beats."""
+    is_flush = peak - stay.last_peak > rules.max_step_mmhg * LEVELS and stay.upstroke_rise > 2 * stay.usual_rise
+    allowed = DICROTIC_CLIMB if stay.cycle_climbs <= 2 else RINGING_CLIMB
+    rings = 100 * stay.cycle_climb > allowed * STEP * max(peak - foot, stay.last_peak - stay.last_foot)
+    # The last whole second. One of a slow, faint pulse may have shown none, which is no artefact.
+    is_artefact = stay.settling_s > 0 or (stay.good_age_s > 0 and stay.last_quality != NO_PULSE)
+    if cycle < FASTEST or is_artefact or is_flush or rings:
+        return False
+    return not _is_compression(stay, cycle, foot, peak)
 
 
 @helper
-def _learn(stay: Record, tick: int, rise: int, usual: float) -> None:
-    """Only strong beats set the usual cycle, or a dicrotic wave that had once passed would always be due."""
+def _learn(stay: Record, tick: int, usual: int) -> None:
+    """A lone weak beat teaches nothing, or a dicrotic wave that had once passed would always pass."""
+    rise = stay.upstroke_rise
     if not stay.usual_rise:
         stay.usual_cycle, stay.strong_at, usual = WAVE_HZ, tick, rise
-    elif rise >= STRONG * usual:
+    elif 100 * rise >= STRONG * usual:
         if tick - stay.strong_at <= LONGEST:
-            stay.usual_cycle += (tick - stay.strong_at - stay.usual_cycle) / 4
+            stay.usual_cycle = (3 * stay.usual_cycle + tick - stay.strong_at + 2) // 4
         stay.strong_at = tick
-    stay.usual_rise = usual + (rise - usual) / (2 if rise > usual else 4)
+    elif stay.strong_at == stay.beat_at:
+        rise = usual
+    stay.usual_rise = (3 * usual + rise + max(rise - usual, 0)) // 4  # by a half upwards, a quarter downwards
+
+
+@aside
+def _describe(stay: Record, sheet: Record, beat: Record, middle: int, newest: int, cycle: int) -> None:
+    """Its pressures, from single ticks."""
+    beat.systolic = beat.diastolic = level_at(sheet, middle)
+    for at in range(middle - FOOT, middle):
+        beat.diastolic = min(beat.diastolic, level_at(sheet, at))
+    for at in range(middle, newest + 1):
+        beat.systolic = max(beat.systolic, level_at(sheet, at))
+    # The sum runs from the last verdict to this one, which may be a few ticks more or less than a cycle.
+    surplus = (stay.next_tick + newest - KEPT_TICKS - stay.cycle_from - cycle) * level_at(sheet, newest)
+    beat.mean = (stay.cycle_sum - surplus) // cycle if cycle >= FASTEST else NO_LEVEL
 
 
 @helper
-def _judge(rules: Record, stay: Record, sheet: Record, beats: Table, lane: int, rise: int, tick: int) -> bool:
-    """An upstroke whose middle was at `tick` has ended at this lane. Says whether it was a beat."""
+def _judge(rules: Record, stay: Record, sheet: Record, beats: Table, now: int) -> None:
+    """The upstroke that has just ended."""
+    tick, to_sheet = stay.upstroke_at - DELAY, KEPT_TICKS - stay.next_tick
     since = tick - stay.beat_at if stay.usual_rise else LONGEST + 1
-    usual, middle = _usual_rise(stay, since), KEPT_TICKS + tick - stay.next_tick
-    if not _may_be_beat(stay, since, rise, usual):
-        return False
-    foot, peak, height, steepest = _measure(sheet, middle, KEPT_TICKS + lane)
-    is_high_enough = peak - foot >= rules.min_pulse_mmhg * LEVELS
-    if not (is_high_enough and _is_beat(stay, since, rise >= STRONG * usual, foot, peak)):
-        return False
+    usual = _usual_rise(stay, since)
+    if since < SHORTEST or 100 * stay.upstroke_rise < WEAK * usual:
+        return
+    foot_sum, peak_sum, steepest, steepest_at = measure(sheet, tick + to_sheet, now + to_sheet)
+    foot, peak = foot_sum // STEP, peak_sum // STEP
+    if peak - foot < rules.min_pulse_mmhg * LEVELS or not _is_beat(stay, since, usual, foot, peak):
+        return
 
-    # The onset is where the tangent at the steepest step meets the level of the foot.
-    step, at = max(steepest // WINDOW, 1), steepest % WINDOW + 2 - FOOT
-    lead = at - STEP * (level_at(sheet, middle + at) - foot) / step
-    now, onset = stay.next_tick + lane, tick + min(max(lead, -FOOT), 0.0)
+    # The onset is where the tangent at the steepest rise meets the level of the foot.
+    above = max(STEP * level_at(sheet, steepest_at) - foot_sum, 0)
+    onset_ms = TICK_MS * (steepest_at - to_sheet) - i64(u32(u32(TICK_MS * above) // u32(steepest)))
+    onset_ms = min(max(onset_ms, TICK_MS * (tick - FOOT)), TICK_MS * tick)
     is_whole = since <= LONGEST and stay.beat_at - FOOT >= stay.traced_from
-    cycle = int(onset) - stay.last_onset if is_whole else 0
-    is_sound = _is_sound(rules, stay, cycle, foot, peak, rise)
-    count_beat(stay, tick, cycle, is_sound, height / STEP, step)
+    cycle = onset_ms // TICK_MS - stay.last_onset if is_whole else 0
+    is_sound = _is_sound(rules, stay, cycle, foot, peak)
+    count_beat(stay, tick, cycle, is_sound, peak - foot, steepest)
     if len(beats) and tick - FOOT >= stay.traced_from:  # or its foot was not seen
         beat, sheet.found = beats[u64(sheet.found)], sheet.found + 1
-        beat.onset_s, beat.sound = onset / WAVE_HZ, is_sound
-        beat.systolic, beat.diastolic, beat.step = peak, foot, step
-        # The sum runs from the last verdict to this one, which may be a few ticks more than a cycle.
-        surplus = (now - stay.cycle_from - cycle) * level_at(sheet, KEPT_TICKS + lane)
-        beat.mean = (stay.cycle_sum - surplus) // cycle if cycle >= FASTEST else NO_LEVEL
-    _learn(stay, tick, rise, usual)
-    stay.beat_at, stay.last_onset, stay.cycle_from = tick, int(onset), now
-    stay.last_foot, stay.last_peak = foot, peak
-    return True
-
-
-@helper
-def _next_upstroke(stay: Record, sheet: Record, at: int, stop: int) -> tuple[int, int]:
-    """Go on until an upstroke ends, or has had PEAK since its greatest rise. Returns where, and the rise."""
-    best, due = max(i64(stay.upstroke_rise), LEAST_RISE), stay.upstroke_at - stay.next_tick + KEPT_TICKS + PEAK
-    total, climb, fall, rise = 0, 0, i64(stay.cycle_fall), 0
-    one, two = _four(sheet, at - STEP), _four(sheet, at - 2 * STEP)  # sums ago
-    three, four = _four(sheet, at - 3 * STEP), _four(sheet, at - 4 * STEP)
-    while at < stop:
-        newest = _four(sheet, at)
-        rise = newest + one - three - four
-        total, climb, fall = total + newest, climb + max(newest - one - STEP * NOISE, 0), min(fall, rise)
-        one, two, three, four = newest, one, two, three
-        if rise > best:
-            best, due = rise, at + PEAK
-        elif best > LEAST_RISE and (rise <= 0 or at == due):
-            break
-        at += STEP
-    stay.upstroke_rise, stay.upstroke_at = best, due - PEAK - KEPT_TICKS + stay.next_tick
-    stay.cycle_sum, stay.cycle_climb, stay.cycle_fall = stay.cycle_sum + total, stay.cycle_climb + climb, fall
-    return at, rise
+        beat.onset_s, beat.steepest, beat.sound = onset_ms / 1000, steepest, is_sound
+        _describe(stay, sheet, beat, tick + to_sheet, now + to_sheet, cycle)
+    _learn(stay, tick, usual)
+    stay.beat_at, stay.last_onset, stay.last_foot, stay.last_peak = tick, onset_ms // TICK_MS, foot, peak
+    stay.cycle_from = now
+    stay.cycle_sum = stay.cycle_climb = stay.cycle_climbs = stay.cycle_fall = 0
 
 
 @helper
 def _scan(rules: Record, stay: Record, sheet: Record, beats: Table, count: int) -> None:
-    at, stop = KEPT_TICKS + -stay.next_tick % STEP, KEPT_TICKS + count
+    """The sheet's new ticks. Steps end at multiples of STEP, wherever the sheet begins."""
+    first = -stay.next_tick % STEP
+    fill_steps(sheet, first)
+    step, stop, tick = -1, (count - first + STEP - 1) // STEP, stay.next_tick + first
     while True:
-        at, rise = _next_upstroke(stay, sheet, at, stop)
-        if at >= stop:
+        step = next_upstroke(stay, sheet, step + 1, stop, tick)
+        if step >= stop:
             return
-        is_unjudged = stay.next_tick + at - KEPT_TICKS - stay.upstroke_at <= PEAK
-        if is_unjudged and _judge(rules, stay, sheet, beats, at - KEPT_TICKS, stay.upstroke_rise, stay.upstroke_at - DELAY):
-            stay.cycle_sum = stay.cycle_climb = stay.cycle_fall = 0
-        if rise <= 0:
+        if tick + step * STEP - stay.upstroke_at <= PEAK:  # or it was judged then, and has only risen on
+            _judge(rules, stay, sheet, beats, tick + step * STEP)
+        if sheet.rises[u64(step)] <= 0:
             stay.upstroke_rise = 0
-        at += STEP
 
 
 @helper
 def follow_beats(
-    rules: Record,
-    bank: Bank,
-    slot: int,
-    samples: Samples,
-    start: int,
-    n: int,
-    index: int,
-    clock: tuple[int, float, float],
+    rules: Record, bank: Bank, slot: int, samples: Samples, start: int, n: int, index: int, clock: Clock
 ) -> None:
-    """Take n samples of one second, from the stream's `index` on. `clock` is for `trace.tick_of`."""
+    """Take n samples of one second, from the stream's `index` on."""
     stay, sheet = bank.stays[slot], bank.sheet[0]
     while n > 0:
         recall_trace(stay, sheet)
-        tick, taken, count = tick_of(index, clock[0], clock[1], clock[2]), n, n
-        if not (clock[2] == 1 and copy_ticks(stay, sheet, samples, start, n, tick)):
+        taken = count = n
+        if not (clock[2] == 1 and copy_ticks(stay, sheet, samples, start, n, tick_of(index, clock))):
             taken, count = draw_ticks(stay, sheet, samples, start, n, index, clock)
         _scan(rules, stay, sheet, bank.beats, count)
         keep_trace(stay, sheet, count)

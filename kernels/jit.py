@@ -113,24 +113,24 @@ bits_of: Callable[[Any], int] = _intrinsic(_bits_of, lambda value: value.view(np
 """A float32's bits, as an int32."""
 
 
-def _copy_items(_: Any, target: Any, source: Any, first: Any) -> Any:
+def _copy_bytes(_: Any, target: Any, source: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         to, of = (context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 1))
-        size = min(int(np.prod(kind.shape)) for kind in signature.args[:2])
-        count = context.get_constant(numba.intp, size)
-        cgutils.raw_memcpy(builder, to.data, builder.gep(of.data, [arguments[2]]), count, to.itemsize)
+        size = min(kind.shape[0] * kind.dtype.bitwidth // 8 for kind in signature.args[:2])
+        count, start = context.get_constant(numba.intp, size), builder.gep(of.data, [arguments[2]])
+        cgutils.raw_memcpy(builder, to.data, start, count, 1)
         return context.get_dummy_value()
 
     return numba.void(target, source, first), generate
 
 
 def _copy_slice(target: Any, source: Any, first: int) -> None:
-    size = min(len(target), len(source))
-    target[:size] = source[first : first + size]
+    size = min(target.nbytes, source.nbytes)
+    target.view(np.uint8)[:size] = source[first:].view(np.uint8)[:size]
 
 
-copy_items: Callable[[Any, Any, int], None] = _intrinsic(_copy_items, _copy_slice)
-"""Between two records' arrays of one type: as many items as the shorter has, from source[first].
+copy_bytes: Callable[[Any, Any, int], None] = _intrinsic(_copy_bytes, _copy_slice)
+"""Between two arrays that are records' fields: as many bytes as the smaller has, from source[first] on.
 
 LLVM unrolls so short a loop before it can vectorise it.
 """

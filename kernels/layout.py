@@ -31,6 +31,8 @@ CENTS = 100  # kept minutes are in hundredths of a mmHg, as a status gives them
 LEVELS = 32  # to a mmHg, in the trace and in beats
 NO_LEVEL = -1
 KEPT_TICKS = 64  # of the trace: enough to measure an upstroke that has just ended
+STEP = 4  # ticks
+STEPS_A_SHEET = LANES // STEP
 PACKET_BEATS = 5 * PACKET_WAVE_S
 
 RULES = np.dtype(
@@ -163,13 +165,14 @@ STAY = np.dtype(
         ("beat_at", "<i8"),
         ("last_onset", "<i8"),
         ("strong_at", "<i8"),
-        ("cycle_from", "<i8"),  # when the last beat was found; the next three are since then
+        ("cycle_from", "<i8"),  # when the last beat was found; the next four are since then
         ("cycle_sum", "<i8"),
         ("cycle_climb", "<i8"),
+        ("cycle_climbs", "<i8"),
         ("cycle_fall", "<i4"),
         ("upstroke_rise", "<i4"),
-        ("usual_rise", "<f8"),  # 0 before the first beat
-        ("usual_cycle", "<f8"),
+        ("usual_rise", "<i4"),  # 0 before the first beat
+        ("usual_cycle", "<i4"),
         ("last_foot", "<i2"),
         ("last_peak", "<i2"),
         # kernels.rhythm. A height is a pulse pressure, and the plurals are sums over this minute.
@@ -178,13 +181,13 @@ STAY = np.dtype(
         ("sound_beats", "<i2"),
         ("breaths", "<i2"),
         ("sound_ticks", "<i4"),
-        ("heights", "<f8"),
-        ("height_squares", "<f8"),
-        ("height_changes", "<f8"),
+        ("height_squares", "<i8"),
+        ("height_changes", "<i8"),
         ("breath_from", "<i8"),
-        ("breath_low", "<f4"),
-        ("breath_high", "<f4"),  # 0 until a sound, even beat starts a breath
-        ("last_height", "<f4"),
+        ("heights", "<i4"),
+        ("breath_low", "<i2"),
+        ("breath_high", "<i2"),  # 0 until a sound, even beat starts a breath
+        ("last_height", "<i4"),
         ("variations", "<f4"),
         ("steps", "<i4"),
         ("numeric_pulse", "<i4"),  # the newest, in CENTS; 0 for none
@@ -319,12 +322,14 @@ WAVE_SECOND = np.dtype(
 )
 
 BEAT = np.dtype(
-    [("onset_s", "f8"), *((name, "i2") for name in ("systolic", "diastolic", "mean", "step")), ("sound", "?")]
+    [("onset_s", "f8"), *((name, "i2") for name in ("systolic", "diastolic", "mean", "steepest")), ("sound", "?")]
 )
 # Where one stay's ticks are worked on. As parts of one record, the compiler knows that they do not overlap.
 SHEET = np.dtype(
     [
         ("levels", "u2", KEPT_TICKS + LANES + 32),  # the kept ticks, and then the new
+        ("rises", "i8", STEPS_A_SHEET),
+        ("gains", "i8", STEPS_A_SHEET),
         ("found", "i8"),  # how many of the bank's beats are filled in
     ],
     align=True,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit import aside, bits_of, copy_items, helper
+from kernels.jit import aside, bits_of, copy_bytes, helper
 from kernels.layout import KEPT_TICKS, LANES, LEVELS, WAVE_HZ, Record, Samples
 from kernels.samples import IN_USE, u64
 
@@ -18,36 +18,39 @@ SLACK = 1e-3  # of a tick: a stamp's rounding must not move a sample that lies o
 # Below this lie fillers and open lines, whose return to the pressure is no upstroke.
 LOWEST, HIGHEST = 5 * LEVELS, 500 * LEVELS
 
+Clock = tuple[int, float, float]  # the stay's second that has sample 0, how far into it, and ticks a sample
+
+i64: Any = np.int64
 u32: Any = np.uint32
 _SHIFT = np.float32(1.5 * 2**23 / LEVELS)  # as in kernels.samples
 _SHIFT_BITS = int(_SHIFT.view(np.int32))
 
 
 @helper
-def tick_of(index: int, whole: int, shift: float, ticks_a_sample: float) -> int:
-    """For a stream whose sample 0 lies `shift` into the stay's second `whole`."""
+def tick_of(index: int, clock: Clock) -> int:
+    whole, shift, ticks_a_sample = clock
     return whole * WAVE_HZ + math.floor(index * ticks_a_sample + (shift * WAVE_HZ + SLACK))
 
 
 @helper
 def _level(mmhg: float) -> int:
     """Anything that is no pressure comes out far beyond the usable range."""
-    return int(np.int64(bits_of(mmhg + _SHIFT))) - _SHIFT_BITS
+    return int(i64(bits_of(mmhg + _SHIFT))) - _SHIFT_BITS
 
 
 @helper
 def level_at(sheet: Record, at: int) -> int:
-    return np.int64(sheet.levels[u64(at)])  # type: ignore[return-value]
+    return i64(sheet.levels[u64(at)])  # type: ignore[no-any-return]
 
 
 @helper
 def recall_trace(stay: Record, sheet: Record) -> None:
-    copy_items(sheet.levels, stay.trace, 0)
+    copy_bytes(sheet.levels, stay.trace, 0)
 
 
 @helper
 def keep_trace(stay: Record, sheet: Record, count: int) -> None:
-    copy_items(stay.trace, sheet.levels, count)
+    copy_bytes(stay.trace, sheet.levels, count)
     stay.next_tick += count
 
 
@@ -88,17 +91,17 @@ def draw_ticks(
     start: int,
     n: int,
     index: int,
-    clock: tuple[int, float, float],
+    clock: Clock,
 ) -> tuple[int, int]:
     """Take up to n samples, and stop at a gap or a full sheet. Returns how many, and how many ticks."""
     count, taken = 0, n
-    open_tick, total, held = stay.open_tick, np.int64(stay.tick_sum), np.int64(stay.tick_count)
+    open_tick, total, held = stay.open_tick, i64(stay.tick_sum), i64(stay.tick_count)
     for at in range(n):
-        own, tick = _level(samples[u64(start + at)]), tick_of(index + at, clock[0], clock[1], clock[2])
+        own, tick = _level(samples[u64(start + at)]), tick_of(index + at, clock)
         if not LOWEST <= own <= HIGHEST:
             continue
         if held and not open_tick - LONGEST_BRIDGE <= tick <= open_tick:
-            level, last = np.int64(u64(total) // u64(held)), level_at(sheet, KEPT_TICKS + count - 1)
+            level, last = i64(u64(total) // u64(held)), level_at(sheet, KEPT_TICKS + count - 1)
             missing = open_tick - stay.next_tick - count
             is_gap = not (last and 0 <= missing <= LONGEST_BRIDGE)
             if count and (is_gap or count + missing >= LANES):
