@@ -25,15 +25,16 @@ class FeedStream:
     def send(self, samples: ArrayLike, index: int | None = None) -> None:
         """Send pressures in mmHg, NaN where there is none, from `index` or from where the last ended.
 
-        A `mean` stream also takes rows of (mean, systolic, diastolic).
+        A `mean` stream also takes rows of (mean, systolic, diastolic), or of those and the pulse a minute.
         """
         try:
             values = np.atleast_1d(np.asarray(samples, np.float32))
         except (TypeError, ValueError) as error:
             raise MonitorError(f"samples must be numbers: {error}") from None
-        if values.ndim > 1 and (self._header.kind != "mean" or values.shape[1:] != (3,)):
+        if values.ndim > 1 and (self._header.kind != "mean" or values.shape[1:] not in ((3,), (4,))):
             raise MonitorError(
-                f"samples of shape {values.shape}: give one row, or three columns of a mean stream"
+                f"samples of shape {values.shape}: give one row, or three columns of a mean stream, "
+                "or four with the pulse"
             )
         index = self.index if index is None else int(index)
         if not 0 <= index < 2**62:

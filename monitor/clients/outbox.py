@@ -11,12 +11,13 @@ from zmq.utils.monitor import recv_monitor_message
 
 from monitor.clients.connecting import Dialler
 from monitor.protocol.control import Confirmed, Refused
-from monitor.protocol.packets import numbered
+from monitor.protocol.packets import PULSE_QUESTION, TAKES_PULSE, has_pulse, numbered, without_pulse
 
 TICK_S = 0.02
 RETRY_S = 0.2
 HANDSHAKE_S = 3.0
 UNANSWERED_S = 30.0  # three times the daemon's longest wait between confirmations
+ANSWER_S = 0.5  # how long pressures may wait to learn whether the daemon takes a pulse with them
 WARN_EVERY_S = 10.0
 
 _HANDSHAKE_FAULTS = {
@@ -56,6 +57,8 @@ class Outbox:
         self._closed = self._resent = False
         self._next_warnings: dict[str, float] = {}
         self._handshake_fault: str | None = None
+        self._takes_pulse: bool | None = None
+        self._answer_by: float | None = None
         self._alone_since = time.monotonic()
         self._dial()
         self._thread = threading.Thread(target=self._work, name="ahe-feed", daemon=True)
@@ -102,10 +105,22 @@ class Outbox:
     def _push(self) -> None:
         try:
             while self.connected and self._unsent:
-                self._socket.send(self._unsent[0][1], 1)  # zmq.NOBLOCK, without the cost of the enum
+                packet = self._unsent[0][1]
+                if has_pulse(packet) and not self._takes_pulse:
+                    if self._awaits_answer():
+                        return
+                    packet = without_pulse(packet)
+                self._socket.send(packet, 1)  # zmq.NOBLOCK, without the cost of the enum
                 self._sent.append(self._unsent.popleft())
         except zmq.Again:
             pass  # the daemon is pushing back
+
+    def _awaits_answer(self) -> bool:
+        """Ask once a connection. Sent again after a refusal, a packet could come too late to be used."""
+        if self._answer_by is None:
+            self._socket.send(PULSE_QUESTION, 1)
+            self._answer_by = time.monotonic() + ANSWER_S
+        return self._takes_pulse is None and time.monotonic() < self._answer_by
 
     def why_not_connected(self) -> str:
         if self._handshake_fault:
@@ -125,6 +140,7 @@ class Outbox:
             zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED | sum(_HANDSHAKE_FAULTS)
         )
         self._dialler.connect(self._socket)
+        self._takes_pulse = self._answer_by = None  # another release may answer now
         self._redial_at = time.monotonic() + HANDSHAKE_S
 
     def _hang_up(self) -> None:
@@ -147,6 +163,13 @@ class Outbox:
         while self._socket.poll(0):
             reply = _decode(self._socket.recv())
             self._answered = time.monotonic()
+            if isinstance(reply, Refused) and not reply.seq and self._answer_by and self._takes_pulse is None:
+                self._takes_pulse = reply.reason == TAKES_PULSE
+                if not self._takes_pulse:
+                    self._warn(
+                        f"the daemon at {self.address} is too old for a pulse, and gets the pressures alone"
+                    )
+                continue
             if isinstance(reply, Refused):
                 self.refusal = self.refusal or reply.reason
                 self._warn(f"the daemon refused a packet: {reply.reason}")

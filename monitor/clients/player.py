@@ -22,7 +22,7 @@ class Track:
         if recording.length is not None and self.first >= recording.length:
             raise MonitorError(f"it ends at {recording.length / recording.rate_hz:g} s, with nothing to play")
         self.sent = 0
-        self._blocks = recording.read(self.first)
+        self._blocks = recording.stream(self.first)
         self._block: Block | None = None
 
     def next_s(self) -> float | None:

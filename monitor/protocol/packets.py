@@ -31,6 +31,7 @@ MAGIC, VERSION = b"AHE", 1
 END, DEMO, REPLAY, BEDSIDE, NO_LINE, ZONELESS, HELD = 1, 2, 4, 8, 16, 32, 64
 MAX_VALUES = 16_384
 MIN_WAVEFORM_HZ = 20
+TAKES_PULSE = "this daemon takes a pulse"
 
 HEADER = np.dtype(
     [
@@ -159,6 +160,20 @@ def notice_packet(body: bytes) -> bytes:
     )
 
 
+PULSE_QUESTION = _HEADER.pack(MAGIC, VERSION, MEAN, 4, 0, 0, 0, 0, 0, 1.0, 0, 0, 0, b"")
+"""Four channels and no samples. Every release refuses it at once, and one that takes a pulse says so."""
+
+
+def has_pulse(packet: bytes) -> bool:
+    return packet[4:6] == PULSE_QUESTION[4:6]
+
+
+def without_pulse(packet: bytes) -> bytes:
+    """For a daemon that would refuse the packet, and its pressures with it."""
+    pressures = np.frombuffer(packet, "<f4", offset=_SIZE).reshape(-1, 4)[:, :3]
+    return b"".join((packet[:5], b"\3", packet[6:_SIZE], pressures.tobytes()))
+
+
 def header_of(packet: bytes) -> Record:
     """The header of a packet that is known to be valid."""
     header = np.frombuffer(packet, HEADER, 1).copy()
@@ -222,7 +237,11 @@ def _faults(headers: Table, sizes: NDArray[np.int64]) -> list[tuple[NDArray[np.b
             ~wave & (kind != MEAN) & (kind != NOTICE),
             "kind {kind} is unknown; 1 is waveform, 2 mean and 3 a notice",
         ),
-        ((channels != 1) & (wave | (channels != 3)), "{channels} channels; a waveform has 1, a mean 1 or 3"),
+        (
+            (channels != 1) & (wave | ((channels != 3) & (channels != 4))),
+            "{channels} channels; a waveform has 1, a mean 1, 3 or 4",
+        ),
+        ((channels == 4) & (count == 0) & ~end, TAKES_PULSE),
         (
             (flags >= 2 * HELD) | ((headers["sender"] != 0) != (flags & BEDSIDE != 0)),
             "unknown flags are set; or `sender`, which is reserved for a bedside feed, does not go with them",

@@ -10,6 +10,7 @@ from typing import Any
 from monitor.errors import MonitorError
 from monitor.protocol.packets import snap_rate, to_us
 from monitor.sources.extras import load_extra, reading
+from monitor.sources.pulses import with_pulse
 from monitor.sources.recording import PIECE_VALUES, Block, Choices, Recording
 from monitor.sources.scratch import Scratch
 from monitor.sources.signals import Selection, Signal, check_unstated_units, choose, in_mmhg
@@ -80,7 +81,7 @@ def open_edf(path: Path, name: str, choices: Choices) -> Recording:
     read = partial(blocks, selection)
     check_unstated_units(read(0), selection, choices)
     count = length[selection.positions[0]]
-    return Recording(
+    recording = Recording(
         name,
         selection.kind,
         selection.rate_hz,
@@ -89,4 +90,5 @@ def open_edf(path: Path, name: str, choices: Choices) -> Recording:
         selection.describe(),
         read,
         zoneless=True,
-    ).warned(*warnings)
+    )
+    return with_pulse(recording, signals, partial(_blocks, source, length)).warned(*warnings)

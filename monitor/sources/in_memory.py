@@ -28,12 +28,14 @@ def _open_array(source: object, name: str, start: datetime | None, choices: Choi
         raise MonitorError("an array has no times: give --rate")
     rate_hz = float(snap_rate(choices.rate_hz))
     kind = choices.kind or ("waveform" if rate_hz >= MIN_WAVEFORM_HZ and values.ndim == 1 else "mean")
-    if values.ndim != 1 and (kind != "mean" or values.shape[1:] != (3,)):
+    if values.ndim != 1 and (kind != "mean" or values.shape[1:] not in ((3,), (4,))):
         raise MonitorError(
-            f"an array of shape {values.shape}: give one column, or mean, systolic and diastolic"
+            f"an array of shape {values.shape}: give one column, or mean, systolic and diastolic, "
+            "with or without a pulse"
         )
     if values.ndim == 2 and np.mean(values[:, 0] > values[:, 1]) + np.mean(values[:, 2] > values[:, 0]) > 0.5:
         raise MonitorError("its columns must be in the order mean, systolic, diastolic")
+    values, pulses = (values[:, :3], values[:, 3]) if values.shape[1:] == (4,) else (values, None)
     selection = Selection(kind, (0,), (Signal("an array", choices.units or "", rate_hz),))
 
     def read(first: int) -> Iterator[Block]:
@@ -43,7 +45,15 @@ def _open_array(source: object, name: str, start: datetime | None, choices: Choi
     check_unstated_units(read(0), selection, choices)
     start_us, zoneless = (to_us(start), start.tzinfo is None) if start else (0, False)
     return Recording(
-        name, kind, rate_hz, start_us, len(values), selection.describe(), read, zoneless=zoneless
+        name,
+        kind,
+        rate_hz,
+        start_us,
+        len(values),
+        selection.describe(),
+        read,
+        zoneless=zoneless,
+        read_pulse=None if pulses is None else lambda first: iter([(first, pulses[first:])]),
     )
 
 

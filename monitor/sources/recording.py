@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal, NamedTuple
 
+import numpy as np
 from msgspec import Meta
 
 from kernels.layout import Samples
@@ -47,6 +48,22 @@ class Failure(NamedTuple):
     patient: str = ""
 
 
+def _joined(pressures: Iterator[Block], pulses: Iterator[Block]) -> Iterator[Block]:
+    """The two may be cut differently."""
+    ahead = next(pulses, None)
+    for index, samples in pressures:
+        rows, stop = np.full((len(samples), 4), np.nan, np.float32), index + len(samples)
+        rows[:, : 1 if samples.ndim == 1 else 3] = samples[:, None] if samples.ndim == 1 else samples
+        while ahead and ahead[0] < stop:
+            at, values = ahead
+            shared = values[max(index - at, 0) : stop - at]
+            rows[max(at - index, 0) :, 3][: len(shared)] = shared
+            if at + len(values) > stop:
+                break
+            ahead = next(pulses, None)
+        yield index, rows
+
+
 def patient_name(table: str, patient: str) -> str:
     return f"{table}#{patient}"
 
@@ -75,6 +92,12 @@ class Recording:
     """What was assumed and may be wrong. `chosen` ends in these too."""
     layout: Choices | None = None
     """For a table: the options that would have it read in this way, with nothing worked out."""
+    read_pulse: Callable[[int], Iterator[Block]] | None = None
+    """As `read`, for a pulse rate that comes with numerics."""
+
+    def stream(self, first: int) -> Iterator[Block]:
+        """What the ward is sent: `read`, with the pulse as a fourth channel where there is one."""
+        return _joined(self.read(first), self.read_pulse(first)) if self.read_pulse else self.read(first)
 
     def warned(self, *warnings: str) -> "Recording":
         chosen = "; warning: ".join([self.chosen, *warnings])

@@ -14,6 +14,7 @@ import numpy as np
 
 from monitor.errors import MonitorError
 from monitor.protocol.packets import snap_rate, to_us
+from monitor.sources.pulses import with_pulse
 from monitor.sources.recording import PIECE_VALUES, Block, Choices, Recording
 from monitor.sources.signals import Selection, Signal, check_unstated_units, choose, in_mmhg
 from monitor.sources.wfdb_plain import PlainHeader, plain_header
@@ -162,7 +163,7 @@ def open_wfdb(path: str, shown_name: str, choices: Choices, remote: bool = False
     selection = choose(layout, choices, blocks)
     check_unstated_units(blocks(selection, 0), selection, choices)
     start = datetime.combine(header.base_date or date(1970, 1, 1), header.base_time or time())
-    return Recording(
+    recording = Recording(
         name=shown_name,
         kind=selection.kind,
         rate_hz=selection.rate_hz,
@@ -172,3 +173,4 @@ def open_wfdb(path: str, shown_name: str, choices: Choices, remote: bool = False
         read=partial(blocks, selection),
         zoneless=bool(header.base_date or header.base_time),
     )
+    return with_pulse(recording, layout, partial(_blocks, place, segments, layout, header.fs))
