@@ -21,18 +21,39 @@ class SavedBed(NamedTuple):
     checksum: int
 
 
+def _checksum(name: str, *parts: bytes) -> int:
+    return zlib.crc32(b"".join((name.encode(), *parts)))
+
+
+def _packed(window: bytes) -> bytes:
+    """This keeps a quiet bed within one page of SQLite's. A second page nearly doubles the time to save."""
+    packer = zlib.compressobj(1, zlib.DEFLATED, 11, 5, zlib.Z_HUFFMAN_ONLY)  # with small tables to clear
+    return packer.compress(window) + packer.flush() if window else b""
+
+
+def _unpacked(window: bytes) -> bytes:
+    try:
+        return zlib.decompress(window)
+    except zlib.error:
+        return window  # as releases 1.0.0 and 1.1.0 stored it; damage is for `is_intact` to find
+
+
 def sealed(name: str, story: bytes, slot: SavedSlot) -> SavedBed:
-    return SavedBed(name, story, *slot, zlib.crc32(b"".join((name.encode(), story, *slot))))
+    parts = story, slot.state, _packed(slot.window), slot.pending, slot.forecast
+    return SavedBed(name, *parts, _checksum(name, *parts))
 
 
 def slot_of(saved: SavedBed) -> SavedSlot:
-    return SavedSlot(saved.state, saved.window, saved.pending, saved.forecast)
+    return SavedSlot(saved.state, _unpacked(saved.window), saved.pending, saved.forecast)
 
 
 def is_intact(saved: SavedBed) -> bool:
     """SQLite notices damage to its own structure, but not to the bytes that it holds."""
-    are_bytes = all(isinstance(part, bytes) for part in (saved.story, *slot_of(saved)))
-    return are_bytes and sealed(str(saved.name), saved.story, slot_of(saved)) == saved
+    parts = saved[1:-1]
+    return (
+        all(isinstance(part, bytes) for part in parts)
+        and _checksum(str(saved.name), *parts) == saved.checksum
+    )
 
 
 def dirty_beds(ward: Ward) -> list[str]:
