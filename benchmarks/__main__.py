@@ -6,6 +6,7 @@ import sys
 
 NAMES = (
     "kernel_speed",
+    "beat_score",
     "first_start",
     "analyze_speed",
     "archive_speed",

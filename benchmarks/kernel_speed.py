@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 from benchmarks.measuring import best_times, report
+from benchmarks.neurokit import HOW_TO_GET, neurokit_peaks
 from kernels.layout import DONE, MINUTE, PACKET, WAITING, WAVEFORM, Samples, Table
 from monitor.service.receiving import MAX_BATCH
 from monitor.settings.schema import Settings
@@ -104,7 +105,7 @@ def run() -> None:
     times = best_times(150, read=partial(read, samples), **work) | best_times(9, **peers)
     report("reading the array", f"{times['read'] * 1000:.1f} ms")
     for name, what, limit in (
-        ("daemon", "the daemon's path", 7),
+        ("daemon", "the daemon's path, with beats", 14),
         ("bedside", "a record, bedside", None),
         ("paper", "a record, paper", 2),
     ):
@@ -114,3 +115,11 @@ def run() -> None:
     for peer in peers:
         lead = times[peer] / times["paper"]
         report(peer, f"{times[peer] * 1000:.1f} ms", f"paper is {lead:.1f} x faster", "10 x", lead >= 10)
+    if not (detector := neurokit_peaks()):
+        report("NeuroKit2 is not measured", "", HOW_TO_GET)
+        return
+    hours = np.split(samples, HOURS)  # to bound its memory
+    peer_s = best_times(3, peer=lambda: [detector(hour, RATE_HZ) for hour in hours])["peer"]
+    lead = peer_s / times["daemon"]
+    beside = f"{peer_s / times['read']:.0f} x the read; the daemon's whole path is {lead:.1f} x faster"
+    report("NeuroKit2's detector alone", f"{peer_s * 1000:.0f} ms", beside, "10 x", lead >= 10)

@@ -115,7 +115,9 @@ def _walk(
 
         if packet.kind == WAVEFORM:
             if not rules.paper:
-                follow_beats(rules, bank, slot, samples, start, n, index - n, (whole, shift, WAVE_HZ / rate_hz))
+                follow_beats(
+                    rules, bank, slot, samples, start, n, index - n, (whole, shift, WAVE_HZ / rate_hz)
+                )
             if not whole_second:
                 collect_wave(stay, samples, start, n, bank.pending, base)
                 break

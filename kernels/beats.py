@@ -62,7 +62,9 @@ def _is_compression(stay: Record, cycle: int, foot: int, peak: int) -> bool:
 @helper
 def _is_sound(rules: Record, stay: Record, cycle: int, foot: int, peak: int) -> bool:
     """By its shape, and not by its level or rhythm alone: a collapse and a fibrillation have sound beats."""
-    is_flush = peak - stay.last_peak > rules.max_step_mmhg * LEVELS and stay.upstroke_rise > 2 * stay.usual_rise
+    is_flush = (
+        peak - stay.last_peak > rules.max_step_mmhg * LEVELS and stay.upstroke_rise > 2 * stay.usual_rise
+    )
     allowed = DICROTIC_CLIMB if stay.cycle_climbs <= 2 else RINGING_CLIMB
     rings = 100 * stay.cycle_climb > allowed * STEP * max(peak - foot, stay.last_peak - stay.last_foot)
     # The last whole second. One of a slow, faint pulse may have shown none, which is no artefact.

@@ -1,11 +1,13 @@
 """A line that may be damping, by the minute: the pulse fades against the patient's own, while MAP holds."""
 
+import numpy as np
+
 from kernels.jit import helper
-from kernels.layout import DAMPED, FADED_WITH_MAP, LEVELS, RESTORED, SINKING, Record
+from kernels.layout import DAMPED, FADED_WITH_MAP, LEVELS, MEAN, RESTORED, SINKING, Record
 from kernels.rhythm import has_pulse
 
 FADED, BACK = 0.5, 0.7  # shares of the usual pulse pressure and upstroke
-NARROW_MMHG = 30.0  # a wider pulse is no damped one, whatever it was before
+NARROW_MMHG, WIDE_MMHG = 30.0, 40.0  # whatever it was before: only the one has faded, and the other is back
 HOLDS_MMHG, FALLS_MMHG = 3.0, 5.0  # under the usual MAP, or that of the last minutes
 NEAR_TARGET_MMHG = 5.0
 FADED_MIN = 2  # so that a MAP which follows the pulse down has had time to
@@ -23,28 +25,41 @@ def _follow(stay: Record, mmhg: float, height: float, step: float) -> None:
 
 
 @helper
-def judge_damping(stay: Record, row: Record, lately_mmhg: float) -> int:
-    """What the minute says of the line, or 0 for nothing. `lately_mmhg` is NaN where it is not known."""
-    before = float(stay.usual_mmhg)
-    before = lately_mmhg if lately_mmhg > before else before
-    before = row.earlier if row.earlier > before else before
-    is_low = row.map <= stay.low_mmhg + NEAR_TARGET_MMHG or row.deep_s > 0 or row.holds & SINKING > 0
-    is_measured = has_pulse(stay) and not stay.non_pulsatile
-    height, step = stay.heights / stay.sound_beats, stay.steps / stay.sound_beats
-    is_narrow = height < NARROW_MMHG * LEVELS
-    has_faded = is_measured and is_narrow and height < FADED * stay.usual_height
-    has_faded = has_faded and step < FADED * stay.usual_step
-    was_damped, found = stay.faded_min >= FADED_MIN, 0
+def _has_faded(stay: Record, height: float, step: float) -> bool:
+    return bool(
+        height < min(FADED * stay.usual_height, NARROW_MMHG * LEVELS) and step < FADED * stay.usual_step
+    )
 
-    if stay.non_pulsatile or (is_measured and height >= BACK * stay.usual_height):
+
+@helper
+def _is_back(stay: Record, row: Record, height: float) -> bool:
+    if stay.kind == MEAN:  # numerics have taken the wave's place
+        height = (row.systolic - row.diastolic) * LEVELS
+    return bool(stay.non_pulsatile or height >= min(BACK * stay.usual_height, WIDE_MMHG * LEVELS))
+
+
+@helper
+def judge_damping(stay: Record, row: Record, lately_mmhg: float) -> int:
+    """What the minute says of the line, or 0 for nothing. A comparison with NaN, for not known, is false."""
+    height = step = np.nan
+    if has_pulse(stay) and not stay.non_pulsatile:
+        height, step = stay.heights / stay.sound_beats, stay.steps / stay.sound_beats
+    was_damped, found = stay.faded_min >= FADED_MIN, 0
+    if np.isnan(lately_mmhg) and not was_damped:
+        stay.usual_height = 0  # after so long a gap, or with the window emptied, nothing is usual
+    fallen_mmhg = np.fmax(np.fmax(lately_mmhg, row.earlier), stay.usual_mmhg) - row.map
+    is_low = row.map <= stay.low_mmhg + NEAR_TARGET_MMHG or row.deep_s > 0 or row.holds & SINKING > 0
+    has_faded = _has_faded(stay, height, step)
+
+    if _is_back(stay, row, height):
         stay.faded_min, found = 0, RESTORED
-    elif (was_damped or has_faded) and (is_low or row.map < before - FALLS_MMHG):
+    elif (was_damped or has_faded) and (is_low or fallen_mmhg > FALLS_MMHG):
         stay.faded_min, found = FADED_MIN - AFTER_FALL_MIN, FADED_WITH_MAP
-    elif has_faded and row.map >= before - HOLDS_MMHG:
+    elif has_faded and fallen_mmhg <= HOLDS_MMHG:
         stay.faded_min = min(stay.faded_min + 1, FADED_MIN)
         found = DAMPED if stay.faded_min == FADED_MIN else 0
     elif not was_damped:
         stay.faded_min = min(stay.faded_min, 0)
-    if is_measured and row.map > 0 and stay.faded_min < FADED_MIN:  # a damped pulse never becomes the usual
+    if height > 0 and row.map > 0 and stay.faded_min < FADED_MIN:  # a damped pulse never becomes the usual
         _follow(stay, row.map, height, step)
     return found

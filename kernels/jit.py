@@ -118,7 +118,7 @@ def _copy_bytes(_: Any, target: Any, source: Any, first: Any) -> Any:
         to, of = (context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 1))
         size = min(kind.shape[0] * kind.dtype.bitwidth // 8 for kind in signature.args[:2])
         count, start = context.get_constant(numba.intp, size), builder.gep(of.data, [arguments[2]])
-        cgutils.raw_memcpy(builder, to.data, start, count, 1)
+        cgutils.raw_memcpy(builder, to.data, start, count, 1)  # type: ignore[no-untyped-call]
         return context.get_dummy_value()
 
     return numba.void(target, source, first), generate

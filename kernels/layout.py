@@ -322,7 +322,11 @@ WAVE_SECOND = np.dtype(
 )
 
 BEAT = np.dtype(
-    [("onset_s", "f8"), *((name, "i2") for name in ("systolic", "diastolic", "mean", "steepest")), ("sound", "?")]
+    [
+        ("onset_s", "f8"),
+        *((name, "i2") for name in ("systolic", "diastolic", "mean", "steepest")),
+        ("sound", "?"),
+    ]
 )
 # Where one stay's ticks are worked on. As parts of one record, the compiler knows that they do not overlap.
 SHEET = np.dtype(

@@ -35,7 +35,7 @@ def tick_of(index: int, clock: Clock) -> int:
 @helper
 def _level(mmhg: float) -> int:
     """Anything that is no pressure comes out far beyond the usable range."""
-    return int(i64(bits_of(mmhg + _SHIFT))) - _SHIFT_BITS
+    return i64(bits_of(mmhg + _SHIFT)) - _SHIFT_BITS  # type: ignore[no-any-return]
 
 
 @helper
@@ -55,9 +55,7 @@ def keep_trace(stay: Record, sheet: Record, count: int) -> None:
 
 
 @helper
-def copy_ticks(
-    stay: Record, sheet: Record, samples: Samples, start: int, n: int, tick: int
-) -> bool:
+def copy_ticks(stay: Record, sheet: Record, samples: Samples, start: int, n: int, tick: int) -> bool:
     """The usual case of `draw_ticks`, for WAVE_HZ: n usable samples that follow on give n ticks."""
     follows_on = stay.tick_count == 1 and stay.open_tick == stay.next_tick == tick - 1
     if not (follows_on and stay.trace[KEPT_TICKS - 1] and n < LANES and start + LANES <= len(samples)):
@@ -111,7 +109,9 @@ def draw_ticks(
                 stay.open_tick, missing = open_tick, 0
                 _start_trace(stay, sheet, level)
             for step in range(1, missing + 1):
-                sheet.levels[u64(KEPT_TICKS + count + step - 1)] = last + (level - last) * step // (missing + 1)
+                sheet.levels[u64(KEPT_TICKS + count + step - 1)] = last + (level - last) * step // (
+                    missing + 1
+                )
             sheet.levels[u64(KEPT_TICKS + count + missing)] = level
             count, total, held = count + missing + 1, 0, 0
         open_tick = open_tick if held else tick

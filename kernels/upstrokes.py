@@ -81,7 +81,9 @@ def measure(sheet: Record, middle: int, newest: int) -> tuple[int, int, int, int
     for lane in range(WINDOW):
         early = middle - FOOT + 1 + lane
         foot = min(foot, _four(sheet, early))
-        steepest = max(steepest, i32((level_at(sheet, early + 1) - level_at(sheet, early - 3)) * WINDOW + lane))
+        steepest = max(
+            steepest, i32((level_at(sheet, early + 1) - level_at(sheet, early - 3)) * WINDOW + lane)
+        )
         has_come = _HAS_COME[u64(2 * WINDOW - (newest + 1 - middle) + lane)]
         peak = max(peak, u16(_four(sheet, middle + lane) & has_come))
     return i64(foot), i64(peak), max(i64(steepest) // WINDOW, 1), middle - FOOT + 2 + i64(steepest) % WINDOW

@@ -157,3 +157,104 @@ def chance_labels(means):
     for at, mean in enumerate(means):
         is_inside = 30 <= at < len(means) - 60
         yield any(met[at + 1 : at + 61]), is_inside and 10 <= mean <= 200 and not any(met[at - 29 : at + 1])
+
+
+def traces(samples, rate):
+    """Each unbroken stretch at 125 Hz, in 1/32 mmHg: its first tick, and its levels."""
+    with np.errstate(all="ignore"):
+        levels = np.rint(samples.astype(np.float64) * 32)
+    kept = np.flatnonzero((levels >= 5 * 32) & (levels <= 500 * 32))
+    rate = Fraction(rate)
+    own_ticks = (kept * 125_000 * rate.denominator + rate.numerator) // (1000 * rate.numerator)
+    ticks, places, counts = np.unique(own_ticks, return_inverse=True, return_counts=True)
+    means = np.bincount(places, levels[kept]).astype(int) // counts
+    stretches = []
+    for tick, mean in zip(ticks[:-1].tolist(), means[:-1].tolist(), strict=True):  # the last is still open
+        ahead = tick - stretches[-1][0] - len(stretches[-1][1]) + 1 if stretches else math.inf
+        if ahead > 17:
+            stretches.append((tick, [mean]))
+        else:
+            last = stretches[-1][1][-1]
+            stretches[-1][1].extend(last + (mean - last) * step // ahead for step in range(1, ahead + 1))
+    return stretches
+
+
+def upstrokes(first, levels):
+    """For one stretch: when each upstroke is judged, its middle and its greatest rise; and the wave by tick."""
+    level = dict(enumerate([levels[0]] * 70 + levels, first - 70))
+    four = {
+        t: level[t] + level[t - 1] + level[t - 2] + level[t - 3] for t in range(first - 67, max(level) + 1)
+    }
+    rises = {
+        t: four[t] + four[t - 4] - four[t - 12] - four[t - 16] for t in four if t >= first and t % 4 == 0
+    }
+    run = []
+    for now, rise in rises.items():
+        if run or rise > 128:
+            run.append(now)
+            best = max(run, key=rises.get)
+            if now - best == 24 or (rise <= 0 and now - best < 24):
+                yield now, best - 10, rises[best], level, four, rises
+            run = run if rise > 0 else []
+
+
+def beats(samples, rate):
+    """Each beat's onset in s; systolic, diastolic, mean and steepest in 1/32 mmHg; whether its shape is sound;
+    and when it was found, in s.
+    """
+    found, last, strong_at, usual_rise, usual_cycle = [], None, None, 0, 125
+    for first, levels in traces(samples, rate):
+        for now, middle, rise, level, four, rises in upstrokes(first, levels):
+            since = middle - last["middle"] if last else math.inf
+            usual = last and int(usual_rise * 0.5 ** (max(since - max(188, usual_cycle), 0) / 62))
+            foot_sum = min(four[t] for t in range(middle - 23, middle + 9))
+            foot, peak = foot_sum // 4, max(four[t] for t in range(middle, min(middle + 31, now) + 1)) // 4
+            share, is_due = Fraction(rise, usual) if usual else math.inf, since >= 0.75 * usual_cycle
+            if since < 25 or share < Fraction(1, 5) or peak - foot < 3 * 32:
+                continue
+            if since < 56:
+                needed = Fraction(85, 100) * min(Fraction(56 - since, 12), 1) * (last["peak"] - last["foot"])
+                if last["peak"] - foot + 32 < needed or share < (0.5 if is_due or since > 44 else 0.75):
+                    continue
+            elif share < 0.5 and not is_due and 2 * peak < last["foot"] + last["peak"]:
+                continue
+
+            steepest, at = max((level[t] - level[t - 4], t) for t in range(middle - 22, middle + 10))
+            steepest = max(steepest, 1)
+            onset_ms = 8 * at - 8 * max(4 * level[at] - foot_sum, 0) // steepest
+            onset_ms = min(max(onset_ms, 8 * (middle - 24)), 8 * middle)
+            is_whole = since <= 375 and last["middle"] - 24 >= first
+            cycle, mean, is_sound = onset_ms // 8 - last["onset_ms"] // 8 if is_whole else 0, -1, False
+            if cycle >= 30:
+                total = sum(level[t] for t in range(last["now"] + 1, now + 1))
+                mean = (total - (now - last["now"] - cycle) * level[now]) // cycle
+                steps = range(last["now"] + 4, now + 1, 4)
+                is_sound = _is_sound(cycle, foot, peak, rise, usual_rise, last, steps, four, rises)
+            if middle - 24 >= first:
+                systolic = max(level[t] for t in range(middle, now + 1))
+                diastolic = min(level[t] for t in range(middle - 24, middle + 1))
+                found.append((onset_ms / 1000, systolic, diastolic, mean, steepest, is_sound, now / 125))
+
+            if not usual_rise:
+                strong_at, usual, usual_cycle = middle, rise, 125
+            elif share >= 0.5:
+                if middle - strong_at <= 375:
+                    usual_cycle = (3 * usual_cycle + middle - strong_at + 2) // 4
+                strong_at = middle
+            elif strong_at == last["middle"]:
+                rise = usual
+            usual_rise = (usual + rise) // 2 if rise > usual else (3 * usual + rise) // 4
+            last = {"middle": middle, "now": now, "onset_ms": onset_ms, "foot": foot, "peak": peak}
+    return found
+
+
+def _is_sound(cycle, foot, peak, rise, usual_rise, last, steps, four, rises):
+    climbs = [max(four[t] - four[t - 4] - 128, 0) for t in (steps[0] - 4, *steps)]
+    goes = sum(now > 0 and not before for before, now in itertools.pairwise(climbs))
+    height = 4 * max(peak - foot, last["peak"] - last["foot"])
+    rings = 100 * sum(climbs[1:]) > (160 if goes <= 2 else 115) * height
+    is_flush = peak - last["peak"] > 50 * 32 and rise > 2 * usual_rise
+    falls_fast = -100 * min(rises[t] for t in steps) >= 85 * rise and peak - foot >= 15 * 32
+    is_empty = foot < 25 * 32 and peak > 2.5 * foot
+    is_compression = 47 <= cycle <= 94 and foot < 40 * 32 and (falls_fast or is_empty)
+    return not (rings or is_flush or is_compression)

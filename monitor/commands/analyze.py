@@ -47,8 +47,11 @@ def analyze(
     ] = None,
     csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for each minute.")] = None,
     parquet: Annotated[Path | None, Option(metavar="FILE.parquet", help="The same, as Parquet.")] = None,
+    beats: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write a row for each beat of a wave.")
+    ] = None,
     annotations: Annotated[
-        Path | None, Option(metavar="DIR", help="Write alarms as WFDB annotations.")
+        Path | None, Option(metavar="DIR", help="Write alarms and beats as WFDB annotations.")
     ] = None,
     scheduler: options.Scheduler = None,
     resume: options.Resume = None,
@@ -60,6 +63,7 @@ def analyze(
         sources,
         (report, (".html", ".htm")),
         (csv, (".csv",)),
+        (beats, (".csv",)),
         (parquet, (".parquet",)),
         (summary, (".csv", ".parquet")),
     )
@@ -79,10 +83,11 @@ def analyze(
         overview=bool(summary),
         minutes=bool(csv or parquet),
         alarms=bool(annotations),
+        beats=bool(beats or annotations),
     )
     failed = False
     with options.long_run(scheduler, resume, records) as where, ExitStack() as cleanup:
-        writer = Writer(Outputs(report, csv, parquet, summary, annotations), settings, cleanup)
+        writer = Writer(Outputs(report, csv, parquet, summary, annotations, beats), settings, cleanup)
         # Events that scroll past are progress enough.
         is_wanted = not ((json or seconds) and sys.stdout.isatty())
         progress = cleanup.enter_context(ProgressLine(len(sources), is_wanted, in_a_log=bool(scheduler)))

@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from kernels.layout import Table
+from kernels.layout import BEAT, Table
 from monitor.errors import MonitorError
 from monitor.offline import workers
 from monitor.offline.running import course_of, offline_ward, summary_of, window_at
@@ -52,6 +52,7 @@ class Job:
     minutes: bool = False
     alarms: bool = False
     falls: bool = False
+    beats: bool = False
 
 
 class Result(msgspec.Struct):
@@ -71,11 +72,17 @@ class Result(msgspec.Struct):
     origin_us: int = 0
     rate_hz: float = 0.0
     packed_minutes: bytes = b""
+    packed_beats: bytes | None = None
+    """None unless they were asked for, and the record is a wave."""
     printed_bytes: int = 0
 
     @property
     def minutes(self) -> Table:
         return np.frombuffer(self.packed_minutes, MINUTE)
+
+    @property
+    def beats(self) -> Table:
+        return np.frombuffer(self.packed_beats or b"", BEAT)
 
     @property
     def shown_as(self) -> str:
@@ -107,9 +114,9 @@ def _analyse(
         progress(events[-1].elapsed_s * recording.rate_hz / recording.length if recording.length else 0)
 
     until_s = job.until_s.get((source.record, recording.patient), job.until_s.get((source.record, "")))
-    course = course_of(
-        offline_ward(settings, job.seconds, job.acknowledge), recording, job.json, until_s, watch
-    )
+    keeps_beats = job.beats and recording.kind == "waveform"
+    ward = offline_ward(settings, job.seconds, job.acknowledge, keeps_beats)
+    course = course_of(ward, recording, job.json, until_s, watch)
     result = Result(
         source.record,
         recording.bed,
@@ -130,6 +137,7 @@ def _analyse(
             "; shorter than a minute, so it has no status: see --seconds" if is_short else ""
         )
     result.packed_minutes = course.minutes.tobytes() if job.minutes else b""
+    result.packed_beats = ward.engine.beats().tobytes() if keeps_beats else None
     result.alarms = course.alarms() if job.alarms else []
     result.falls = find_falls(recording) if job.falls else []
     return result

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from kernels.layout import Table
 from monitor.errors import MonitorError
 from monitor.offline.running import course_of, offline_ward, summary_of
 from monitor.review import frames
@@ -28,14 +29,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_SHOWN = 10
-_FOOT = "See .minutes, .alarms, .episodes, .handover and .plot(). Research software, not a medical device."
+_FOOT = (
+    "See .minutes, .beats, .alarms, .episodes, .handover and .plot(). "
+    "Research software, not a medical device."
+)
 
 
 class Analysis:
     """What `analyze` found. Each table has a `bed` column, which names the record or the patient."""
 
-    def __init__(self, found: list[Summary | Failure]) -> None:
-        self._found = found
+    def __init__(self, found: list[Summary | Failure], beats: list[tuple[str, Table]]) -> None:
+        self._found, self._beats = found, beats
         self._summaries = [one for one in found if isinstance(one, Summary)]
         self._courses = [(summary.name, summary.course) for summary in self._summaries]
 
@@ -43,6 +47,11 @@ class Analysis:
     def minutes(self) -> pd.DataFrame:
         """A row for each minute, with the fields of its status."""
         return frames.minutes_frame(self._courses)
+
+    @cached_property
+    def beats(self) -> pd.DataFrame:
+        """A row for each beat of a wave, sound or not. `onset_s` counts from the record's start."""
+        return frames.beats_frame(self._beats)
 
     @cached_property
     def alarms(self) -> pd.DataFrame:
@@ -112,13 +121,19 @@ def _recordings(
         yield from open_source(one, choices)
 
 
-def _study(one: Recording | Failure, settings: Settings, acknowledge: bool) -> Summary | Failure:
+def _study(
+    one: Recording | Failure, settings: Settings, acknowledge: bool, beats: list[tuple[str, Table]]
+) -> Summary | Failure:
+    """Its beats are added to `beats`, packed: a table on standard input cannot be run again for them."""
     if isinstance(one, Failure):
         return one
+    ward = offline_ward(settings, acknowledge=acknowledge, beats=one.kind == "waveform")
     try:
-        return summary_of(one, course_of(offline_ward(settings, acknowledge=acknowledge), one), acknowledge)
+        summary = summary_of(one, course_of(ward, one), acknowledge)
     except MonitorError as error:
         return Failure(one.name, str(error))
+    beats.append((summary.name, ward.engine.beats()))
+    return summary
 
 
 def read_keywords(
@@ -161,7 +176,8 @@ def analyze(
     `acknowledge`, a nurse acknowledges each call at once. `name` and `start` are for data in memory.
     """
     settings, choices, start = read_keywords(config, layout, start, options)
-    found = [_study(one, settings, acknowledge) for one in _recordings(source, name, start, choices)]
+    beats = list[tuple[str, Table]]()
+    found = [_study(one, settings, acknowledge, beats) for one in _recordings(source, name, start, choices)]
     failures = [one._replace(why=as_keywords(one.why)) for one in found if isinstance(one, Failure)]
     if failures:
         first = f"{failures[0].name}: {failures[0].why}"
@@ -169,4 +185,4 @@ def analyze(
             raise MonitorError(first)
         warning = f"{len(failures)} of {len(found)} records were not analysed (see .handover). {first}"
         warnings.warn(warning, stacklevel=2)
-    return Analysis(found)
+    return Analysis(found, beats)

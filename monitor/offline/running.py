@@ -20,7 +20,7 @@ def feed_ward(ward: Ward, recording: Recording, until_s: float | None = None) ->
     """The recording's events, a batch at a time."""
     header, end = recording.header(), 0
     stop = None if until_s is None else math.ceil(until_s * recording.rate_hz - 1e-6)
-    for index, samples in recording.read(0):
+    for index, samples in recording.stream(0):
         if stop is not None:
             if index >= stop:
                 break
@@ -36,8 +36,12 @@ def feed_ward(ward: Ward, recording: Recording, until_s: float | None = None) ->
     yield from ward.take(decode([header.end(end)]))
 
 
-def offline_ward(settings: Settings, seconds: bool = False, acknowledge: bool = False) -> Ward:
+def offline_ward(
+    settings: Settings, seconds: bool = False, acknowledge: bool = False, beats: bool = False
+) -> Ward:
     ward = Ward(settings, 1)
+    if beats:
+        ward.engine.keep_beats()
     ward.beds.want(lambda kind, _: seconds and kind == "second")
     if acknowledge:
         ward.attend = partial(nurse.attend, settings)

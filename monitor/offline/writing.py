@@ -14,10 +14,13 @@ from monitor.protocol.measurements import MINUTE
 from monitor.review.exports import (
     annotation_path,
     as_csv,
+    beat_header,
+    beat_rows,
     is_dated,
     minute_header,
     minute_rows,
     write_annotations,
+    write_beat_annotations,
 )
 from monitor.review.overview import Overview
 from monitor.review.report import Section, failed_section, report_page
@@ -31,6 +34,7 @@ class Outputs(NamedTuple):
     parquet: Path | None
     summary: Path | None
     annotations: Path | None
+    beats: Path | None
 
 
 class _MinuteParquet:
@@ -63,6 +67,9 @@ class Writer:
         self._csv = outputs.csv and cleanup.enter_context(outputs.csv.open("wb"))
         if self._csv:
             self._csv.write(minute_header(self._methods))
+        self._beats = outputs.beats and cleanup.enter_context(outputs.beats.open("wb"))
+        if self._beats:
+            self._beats.write(beat_header())
         self._sections, self._overviews, self._annotated = list[Section](), list[Overview](), set[Path]()
 
     def add(self, result: Result) -> None:
@@ -72,6 +79,8 @@ class Writer:
             self._overviews.append(result.overview or Overview(result.name, error=result.error))
         if self._csv:
             self._csv.write(minute_rows(result.name, result.origin_us, result.minutes, self._methods))
+        if self._beats:
+            self._beats.writelines(beat_rows(result.name, result.beats))
         if self._parquet:
             self._parquet.add(result)
         if self._outputs.annotations and not result.error:
@@ -80,6 +89,8 @@ class Writer:
                 raise MonitorError(f"two records of one name would both be written to {path}")
             self._annotated.add(path)
             write_annotations(path, result.alarms, result.rate_hz)
+            if result.packed_beats is not None:
+                write_beat_annotations(path, result.beats, result.rate_hz)
 
     def finish(self) -> None:
         """Only now, as these would look complete after an interrupted run."""

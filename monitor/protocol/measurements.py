@@ -6,7 +6,8 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from kernels.layout import Table
+from kernels.layout import LEVELS as LEVELS_A_MMHG
+from kernels.layout import NO_LEVEL, STEP, WAVE_HZ, Table
 from monitor.protocol.events import QUALITY_NAMES, MethodName, Status, Verdict
 
 LEVELS = ("unknown", "clear", "maybe", "risk")
@@ -73,6 +74,16 @@ def columns_of(minutes: Table, methods: Sequence[str]) -> Iterator[Column]:
             yield Column(name, measurement, values, np.isnan(minutes["probability"]))
         else:
             yield Column(name, measurement, values, np.isnan(values) if values.dtype == float else None)
+
+
+def beat_columns(beats: Table) -> dict[str, Table]:
+    """The kernels' beats as people get them: in s, mmHg and mmHg a second."""
+    pressures = {
+        name: np.where(beats[name] == NO_LEVEL, np.nan, beats[name] / LEVELS_A_MMHG).round(2)
+        for name in ("systolic", "diastolic", "mean")
+    }
+    steepest_rise = (beats["steepest"] / LEVELS_A_MMHG * WAVE_HZ / STEP).round()
+    return {"onset_s": beats["onset_s"], **pressures, "steepest_rise": steepest_rise, "sound": beats["sound"]}
 
 
 def verdict_codes(verdicts: dict[str, Verdict]) -> list[int]:

@@ -3,18 +3,20 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from kernels.layout import Table
+from kernels.layout import BEAT, Table
 from monitor.protocol.clock import Clock
 from monitor.protocol.events import Alarm
-from monitor.protocol.measurements import MINUTE, Column, columns_of
+from monitor.protocol.measurements import MINUTE, Column, beat_columns, columns_of
 from monitor.protocol.packets import from_us
 
-ANNOTATOR = "ahe"
+ANNOTATOR, BEAT_ANNOTATOR = "ahe", "beat"
+BEATS_A_PIECE = 10_000
+_NO_ANNOTATIONS = b"\0\0"  # the end mark alone; wfdb reads that but will not write it
 
 
 def as_text(cell: object) -> object:
@@ -63,6 +65,17 @@ def minute_rows(bed: str, origin_us: int, minutes: Table, methods: tuple[str, ..
     return _csv(zip([as_text(bed)] * len(minutes), times, ends_s, *cells, strict=True))
 
 
+def beat_header() -> bytes:
+    return as_csv([("bed", *beat_columns(np.empty(0, BEAT)))])
+
+
+def beat_rows(bed: str, beats: Table) -> Iterator[bytes]:
+    for at in range(0, len(beats), BEATS_A_PIECE):
+        columns = beat_columns(beats[at : at + BEATS_A_PIECE]).values()
+        cells = [np.where(np.isnan(values), np.array(None), values).tolist() for values in columns]
+        yield _csv((as_text(bed), *row) for row in zip(*cells, strict=True))
+
+
 def annotation_path(folder: Path, name: str) -> Path:
     return folder / (re.sub(r"[^\w-]", "_", name, flags=re.ASCII) + f".{ANNOTATOR}")
 
@@ -72,7 +85,7 @@ def write_annotations(path: Path, alarms: list[Alarm], rate_hz: float) -> None:
     import wfdb
 
     if not alarms:
-        path.write_bytes(b"\0\0")  # the end mark alone; wfdb reads that but will not write it
+        path.write_bytes(_NO_ANNOTATIONS)
         return
     # wfdb takes a comment at sample 0 for a definition, and hides it.
     samples = np.array([max(round(alarm.elapsed_s * rate_hz), 1) for alarm in alarms])
@@ -86,3 +99,17 @@ def write_annotations(path: Path, alarms: list[Alarm], rate_hz: float) -> None:
         fs=rate_hz,
         write_dir=str(path.parent),
     )
+
+
+def write_beat_annotations(path: Path, beats: Table, rate_hz: float) -> None:
+    """Beside the alarms' file at `path`: each onset as `N` if the beat is sound, and as `Q` if not."""
+    import wfdb
+
+    if not len(beats):
+        path.with_suffix(f".{BEAT_ANNOTATOR}").write_bytes(_NO_ANNOTATIONS)
+        return
+    samples, symbols = (
+        np.rint(beats["onset_s"] * rate_hz).astype(np.int64),
+        np.where(beats["sound"], "N", "Q"),
+    )
+    wfdb.wrann(path.stem, BEAT_ANNOTATOR, samples, symbols.tolist(), fs=rate_hz, write_dir=str(path.parent))

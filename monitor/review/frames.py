@@ -10,7 +10,7 @@ import pandas as pd
 
 from kernels.layout import Table
 from monitor.protocol.events import PRIORITIES
-from monitor.protocol.measurements import Column, columns_of
+from monitor.protocol.measurements import Column, beat_columns, columns_of
 from monitor.protocol.packets import to_us
 from monitor.review.course import Course
 from monitor.review.overview import Overview
@@ -77,6 +77,12 @@ def minutes_frame(courses: Sequence[tuple[str, Course]]) -> pd.DataFrame:
         for bed, one in courses
     ]
     return pd.concat(frames, ignore_index=True)
+
+
+def beats_frame(records: Sequence[tuple[str, Table]]) -> pd.DataFrame:
+    beds = pd.Series([bed for bed, _ in records], dtype="str").repeat([len(beats) for _, beats in records])
+    columns = beat_columns(np.concatenate([beats for _, beats in records]))
+    return pd.DataFrame({"bed": beds.reset_index(drop=True), **columns})
 
 
 def alarms_frame(courses: Sequence[tuple[str, Course]]) -> pd.DataFrame:

@@ -10,9 +10,9 @@ from monitor.ward.stay import Stay
 
 _USABLE = Finding("signal-unusable", holds=False, message="The signal is usable again")
 _CHANGING = Finding("frozen", holds=False, message="The signal is changing again")
-_DAMPED = Finding("damping", holds=True, message="The pulse has faded while MAP held: check the patient, then the line")
+_DAMPED = "The pulse has faded while MAP held: check the patient, then the line"
 _NOT_DAMPED = Finding("damping", holds=False, message="The pulse no longer suggests a damped line")
-_NOT_THE_LINE = Finding("damping", holds=False, message="MAP is now low or falling: the narrow pulse may be the patient's. Check the patient")
+_NOT_THE_LINE = "MAP is now low or falling: the narrow pulse may be the patient's. Check the patient"
 
 
 def _why_unusable(stay: Stay, row: Row) -> str:
@@ -56,10 +56,10 @@ def _frozen(stay: Stay, minute: Minute) -> Finding | None:
 def _damping(stay: Stay, minute: Minute) -> Finding | None:
     """See `kernels/damping.py`. Left open beside a falling MAP, the notice would explain it away."""
     if minute.signs.damping == FADED_WITH_MAP:
-        return _NOT_THE_LINE
-    if minute.signs.damping == RESTORED and not minute.is_doubtful:
-        return _NOT_DAMPED
-    return _DAMPED if minute.signs.damping == DAMPED and not minute.is_doubtful else None
+        return Finding("damping", False, _NOT_THE_LINE)
+    if minute.signs.damping == DAMPED:
+        return Finding("damping", True, _DAMPED)
+    return _NOT_DAMPED if minute.signs.damping == RESTORED and not minute.is_doubtful else None
 
 
 RULES = (
