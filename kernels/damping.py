@@ -8,7 +8,7 @@ from kernels.rhythm import has_pulse
 
 FADED, BACK = 0.5, 0.7  # shares of the usual pulse pressure and upstroke
 NARROW_MMHG, WIDE_MMHG = 30.0, 40.0  # whatever it was before: only the one has faded, and the other is back
-HOLDS_MMHG, FALLS_MMHG = 3.0, 5.0  # under the usual MAP, or that of the last minutes
+HOLDS, FALLS = 0.05, 0.08  # shares by which MAP is under the usual, or under that of the last minutes
 NEAR_TARGET_MMHG = 5.0
 FADED_MIN = 2  # so that a MAP which follows the pulse down has had time to
 AFTER_FALL_MIN = 15
@@ -47,15 +47,15 @@ def judge_damping(stay: Record, row: Record, lately_mmhg: float) -> int:
     was_damped, found = stay.faded_min >= FADED_MIN, 0
     if np.isnan(lately_mmhg) and not was_damped:
         stay.usual_height = 0  # after so long a gap, or with the window emptied, nothing is usual
-    fallen_mmhg = np.fmax(np.fmax(lately_mmhg, row.earlier), stay.usual_mmhg) - row.map
+    fallen = 1 - row.map / np.fmax(np.fmax(lately_mmhg, row.earlier), stay.usual_mmhg)
     is_low = row.map <= stay.low_mmhg + NEAR_TARGET_MMHG or row.deep_s > 0 or row.holds & SINKING > 0
     has_faded = _has_faded(stay, height, step)
 
     if _is_back(stay, row, height):
         stay.faded_min, found = 0, RESTORED
-    elif (was_damped or has_faded) and (is_low or fallen_mmhg > FALLS_MMHG):
+    elif (was_damped or has_faded) and (is_low or fallen > FALLS):
         stay.faded_min, found = FADED_MIN - AFTER_FALL_MIN, FADED_WITH_MAP
-    elif has_faded and fallen_mmhg <= HOLDS_MMHG:
+    elif has_faded and fallen <= HOLDS:
         stay.faded_min = min(stay.faded_min + 1, FADED_MIN)
         found = DAMPED if stay.faded_min == FADED_MIN else 0
     elif not was_damped:
