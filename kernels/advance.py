@@ -1,10 +1,11 @@
 """The entry point: a batch of packets moves all their stays forward in sample time."""
 
+import builtins
 import math
 
 from kernels.beats import follow_beats
 from kernels.gaps import concerns_a_gap
-from kernels.jit import aside, helper, kernel
+from kernels.jit import aside, helper, kernel, max, min
 from kernels.lateness import time_lateness
 from kernels.layout import (
     DONE,
@@ -39,7 +40,7 @@ MIN_OVERLAP_S = 1.0  # less of a wave is part of a beat, and says nothing of its
 
 def rows_needed(window_s: int) -> int:
     """The most rows that one packet, and the gap before it, can write."""
-    return 3 * (MAX_PACKET_S + max(window_s, 3600) + 240)
+    return 3 * (MAX_PACKET_S + builtins.max(window_s, 3600) + 240)
 
 
 @helper
@@ -63,7 +64,15 @@ def _switch_kind(stay: Record, kind: int) -> None:
 
 @helper
 def _walk(
-    rules: Record, bank: Bank, packet: Record, samples: Samples, index: int, rows: Table, used: int
+    rules: Record,
+    bank: Bank,
+    sheet: Record,
+    beats: Table,
+    packet: Record,
+    samples: Samples,
+    index: int,
+    rows: Table,
+    used: int,
 ) -> int:
     """Take a packet's samples from `index` on, second by second."""
     slot, rate_hz, channels = packet.slot, packet.rate_hz, packet.channels
@@ -77,7 +86,7 @@ def _walk(
         _switch_kind(stay, packet.kind)
     stay.expected, stay.demo, stay.zoneless = rate_hz, packet.demo, packet.zoneless
     stay.is_held = packet.held
-    per_second = int(rate_hz)
+    per_second, clock = int(rate_hz), (whole, shift, WAVE_HZ / rate_hz)
     is_on_edge = False  # of a second that holds a whole number of samples
     wants_only_means = rules.paper and not (rules.paper_extremes or rules.keep_wave)
     takes_runs = wants_only_means and packet.kind == WAVEFORM and per_second == rate_hz
@@ -115,9 +124,7 @@ def _walk(
 
         if packet.kind == WAVEFORM:
             if not rules.paper:
-                follow_beats(
-                    rules, bank, slot, samples, start, n, index - n, (whole, shift, WAVE_HZ / rate_hz)
-                )
+                follow_beats(rules, stay, sheet, beats, samples, start, n, index - n, clock)
             if not whole_second:
                 collect_wave(stay, samples, start, n, bank.pending, base)
                 break
@@ -178,6 +185,8 @@ def _weigh_overlap(rules: Record, bank: Bank, packet: Record, samples: Samples, 
 def advance(
     all_rules: Table,
     bank: Bank,
+    sheets: Table,
+    beats: Table,
     packets: Table,
     samples: Samples,
     rows: Table,
@@ -190,8 +199,9 @@ def advance(
     A packet that needs the ward becomes REFERRED, and its stay's later packets keep waiting. So do all
     the rest once fewer than `reserve` rows are free, or the tape or the beats are nearly full.
     The clocks only mark stays as heard from, or as late. With a `wall_s` of NaN, none is late.
+    Beats are written to `beats` unless it has no rows.
     """
-    rules = all_rules[0]
+    rules, sheet = all_rules[0], sheets[0]
     used = 0
     for at in range(len(packets)):
         packet = packets[at]
@@ -200,7 +210,7 @@ def advance(
             continue
         if len(rows) - used < reserve or len(bank.tape) - bank.taped[0] < PACKET_WAVE_S:
             break
-        if 0 < len(bank.beats) < bank.sheet[0].found + PACKET_BEATS:
+        if 0 < len(beats) < sheet.found + PACKET_BEATS:
             break
         if packet.kind == NOTICE:
             packet.verdict = REFERRED
@@ -216,7 +226,8 @@ def advance(
         if seen - packet.index > SHARED or not packet.count:  # less overlap than this changes nothing
             _weigh_overlap(rules, bank, packet, samples, seen)
         if packet.duplicates < packet.count:
-            used = _walk(rules, bank, packet, samples, packet.index + packet.duplicates, rows, used)
+            first_new = packet.index + packet.duplicates
+            used = _walk(rules, bank, sheet, beats, packet, samples, first_new, rows, used)
             if not math.isnan(wall_s):
                 time_lateness(rules, slot, packet, bank.stays[packet.slot].until_us / 1e6, now, wall_s)
             slot.heard, slot.away_s, slot.dirty = now, 0.0, True

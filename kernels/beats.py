@@ -5,8 +5,8 @@ No rule for MAP or for a lost pulse reads any of this. Times are in ticks, and p
 
 import math
 
-from kernels.jit import aside, helper
-from kernels.layout import KEPT_TICKS, LEVELS, NO_LEVEL, NO_PULSE, STEP, WAVE_HZ, Bank, Record, Samples, Table
+from kernels.jit import aside, helper, max, min
+from kernels.layout import KEPT_TICKS, LEVELS, NO_LEVEL, NO_PULSE, STEP, WAVE_HZ, Record, Samples, Table
 from kernels.rhythm import count_beat
 from kernels.samples import u64
 from kernels.trace import Clock, copy_ticks, draw_ticks, i64, keep_trace, level_at, recall_trace, tick_of, u32
@@ -151,15 +151,22 @@ def _scan(rules: Record, stay: Record, sheet: Record, beats: Table, count: int) 
 
 @helper
 def follow_beats(
-    rules: Record, bank: Bank, slot: int, samples: Samples, start: int, n: int, index: int, clock: Clock
+    rules: Record,
+    stay: Record,
+    sheet: Record,
+    beats: Table,
+    samples: Samples,
+    start: int,
+    n: int,
+    index: int,
+    clock: Clock,
 ) -> None:
     """Take n samples of one second, from the stream's `index` on."""
-    stay, sheet = bank.stays[slot], bank.sheet[0]
     while n > 0:
         recall_trace(stay, sheet)
         taken = count = n
         if not (clock[2] == 1 and copy_ticks(stay, sheet, samples, start, n, tick_of(index, clock))):
             taken, count = draw_ticks(stay, sheet, samples, start, n, index, clock)
-        _scan(rules, stay, sheet, bank.beats, count)
+        _scan(rules, stay, sheet, beats, count)
         keep_trace(stay, sheet, count)
         start, index, n = start + taken, index + taken, n - taken

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import helper, min
 from kernels.layout import DAMPED, FADED_WITH_MAP, LEVELS, MEAN, RESTORED, SINKING, Record
 from kernels.rhythm import has_pulse
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import helper, min
 from kernels.layout import MEAN, Record
 from kernels.pulse import LONGEST_S, spans_two_readings
 

@@ -3,9 +3,11 @@
 Where this reaches into Numba, a member that is missing costs time at the start, and nothing else.
 """
 
+import builtins
+import operator
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -30,6 +32,8 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+# For closures and array expressions, which helpers do not have. Each still costs an analysis of every one.
+_IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites", "InlineOverloads", "DeadBranchPrune")
 
 
 def kernel(function: F) -> F:
@@ -46,6 +50,14 @@ class _OnlyForKernels(Compiler):
 
     Only the kernel's is ever run, so this leaves out the rest.
     """
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()  # type: ignore[no-untyped-call]
+        with suppress(AttributeError):
+            for pipeline in pipelines:
+                pipeline.passes[:] = [one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES]
+                pipeline.finalize()
+        return pipelines
 
     def compile_extra(self, function: Any) -> Any:
         with suppress(AttributeError):
@@ -116,7 +128,7 @@ bits_of: Callable[[Any], int] = _intrinsic(_bits_of, lambda value: value.view(np
 def _copy_bytes(_: Any, target: Any, source: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         to, of = (context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 1))
-        size = min(kind.shape[0] * kind.dtype.bitwidth // 8 for kind in signature.args[:2])
+        size = builtins.min(kind.shape[0] * kind.dtype.bitwidth // 8 for kind in signature.args[:2])
         count, start = context.get_constant(numba.intp, size), builder.gep(of.data, [arguments[2]])
         cgutils.raw_memcpy(builder, to.data, start, count, 1)  # type: ignore[no-untyped-call]
         return context.get_dummy_value()
@@ -125,7 +137,7 @@ def _copy_bytes(_: Any, target: Any, source: Any, first: Any) -> Any:
 
 
 def _copy_slice(target: Any, source: Any, first: int) -> None:
-    size = min(target.nbytes, source.nbytes)
+    size = builtins.min(target.nbytes, source.nbytes)
     target.view(np.uint8)[:size] = source[first:].view(np.uint8)[:size]
 
 
@@ -134,3 +146,27 @@ copy_bytes: Callable[[Any, Any, int], None] = _intrinsic(_copy_bytes, _copy_slic
 
 LLVM unrolls so short a loop before it can vectorise it.
 """
+
+
+def _choice(is_better: Callable[[Any, Any], bool]) -> Callable[..., Any]:
+    def choose(typing: Any, first: Any, second: Any) -> Any:
+        kind = typing.unify_types(*map(numba.types.unliteral, (first, second)))
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            one, other = (
+                context.cast(builder, *pair, kind) for pair in zip(arguments, signature.args, strict=True)
+            )
+            compare = context.get_function(is_better, numba.boolean(kind, kind))
+            return builder.select(compare(builder, (other, one)), other, one)
+
+        return kind(first, second), generate
+
+    return choose
+
+
+# Of two numbers, exactly as in Python. Numba compiles its own anew for each pair of types, which took a
+# tenth of the first start.
+if TYPE_CHECKING:
+    min, max = builtins.min, builtins.max
+else:
+    min, max = _intrinsic(_choice(operator.lt), builtins.min), _intrinsic(_choice(operator.gt), builtins.max)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import helper, min
 from kernels.layout import Record
 
 PACE_S = 10.0  # how long a source that was never on time is watched, to see whether it is live

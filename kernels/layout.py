@@ -334,7 +334,7 @@ SHEET = np.dtype(
         ("levels", "u2", KEPT_TICKS + LANES + 32),  # the kept ticks, and then the new
         ("rises", "i8", STEPS_A_SHEET),
         ("gains", "i8", STEPS_A_SHEET),
-        ("found", "i8"),  # how many of the bank's beats are filled in
+        ("found", "i8"),  # how many of this round's beats are filled in
     ],
     align=True,
 )
@@ -351,9 +351,6 @@ class Bank(NamedTuple):
     tape: Table
     """This round's seconds of wave, if they are kept."""
     taped: NDArray[np.int64]
-    sheet: Table
-    beats: Table
-    """This round's beats. It has no rows unless they are kept."""
 
 
 def new_bank(capacity: int, window_s: int) -> Bank:
@@ -365,8 +362,6 @@ def new_bank(capacity: int, window_s: int) -> Bank:
         np.zeros(capacity * PENDING, np.float32),
         np.zeros(4 * PACKET_WAVE_S, WAVE_SECOND),
         np.zeros(1, np.int64),
-        np.zeros(1, SHEET),
-        np.zeros(0, BEAT),
     )
 
 

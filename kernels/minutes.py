@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernels.damping import judge_damping
-from kernels.jit import aside, helper
+from kernels.jit import aside, helper, max, min
 from kernels.layout import CENTS, GOOD, KEPT_MIN, NO_VALUE, QUALITIES, Bank, Record
 from kernels.rhythm import close_rhythm
 from kernels.samples import i32, take_mean, u64

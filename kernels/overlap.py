@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.jit import aside, helper
+from kernels.jit import aside, helper, max, min
 from kernels.layout import MEAN, NO_VALUE, Bank, Record, Samples
 from kernels.samples import u64
 

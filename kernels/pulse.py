@@ -1,6 +1,6 @@
 """A lost pulse and a drained line, timed by the second."""
 
-from kernels.jit import helper
+from kernels.jit import helper, max, min
 from kernels.layout import NO_PULSE, ZEROING, Record
 
 COLLAPSE_S = 5  # low or sinking for this long in a row is more than a stopcock being turned

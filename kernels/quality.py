@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import helper, max, min
 from kernels.layout import FLUSH, GOOD, IMPLAUSIBLE, MISSING, NO_PULSE, ZEROING, Record, Samples
 from kernels.samples import STEPS, Summary, smooth_swings, u64
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import aside, helper
+from kernels.jit import aside, helper, max, min
 from kernels.layout import Record, Samples
 from kernels.samples import STEPS, u64
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import helper, max, min
 from kernels.layout import CENTS, WAVE_HZ, Record
 
 PULSE_NEEDS = 30 * WAVE_HZ  # of a minute's sound cycles
@@ -34,7 +34,7 @@ def count_beat(stay: Record, tick: int, cycle: int, is_sound: bool, height: int,
         return
     if not stay.breath_high:
         stay.breath_from, stay.breath_low = tick, height
-    low, high = min(stay.breath_low, height), max(stay.breath_high, height, 1)
+    low, high = min(stay.breath_low, height), max(max(stay.breath_high, height), 1)
     if tick - stay.breath_from >= BREATH:
         stay.breaths, stay.variations = stay.breaths + 1, stay.variations + 200 * (high - low) / (high + low)
         stay.breath_from, low, high = tick, height, height

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit import aside, bits_of, helper, prefetch_at
+from kernels.jit import aside, bits_of, helper, max, min, prefetch_at
 from kernels.layout import LANES, Samples, Table
 
 STEPS = 256  # fixed-point steps in one mmHg

@@ -1,6 +1,6 @@
 """Counting caught episodes and false warnings, at many thresholds."""
 
-from kernels.jit import kernel
+from kernels.jit import kernel, max
 from kernels.layout import Table
 from kernels.samples import i32, u64
 

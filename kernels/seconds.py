@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import aside, helper
+from kernels.jit import aside, helper, max, min
 from kernels.layout import CENTS, GOOD, IMPLAUSIBLE, LANES, MISSING, PENDING, Bank, Record, Samples
 from kernels.quality import beat_extremes, judge_second
 from kernels.repeats import follow_repeats, follow_stillness

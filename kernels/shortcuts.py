@@ -5,7 +5,7 @@ Each leaves the stay as `window.push_second` would, a second at a time. None dec
 
 import numpy as np
 
-from kernels.jit import aside, helper
+from kernels.jit import aside, helper, max, min
 from kernels.layout import GOOD, MISSING, NO_VALUE, Bank, Record, Samples
 from kernels.minutes import add_second
 from kernels.samples import filtered_sum, u64

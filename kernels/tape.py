@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.jit import helper, kernel
+from kernels.jit import helper, kernel, max
 from kernels.layout import MISSING, NO_SAMPLE, WAVE_HZ, Bank, Record, Samples, Table
 from kernels.samples import f32, i32, u64
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit import aside, bits_of, copy_bytes, helper
+from kernels.jit import aside, bits_of, copy_bytes, helper, max
 from kernels.layout import KEPT_TICKS, LANES, LEVELS, WAVE_HZ, Record, Samples
 from kernels.samples import IN_USE, u64
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kernels.jit import helper, kernel
+from kernels.jit import helper, kernel, max, min
 from kernels.layout import Record, Table
 
 # A model's weights belong to these definitions, so none of them is configuration.

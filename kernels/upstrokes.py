@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit import helper
+from kernels.jit import helper, max, min
 from kernels.layout import KEPT_TICKS, LEVELS, STEP, STEPS_A_SHEET, Record, Table
 from kernels.samples import i32, u64
 from kernels.trace import i64, level_at

@@ -12,7 +12,7 @@ from kernels.depth import (
     time_depth,
     time_pauses,
 )
-from kernels.jit import aside, helper
+from kernels.jit import aside, helper, max, min
 from kernels.layout import AWAITED, DEEP, DRAINED, GOOD, NO_PULSE, PULSE_LOST, SINKING, WATCHED, Record
 from kernels.pulse import (
     COLLAPSE_S,

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from kernels.advance import advance, rows_needed
-from kernels.layout import BEAT, DONE, PACKET, PACKET_BEATS, ROW, RULES, Samples, Table, new_bank
+from kernels.layout import BEAT, DONE, PACKET, PACKET_BEATS, ROW, RULES, SHEET, Samples, Table, new_bank
 from monitor.forecast.forecaster import Forecaster
 from monitor.protocol.packets import BEDSIDE, DEMO, END, HELD, NO_LINE, REPLAY, ZONELESS, Batch
 from monitor.settings.schema import Settings
@@ -72,7 +72,7 @@ class Engine:
         self._bank = new_bank(capacity + 1, settings.window.length_s)
         self._rules = _rules_of(settings, keep_wave)
         self.waves = Waves(self._bank) if keep_wave else None
-        self._beats: list[Table] = []
+        self._sheet, self._new_beats, self._beats = np.zeros(1, SHEET), np.zeros(0, BEAT), list[Table]()
         self._reserve = rows_needed(settings.window.length_s)
         self._rows = np.zeros(self._reserve + ROWS_A_ROUND, ROW)
         self._free = list(range(capacity, 0, -1))
@@ -100,15 +100,16 @@ class Engine:
     def run(self, table: Table, samples: Samples, now: float, wall_s: float = math.nan) -> Table:
         """One round of the kernels. The rows are valid until the next."""
         clocks = float(now), float(wall_s)  # for an int, Numba would stop to compile it all again
-        used = advance(self._rules, self._bank, table, samples, self._rows, self._reserve, *clocks)
-        if len(self._bank.beats) and (found := self._bank.sheet["found"][0]):
-            self._beats.append(self._bank.beats[:found].copy())
-            self._bank.sheet["found"] = 0
+        arrays = self._rules, self._bank, self._sheet, self._new_beats
+        used = advance(*arrays, table, samples, self._rows, self._reserve, *clocks)
+        if len(self._new_beats) and (found := self._sheet["found"][0]):
+            self._beats.append(self._new_beats[:found].copy())
+            self._sheet["found"] = 0
         return self._rows[:used]
 
     def keep_beats(self) -> None:
         """For a ward of one bed. Otherwise each beat is only counted in its minute."""
-        self._bank = self._bank._replace(beats=np.zeros(4 * PACKET_BEATS, BEAT))
+        self._new_beats = np.zeros(4 * PACKET_BEATS, BEAT)
 
     def beats(self) -> Table:
         """All that have been kept."""

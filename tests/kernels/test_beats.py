@@ -207,7 +207,7 @@ def test_the_papers_profile_has_no_beats():
     assert (len(beats), status.pulse, status.ppv) == (0, None, None)
 
 
-def test_more_beats_in_a_batch_than_the_bank_holds_are_all_kept():
+def test_more_beats_in_a_batch_than_a_round_holds_are_all_kept():
     assert len(heard(np.tile(pulsing(60, 200, rate_hz=20), 120), 20)[0]) == pytest.approx(24_000, abs=2)
 
 
