@@ -7,7 +7,7 @@ import wfdb
 
 import monitor
 from benchmarks import beat_score
-from tests.harness import run
+from tests.harness import ROOT, run
 from tests.pulses import onsets, pulsing
 
 COLUMNS = ["bed", "onset_s", "systolic", "diastolic", "mean", "steepest_rise", "sound"]
@@ -35,6 +35,11 @@ def test_numerics_have_the_same_columns_and_no_rows():
     assert numerics.beats.empty
     assert numerics.beats.dtypes.equals(wave.beats.dtypes)
     assert wave.minutes[["pulse", "ppv"]].to_numpy()[0] == pytest.approx([75, 1], abs=1)
+
+
+def test_the_pages_example(capsys):
+    exec((ROOT / "docs/researchers/beats.md").read_text().split("```python")[1].partition("```")[0], {})
+    assert capsys.readouterr().out == "150 [75.0, 75.0]\n"
 
 
 def test_the_command_writes_each_records_beats(tmp_path):

@@ -1,6 +1,9 @@
 """`damping`: a pulse that fades while MAP holds may be the line. With a falling MAP it is the patient."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import monitor
@@ -113,3 +116,14 @@ def test_passing_over_minutes_offline_gives_the_same_notices():
     found = monitor.analyze(course(*points), rate_hz=50).alarms.query("condition == 'damping'")
     assert list(zip(found.elapsed_s // 60, found.state, strict=True)) == life("damping", events_of(*points))
     assert len(found) == 4
+
+
+def test_real_waves_have_only_the_notices_that_were_looked_at(data):
+    """The list has each wave whose pulse pressure halves. A new notice needs a plot, and a row there."""
+    labelled = pd.read_csv(Path(__file__).with_name("model_labelled_fades.csv"))
+    found = monitor.analyze([data / folder for folder in ("waveforms", "long-waves", "arrests", "beats")])
+    raised = found.alarms.query("condition == 'damping' and state == 'raised'").bed.tolist()
+    assert sorted(raised) == sorted(Path(name).name for name in labelled.record.repeat(labelled.notices))
+    pulses = (found.minutes.systolic - found.minutes.diastolic).groupby(found.minutes.bed)
+    halved = {bed for bed, mmhg in pulses if (mmhg / mmhg.cummax()).min() < 0.5}
+    assert halved == {Path(name).name for name in labelled.record}
