@@ -3,7 +3,7 @@
 import builtins
 import math
 
-from kernels.beats import follow_beats
+from kernels.beats import find_beats, trace_wave
 from kernels.gaps import concerns_a_gap
 from kernels.jit import aside, helper, kernel, max, min
 from kernels.lateness import time_lateness
@@ -87,6 +87,7 @@ def _walk(
     stay.expected, stay.demo, stay.zoneless = rate_hz, packet.demo, packet.zoneless
     stay.is_held = packet.held
     per_second, clock = int(rate_hz), (whole, shift, WAVE_HZ / rate_hz)
+    quality, mean, systolic, diastolic = MISSING, math.nan, math.nan, math.nan
     is_on_edge = False  # of a second that holds a whole number of samples
     wants_only_means = rules.paper and not (rules.paper_extremes or rules.keep_wave)
     takes_runs = wants_only_means and packet.kind == WAVEFORM and per_second == rate_hz
@@ -123,12 +124,16 @@ def _walk(
             index += n
 
         if packet.kind == WAVEFORM:
+            ticks = 0
             if not rules.paper:
-                follow_beats(rules, stay, sheet, beats, samples, start, n, index - n, clock)
+                ticks = trace_wave(rules, stay, sheet, beats, samples, start, n, index - n, clock)
+            if whole_second:
+                quality, mean, systolic, diastolic = close_wave(rules, bank, slot, samples, start, n)
+            if ticks:  # only now, or the processor would stand waiting for the ticks to be stored
+                find_beats(rules, stay, sheet, beats, ticks)
             if not whole_second:
                 collect_wave(stay, samples, start, n, bank.pending, base)
                 break
-            quality, mean, systolic, diastolic = close_wave(rules, bank, slot, samples, start, n)
         else:
             collect_means(rules, stay, samples, start, n, channels)
             if not whole_second:

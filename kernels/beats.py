@@ -60,16 +60,14 @@ def _is_compression(stay: Record, cycle: int, foot: int, peak: int) -> bool:
 
 
 @helper
-def _is_sound(rules: Record, stay: Record, cycle: int, foot: int, peak: int) -> bool:
+def _is_sound(rules: Record, stay: Record, sheet: Record, cycle: int, foot: int, peak: int) -> bool:
     """By its shape, and not by its level or rhythm alone: a collapse and a fibrillation have sound beats."""
     is_flush = (
         peak - stay.last_peak > rules.max_step_mmhg * LEVELS and stay.upstroke_rise > 2 * stay.usual_rise
     )
     allowed = DICROTIC_CLIMB if stay.cycle_climbs <= 2 else RINGING_CLIMB
     rings = 100 * stay.cycle_climb > allowed * STEP * max(peak - foot, stay.last_peak - stay.last_foot)
-    # The last whole second. One of a slow, faint pulse may have shown none, which is no artefact.
-    is_artefact = stay.settling_s > 0 or (stay.good_age_s > 0 and stay.last_quality != NO_PULSE)
-    if cycle < FASTEST or is_artefact or is_flush or rings:
+    if cycle < FASTEST or sheet.follows_artefact or is_flush or rings:
         return False
     return not _is_compression(stay, cycle, foot, peak)
 
@@ -121,7 +119,7 @@ def _judge(rules: Record, stay: Record, sheet: Record, beats: Table, now: int) -
     onset_ms = min(max(onset_ms, TICK_MS * (tick - FOOT)), TICK_MS * tick)
     is_whole = since <= LONGEST and stay.beat_at - FOOT >= stay.traced_from
     cycle = onset_ms // TICK_MS - stay.last_onset if is_whole else 0
-    is_sound = _is_sound(rules, stay, cycle, foot, peak)
+    is_sound = _is_sound(rules, stay, sheet, cycle, foot, peak)
     count_beat(stay, tick, cycle, is_sound, peak - foot, steepest)
     if len(beats) and tick - FOOT >= stay.traced_from:  # or its foot was not seen
         beat, sheet.found = beats[u64(sheet.found)], sheet.found + 1
@@ -133,24 +131,26 @@ def _judge(rules: Record, stay: Record, sheet: Record, beats: Table, now: int) -
     stay.cycle_sum = stay.cycle_climb = stay.cycle_climbs = stay.cycle_fall = 0
 
 
-@helper
-def _scan(rules: Record, stay: Record, sheet: Record, beats: Table, count: int) -> None:
-    """The sheet's new ticks. Steps end at multiples of STEP, wherever the sheet begins."""
+@aside
+def find_beats(rules: Record, stay: Record, sheet: Record, beats: Table, count: int) -> None:
+    """In the sheet's new ticks. Steps end at multiples of STEP, wherever the sheet begins."""
     first = -stay.next_tick % STEP
     fill_steps(sheet, first)
-    step, stop, tick = -1, (count - first + STEP - 1) // STEP, stay.next_tick + first
+    stop, tick = (count - first + STEP - 1) // STEP, stay.next_tick + first
+    step = -1
     while True:
         step = next_upstroke(stay, sheet, step + 1, stop, tick)
         if step >= stop:
-            return
+            break
         if tick + step * STEP - stay.upstroke_at <= PEAK:  # or it was judged then, and has only risen on
             _judge(rules, stay, sheet, beats, tick + step * STEP)
         if sheet.rises[u64(step)] <= 0:
             stay.upstroke_rise = 0
+    keep_trace(stay, sheet, count)
 
 
 @helper
-def follow_beats(
+def trace_wave(
     rules: Record,
     stay: Record,
     sheet: Record,
@@ -160,13 +160,16 @@ def follow_beats(
     n: int,
     index: int,
     clock: Clock,
-) -> None:
-    """Take n samples of one second, from the stream's `index` on."""
+) -> int:
+    """Take n samples of one second, from the stream's `index` on. Returns the ticks left for `find_beats`."""
+    # Of the last whole second. One of a slow, faint pulse may have shown none, which is no artefact.
+    sheet.follows_artefact = stay.settling_s > 0 or (stay.good_age_s > 0 and stay.last_quality != NO_PULSE)
+    recall_trace(stay, sheet)
+    if clock[2] == 1 and copy_ticks(stay, sheet, samples, start, n, tick_of(index, clock)):
+        return n
     while n > 0:
+        taken, count = draw_ticks(stay, sheet, samples, start, n, index, clock)
+        find_beats(rules, stay, sheet, beats, count)
         recall_trace(stay, sheet)
-        taken = count = n
-        if not (clock[2] == 1 and copy_ticks(stay, sheet, samples, start, n, tick_of(index, clock))):
-            taken, count = draw_ticks(stay, sheet, samples, start, n, index, clock)
-        _scan(rules, stay, sheet, beats, count)
-        keep_trace(stay, sheet, count)
         start, index, n = start + taken, index + taken, n - taken
+    return 0

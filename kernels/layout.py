@@ -334,6 +334,7 @@ SHEET = np.dtype(
         ("levels", "u2", KEPT_TICKS + LANES + 32),  # the kept ticks, and then the new
         ("rises", "i8", STEPS_A_SHEET),
         ("gains", "i8", STEPS_A_SHEET),
+        ("follows_artefact", "?"),
         ("found", "i8"),  # how many of this round's beats are filled in
     ],
     align=True,

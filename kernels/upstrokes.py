@@ -58,7 +58,7 @@ def next_upstroke(stay: Record, sheet: Record, step: int, stop: int, tick: int) 
     while step < stop:
         rise, gains = sheet.rises[u64(step)], gains + sheet.gains[u64(step)]
         best, due = max(best, rise), step + PEAK // STEP if rise > best else due
-        if min(rise - 1, abs(step - due) - 1) < 0:
+        if rise <= 0 or step == due:
             break
         step += 1
     stay.upstroke_rise, stay.upstroke_at, stay.cycle_fall = best, tick + due * STEP - PEAK, fall
