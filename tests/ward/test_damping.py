@@ -80,6 +80,12 @@ def test_an_open_notice_is_withdrawn_when_map(after):
     assert "Check the patient" in about("damping", events)[-1].message
 
 
+def test_a_frozen_wave_does_not_end_it():
+    stuck = np.tile(pulsing(1, 60, 85, 45, 50), 120)
+    events = Rig().send(np.concatenate([course(*FADES, (15, 85, 10)), stuck]), 50, "waveform")
+    assert (life("frozen", events), life("damping", events)) == ([(16, "raised")], [(12, "raised")])
+
+
 def test_missing_data_and_a_restart_leave_it_open():
     rig, samples = Rig(), course(*FADES, (25, 85, 10))
     samples[3000 * 14 : 3000 * 20] = np.nan
