@@ -180,7 +180,7 @@ def traces(samples, rate):
 
 
 def upstrokes(first, levels):
-    """For one stretch: when each upstroke is judged, its middle and its greatest rise; and the wave by tick."""
+    """When each of a stretch's upstrokes is judged, its middle and greatest rise; and the wave by tick."""
     level = dict(enumerate([levels[0]] * 70 + levels, first - 70))
     four = {
         t: level[t] + level[t - 1] + level[t - 2] + level[t - 3] for t in range(first - 67, max(level) + 1)
@@ -199,9 +199,7 @@ def upstrokes(first, levels):
 
 
 def beats(samples, rate):
-    """Each beat's onset in s; systolic, diastolic, mean and steepest in 1/32 mmHg; whether its shape is sound;
-    and when it was found, in s.
-    """
+    """Each beat as the kernels keep it, but sound by its shape alone; and when it was found, in s."""
     found, last, strong_at, usual_rise, usual_cycle = [], None, None, 0, 125
     for first, levels in traces(samples, rate):
         for now, middle, rise, level, four, rises in upstrokes(first, levels):

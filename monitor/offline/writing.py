@@ -34,7 +34,7 @@ class Outputs(NamedTuple):
     parquet: Path | None
     summary: Path | None
     annotations: Path | None
-    beats: Path | None
+    beats: Path | None = None
 
 
 class _MinuteParquet:
