@@ -106,8 +106,8 @@ def _judge(rules: Record, stay: Record, sheet: Record, beats: Table, now: int) -
     tick, to_sheet = stay.upstroke_at - DELAY, KEPT_TICKS - stay.next_tick
     since = tick - stay.beat_at if stay.usual_rise else LONGEST + 1
     usual = _usual_rise(stay, since)
-    if since < SHORTEST or 100 * stay.upstroke_rise < WEAK * usual:
-        return
+    if since < SHORTEST or 100 * stay.upstroke_rise < (STRONG if since < DIASTOLE else WEAK) * usual:
+        return  # most dicrotic waves, before the cost of measuring them
     foot_sum, peak_sum, steepest, steepest_at = measure(sheet, tick + to_sheet, now + to_sheet)
     foot, peak = foot_sum // STEP, peak_sum // STEP
     if peak - foot < rules.min_pulse_mmhg * LEVELS or not _is_beat(stay, since, usual, foot, peak):

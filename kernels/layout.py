@@ -366,6 +366,12 @@ def new_bank(capacity: int, window_s: int) -> Bank:
     )
 
 
+def new_sheet() -> Table:
+    """At the start of a page, as a vector that is stored across two cache lines is slow to read back."""
+    room = np.zeros(4096 + SHEET.itemsize, np.uint8)
+    return room[-room.ctypes.data % 4096 :][: SHEET.itemsize].view(SHEET)
+
+
 def fill_window(bank: Bank, slot: int, newest_last: NDArray[np.uint8]) -> None:
     """Set a stay's window from its seconds in time order, however many there are."""
     ring = bank.rings[slot]

@@ -51,9 +51,12 @@ def next_upstroke(stay: Record, sheet: Record, step: int, stop: int, tick: int) 
     Step 0 ends at `tick`. The cycle's sums are kept up on the way.
     """
     best, gains, fall = i64(stay.upstroke_rise), 0, i64(stay.cycle_fall)
-    while not best and step < stop and sheet.rises[u64(step)] <= LEAST_RISE:
-        gains, fall = gains + sheet.gains[u64(step)], min(fall, sheet.rises[u64(step)])
-        step += 1
+    if not best:
+        while step < stop:
+            rise = sheet.rises[u64(step)]
+            if rise > LEAST_RISE:
+                break
+            gains, fall, step = gains + sheet.gains[u64(step)], min(fall, rise), step + 1
     due = (stay.upstroke_at + PEAK - tick) // STEP
     while step < stop:
         rise, gains = sheet.rises[u64(step)], gains + sheet.gains[u64(step)]

@@ -8,7 +8,18 @@ import msgspec
 import numpy as np
 
 from kernels.advance import advance, rows_needed
-from kernels.layout import BEAT, DONE, PACKET, PACKET_BEATS, ROW, RULES, SHEET, Samples, Table, new_bank
+from kernels.layout import (
+    BEAT,
+    DONE,
+    PACKET,
+    PACKET_BEATS,
+    ROW,
+    RULES,
+    Samples,
+    Table,
+    new_bank,
+    new_sheet,
+)
 from monitor.forecast.forecaster import Forecaster
 from monitor.protocol.packets import BEDSIDE, DEMO, END, HELD, NO_LINE, REPLAY, ZONELESS, Batch
 from monitor.settings.schema import Settings
@@ -72,7 +83,7 @@ class Engine:
         self._bank = new_bank(capacity + 1, settings.window.length_s)
         self._rules = _rules_of(settings, keep_wave)
         self.waves = Waves(self._bank) if keep_wave else None
-        self._sheet, self._new_beats, self._beats = np.zeros(1, SHEET), np.zeros(0, BEAT), list[Table]()
+        self._sheet, self._new_beats, self._beats = new_sheet(), np.zeros(0, BEAT), list[Table]()
         self._reserve = rows_needed(settings.window.length_s)
         self._rows = np.zeros(self._reserve + ROWS_A_ROUND, ROW)
         self._free = list(range(capacity, 0, -1))
