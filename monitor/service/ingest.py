@@ -9,7 +9,7 @@ import zmq
 from monitor.logs import LimitedLog
 from monitor.protocol.control import Confirmed, Refused
 from monitor.protocol.events import encode
-from monitor.protocol.packets import Batch, decode_in_place
+from monitor.protocol.packets import TAKES_PULSE, Batch, decode_in_place
 from monitor.service.receiving import MAX_FRAME_BYTES, Receiver
 from monitor.service.sockets import Sockets
 
@@ -49,9 +49,10 @@ class Ingest:
         seqs = batch.headers["seq"].tolist()
         self._newest.update(compress(zip(self._senders, seqs, strict=True), seqs))  # 0 is no number
         self.packets += len(seqs)
-        self.refused += len(batch.refusals)
         for at, reason in batch.refusals.items():
-            self._log.write(logging.WARNING, "packet refused", reason=reason)
+            if reason != TAKES_PULSE:  # which answers a question, and is no fault
+                self.refused += 1
+                self._log.write(logging.WARNING, "packet refused", reason=reason)
             self._send(self._senders[at], Refused(seqs[at], reason))
         for at in np.flatnonzero(batch.duplicates).tolist():
             sender, count = self._senders[at], int(batch.duplicates[at])
