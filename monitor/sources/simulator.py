@@ -1,8 +1,9 @@
 """Seeded patients that do not exist."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from monitor.protocol.packets import Kind
 from monitor.sources.recording import Block, Recording
 
-Scenario = Literal["ward", "sudden", "stable", "decline", "artefacts", "recovery", "disconnect"]
+Scenario = Literal["ward", "sudden", "stable", "decline", "artefacts", "recovery", "disconnect", "damping"]
 Floats = NDArray[np.float64]
 
 RATE_HZ = 125
@@ -24,7 +25,14 @@ _COURSES: dict[str, tuple[list[int], list[int]]] = {
 }
 _STEADY = ([0, 180], [84, 84])
 _DRIFT_SHARES = [0.008, 0.012, 0.016, 0.02]
-_WARD = get_args(Scenario)[1:]
+_WARD = ("sudden", "stable", "decline", "artefacts", "recovery", "disconnect")
+
+# A patient's strain goes from 0 to 1 as their course falls from one MAP to the other. At 1:
+_STRAINED_MMHG = (80, 40)
+_FASTER_HZ = 40 / 60
+_NARROWER_SHARE = 0.3
+_BREATH_SHARES = (0.04, 0.12)  # how far a breath moves the pulse pressure each way, at 0 and at 1
+_DAMPING = ([0, 30, 50, 85, 85.02, 90], [0, 0, 1, 1, 0, 0])  # minutes, and how far; a flush ends it
 
 
 def _beat(phase: Floats) -> Floats:
@@ -42,13 +50,30 @@ def _beat(phase: Floats) -> Floats:
 
 _SHAPE = _beat(np.arange(512) / 512)
 _SHAPE -= _SHAPE.mean()
+# Through a clot, which is a low-pass filter.
+_DAMPED = np.fft.irfft(np.fft.rfft(_SHAPE) / (1 + 3j * np.arange(len(_SHAPE) // 2 + 1)))
+_BREATH = np.sin(2 * np.pi * np.arange(len(_SHAPE)) / len(_SHAPE))
+
+
+def _places(turns: Floats) -> NDArray[np.intp]:
+    """In those tables, whose length is a power of two. A mask is quicker than a remainder."""
+    return (turns * len(_SHAPE)).astype(np.intp) & (len(_SHAPE) - 1)
+
+
+@cache
+def _strain(scenario: str) -> tuple[Floats, Floats]:
+    """In each second of a cycle, and its sum before each and after the last."""
+    course = np.interp(np.arange(CYCLE_MIN * 60) / 60, *_COURSES.get(scenario, _STEADY))
+    well, worst = _STRAINED_MMHG
+    strain = np.clip((well - course) / (well - worst), 0, 1)
+    return strain, np.r_[0, np.cumsum(strain)]
 
 
 class _Patient:
     def __init__(self, scenario: str, seed: int, number: int) -> None:
         self._scenario = scenario
         self._random = random = np.random.default_rng([seed, number])
-        self._heart_hz, self._breath_hz = random.uniform(62, 104) / 60, random.uniform(12, 22) / 60
+        self._heart_hz, self._breath_hz = random.uniform(62, 104) / 60, random.uniform(12, 17) / 60
         self._pulse_share = random.uniform(0.5, 0.7)
         self._shift_mmhg = random.uniform(-1.5, 1.5) if scenario in _COURSES else random.uniform(-8, 12)
         self._drift_hz = 1 / (np.array([11, 70, 310, 1300]) * random.uniform(0.8, 1.25, 4))
@@ -60,15 +85,29 @@ class _Patient:
         result: Floats = (course + self._shift_mmhg) * (1 + drift)
         return result
 
+    def _pulse(self, t: Floats, knots: Floats, maps: Floats) -> Floats:
+        """The wave about its mean. It depends on the time alone, and so not on where a block begins."""
+        strains, sums = _strain(self._scenario)
+        cycles, second = np.divmod(knots.astype(np.intp), len(strains))
+        strain = strains[second]
+        beats = self._heart_hz * knots + _FASTER_HZ * (cycles * sums[-1] + sums[second])
+        height = self._pulse_share * maps * (1 - _NARROWER_SHARE * strain)
+        swing = height * np.interp(strain, (0, 1), _BREATH_SHARES)
+        breath = _BREATH[_places(self._breath_hz * t)]
+        at = _places(np.interp(t, knots, beats) + 0.03 * breath)
+        shape = _SHAPE[at]
+        if self._scenario == "damping":
+            shape += np.interp(t / 60 % _DAMPING[0][-1], *_DAMPING) * (_DAMPED[at] - shape)
+        wave: Floats = (np.interp(t, knots, height) + np.interp(t, knots, swing) * breath) * shape
+        return wave + 1.5 * breath
+
     def pressures(self, t: Floats, kind: Kind) -> Floats:
         knots = np.arange(np.floor(t[0]), t[-1] + 1)
-        mean = np.interp(t, knots, self._map(knots))
+        maps = self._map(knots)
+        mean = np.interp(t, knots, maps)
         values = mean + self._random.normal(0, 0.3, len(t))
         if kind == "waveform":
-            breath = np.sin(2 * np.pi * self._breath_hz * t)
-            phase = (self._heart_hz * t + 0.03 * breath) % 1
-            shape = _SHAPE[(phase * len(_SHAPE)).astype(np.intp) % len(_SHAPE)]
-            values += 1.5 * breath + self._pulse_share * mean * (1 + 0.05 * breath) * shape
+            values += self._pulse(t, knots, maps)
         if self._scenario == "artefacts":
             at = t % 900
             is_draw = (at >= 300) & (at < 308)
@@ -79,6 +118,9 @@ class _Patient:
             at = t / 60 % 60
             values[(at >= 20) & (at < 23)] = 0  # the line is open to air...
             values[(at >= 23) & (at < 30)] = np.nan  # ...and then its cable is out
+        elif self._scenario == "damping":
+            at = t - 60 * _DAMPING[0][3]
+            values[at % (60 * _DAMPING[0][-1]) < 3] = 300
         return values
 
 
