@@ -18,6 +18,8 @@ _LEVEL_STYLES = {"risk": "bold yellow", "maybe": "cyan", "clear": "green"}
 
 
 def _alarm(alarm: Alarm, has_signal: bool) -> Text:
+    if alarm.condition == "test":
+        return Text.assemble((" TEST ALARM ", "reverse"), (f" {alarm.id}", "dim"))
     text = Text.assemble((f" {alarm.condition} ", _PRIORITY_STYLES.get(alarm.priority, "")))
     if alarm.priority != "low":  # which asks for no acknowledgement, and so needs no id
         quiet = " paused" if alarm.paused else " ack" if alarm.state == "acknowledged" else ""
@@ -60,6 +62,7 @@ def _row(bed: BedView, live: bool, zone: tzinfo) -> list[Text]:
         name,
         Text(time_of(bed.latest, not bed.status or bed.status.zoned, zone)),
         Text(figure(status.map if status else None, ".0f"), "bold"),
+        Text(figure(bed.pulse if live else None, ".0f")),
         Text(figure(bed.target_mmhg, "d")),
         Text(figure(status.low_fraction if status else None, ".1%")),
         Text(level, _LEVEL_STYLES.get(level, "magenta")),
@@ -84,6 +87,7 @@ def ward_table(board: Board, height: int, wanted: Sequence[str] = (), zone: tzin
         "Bed",
         "Last data",
         "MAP",
+        "Pulse",
         "Target",
         "Time low\n(30 min)",
         "Level",

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from kernels.layout import Table
 from monitor.protocol.clock import Clock
+from monitor.protocol.conditions import is_of_a_place
 from monitor.protocol.events import Alarm, Care, Event, Status, Stream
 from monitor.protocol.measurements import CARE_STATES, minutes_of
 from monitor.protocol.packets import EPOCH
@@ -58,6 +59,16 @@ class Call:
         return self.answer.elapsed_s - self.alarm.elapsed_s if waited_s is None else waited_s
 
 
+def is_of_patient(event: Event) -> bool:
+    """A bed's own alarms, such as a test, carry the stay of whoever is in it, and the wall clock's time."""
+    return not (isinstance(event, Alarm) and is_of_a_place(event.condition))
+
+
+def is_real(alarm: Alarm) -> bool:
+    """Whether it belongs among the alarms that are on now."""
+    return alarm.shown and alarm.kind != "advisory" and alarm.condition != "test"
+
+
 def in_order(statuses: Iterable[Status]) -> list[Status]:
     """With time running forwards, and without those of a timeline that was abandoned."""
     kept: list[Status] = []
@@ -79,10 +90,12 @@ class Course:
     @classmethod
     def of(cls, events: list[Event], settings: Settings) -> Self:
         """From the events of one stay, oldest first."""
+        events = list(filter(is_of_patient, events))
         statuses = in_order(event for event in events if isinstance(event, Status))
         changes = [event for event in events if isinstance(event, Change)]
         minutes = minutes_of(statuses, settings.thresholds_for(events[-1].bed if events else "").low_mmhg)
-        minutes["map"][minutes["care"] == CARE_STATES.index("standby")] = np.nan  # it is nobody's pressure
+        for name in ("map", "systolic", "diastolic", "pulse", "ppv"):
+            minutes[name][minutes["care"] == CARE_STATES.index("standby")] = np.nan  # they are nobody's
         if not events:
             return cls(minutes, changes, Clock(EPOCH, None), 0, settings)
         clock = Clock.of(events[-1], statuses[-1].zoned if statuses else True, settings.zone)

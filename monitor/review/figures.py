@@ -1,7 +1,7 @@
 """A report's pictures."""
 
 import io
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -27,6 +27,28 @@ STYLE: Any = {
 }
 _STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 MAX_TICKS = 10
+PPV_CONDITIONS = (
+    "Pulse-pressure variation means something only with controlled ventilation at 7 to 8 ml/kg or more, "
+    "a regular rhythm, a closed chest,\nand at least 3.6 beats to a breath. "
+    "Even then, 4 to 17% may tell nothing."
+)
+
+
+class _Chart(NamedTuple):
+    """One that is drawn only for a stay that has its values."""
+
+    label: str
+    names: tuple[str, ...]
+    least: tuple[int, int]
+    """The least range that it shows, so that a steady value looks steady."""
+    note: str = ""
+
+
+_OTHERS = (
+    _Chart("Systolic,\ndiastolic,\nmmHg", ("systolic", "diastolic"), (40, 120)),
+    _Chart("Pulse,\na minute", ("pulse",), (60, 100)),
+    _Chart("Variation, %", ("ppv",), (0, 20), PPV_CONDITIONS),
+)
 
 
 class Shown(Figure):
@@ -79,16 +101,30 @@ def _draw_pressure(axes: Axes, course: Course) -> None:
     axes.set(ylabel="MAP, mmHg", ylim=(min(35, axes.get_ylim()[0] - 3), max(100, axes.get_ylim()[1])))
 
 
+def _draw_other(axes: Axes, course: Course, chart: _Chart) -> None:
+    for name in chart.names:
+        axes.plot(*_steps(course, course.minutes[name]), color=_INK, linewidth=0.9)
+    low, high = axes.get_ylim()
+    axes.set(ylabel=chart.label, ylim=(max(min(low, chart.least[0]), 0), max(high, chart.least[1])))
+    axes.set_title(chart.note, loc="left", fontsize=8)
+
+
 def trends(course: Course, limits: Thresholds) -> Figure:
     """It needs at least a minute."""
     minutes = course.minutes
     is_ahead = ~minutes["in_episode"]  # in an episode there is nothing to foretell
+    others = [one for one in _OTHERS if any(np.isfinite(minutes[name]).any() for name in one.names)]
     with matplotlib.rc_context(STYLE):
-        figure = Shown(figsize=(10, 5.4), layout="constrained")
-        pressure, low, forecast, quality = figure.subplots(
-            4, sharex=True, height_ratios=(3.2, 1.3, 1.1, 0.55)
-        )
+        figure = Shown(figsize=(10, 5.4 + 1.1 * len(others)), layout="constrained")
+        rows = figure.add_gridspec(4 + len(others), height_ratios=(3.2, *[1.3] * len(others), 1.3, 1.1, 0.55))
+        # A notebook finds these four at the same places in `figure.axes`, whatever else is drawn.
+        pressure = figure.add_subplot(rows[0])
+        low, forecast, quality = (figure.add_subplot(rows[at], sharex=pressure) for at in (-3, -2, -1))
         _draw_pressure(pressure, course)
+        for at, chart in enumerate(others, 1):
+            _draw_other(figure.add_subplot(rows[at], sharex=pressure), course, chart)
+        for axes in figure.axes:
+            axes.tick_params(labelbottom=axes is quality)
         keys = [Patch(color=colour, label=f"{name} priority") for name, colour in _PRIORITIES.items()]
         keys += [
             Patch(color="k", label="episode"),

@@ -12,7 +12,7 @@ from monitor.protocol.conditions import condition_of
 from monitor.protocol.control import MAX_BED_FILTER, BedState
 from monitor.protocol.events import Alarm, Care, Event, Status, Stored, Stream
 from monitor.protocol.names import DAEMON
-from monitor.review.course import Course
+from monitor.review.course import Course, is_of_patient, is_real
 from monitor.review.handover import Handover, OpenAlarm, Period, bounds_s, hand_over
 from monitor.settings.schema import Settings
 
@@ -51,7 +51,7 @@ def _stays_of(
 ) -> Iterator[Gathered]:
     present = state.stream.stay if state.stream and state.stream.state != "discharged" else None
     found, start = dict[str, _Found](), period.start(now, settings.zone)
-    for event in control.history(state.bed, newest_first=True):
+    for event in filter(is_of_patient, control.history(state.bed, newest_first=True)):
         is_unseen = event.stay not in found and event.stay != present
         if is_unseen and (only_present or not _left_within(event, start, now)):
             if found.keys() & state.came_from.keys():
@@ -106,7 +106,7 @@ def _handover(stay: Gathered, period: Period, settings: Settings, now: datetime)
     handover.open_alarms = [
         OpenAlarm(alarm.condition, condition_of(alarm.condition).name, alarm.priority, alarm.calls)
         for alarm in stay.open_alarms
-        if alarm.shown and alarm.kind != "advisory"
+        if is_real(alarm)
     ]
     return handover
 

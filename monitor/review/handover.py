@@ -118,6 +118,12 @@ class Handover(Struct):
     last_at: Moment | None = None
     trend_mmhg: list[float | None] = []
     """From `since` to `until` in up to 144 equal steps: the lowest minute of each, or null if it has none."""
+    trend_systolic_mmhg: list[float | None] = []
+    trend_diastolic_mmhg: list[float | None] = []
+    trend_pulse: list[float | None] = []
+    """These three are of the same minutes as `trend_mmhg`."""
+    last_pulse: float | None = None
+    """In the minute of `last_mmhg`."""
 
 
 def is_live(clock: Clock, end_s: int, now: datetime) -> bool:
@@ -230,15 +236,17 @@ def _targets(course: Course, bed: str, since_s: float, until_s: float) -> list[i
     return [mmhg for mmhg, _ in groupby(targets)]
 
 
-def _trend(course: Course, since_s: float, until_s: float) -> list[float | None]:
-    """The lowest and not the mean, so that a short collapse still shows over a long span."""
+def _trend(course: Course, since_s: float, until_s: float, name: str) -> list[float | None]:
+    """Of each step's minute with the lowest MAP, so that a short collapse still shows over a long span."""
     ends_s = course.minutes["elapsed_s"]
     within = course.minutes[(ends_s > since_s) & (ends_s <= until_s)]
     first, count = int(since_s // 60) + 1, int(until_s // 60 - since_s // 60)
     step_min = max(math.ceil(count / TREND_STEPS), 1)
-    lowest = np.full(math.ceil(count / step_min), np.nan)
-    np.fmin.at(lowest, (within["elapsed_s"] // 60 - first) // step_min, within["map"])
-    return [None if math.isnan(mmhg) else round(mmhg, 1) for mmhg in lowest.tolist()]
+    lowest_first = np.argsort(within["map"], kind="stable")  # and those with none last
+    steps, at = np.unique((within["elapsed_s"][lowest_first] // 60 - first) // step_min, return_index=True)
+    values = np.full(math.ceil(count / step_min), np.nan)
+    values[steps] = within[name][lowest_first[at]]
+    return [None if math.isnan(value) else round(value, 1) for value in values.tolist()]
 
 
 def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, now: datetime) -> Handover:
@@ -292,7 +300,11 @@ def hand_over(course: Course, bed: str, stay: str, state: str, period: Period, n
         actions=actions,
         last_mmhg=None if last is None else float(last["map"]),
         last_at=None if last is None else moment(clock, last["elapsed_s"]),
-        trend_mmhg=_trend(course, since_s, until_s),
+        trend_mmhg=_trend(course, since_s, until_s, "map"),
+        trend_systolic_mmhg=_trend(course, since_s, until_s, "systolic"),
+        trend_diastolic_mmhg=_trend(course, since_s, until_s, "diastolic"),
+        trend_pulse=_trend(course, since_s, until_s, "pulse"),
+        last_pulse=None if last is None or math.isnan(last["pulse"]) else float(last["pulse"]),
     )
 
 

@@ -36,6 +36,8 @@ def facts(handover: Handover) -> list[tuple[str, str]]:
     last = "none"
     if handover.last_mmhg and handover.last_at:
         last = f"{whole(handover.last_mmhg)} mmHg at {handover.last_at.text}"
+        if handover.last_pulse:
+            last += f", with a pulse of {whole(handover.last_pulse)}"
     return [
         *([("Alarms now", _open_text(handover))] if handover.open_alarms else []),
         ("Last MAP", last),
@@ -98,6 +100,7 @@ _COLUMNS: dict[str, Callable[[Handover], object]] = {
     "open_alarms": _open_text,
     "last_mmhg": lambda one: one.last_mmhg,
     "last_at": lambda one: one.last_at and one.last_at.time.isoformat(),
+    "last_pulse": lambda one: one.last_pulse,
 }
 
 

@@ -16,6 +16,8 @@ def figure(value: float | None, form: str) -> str:
 
 def _status(status: Status) -> str:
     text = f"{status.level}, MAP {figure(status.map, '.0f')}, time low {figure(status.low_fraction, '.1%')}"
+    if status.pulse is not None:
+        text += f", pulse {status.pulse:.0f}"
     if status.resolution_s > 60:
         text += f", from one value in {status.resolution_s / 60:.0f} minutes"
     if status.care != "monitoring":

@@ -10,9 +10,9 @@ import numpy as np
 
 from monitor.protocol.clock import duration
 from monitor.protocol.conditions import condition_of
-from monitor.protocol.events import PRIORITIES, Event, Stream
+from monitor.protocol.events import PRIORITIES, Alarm, Event, Stream
 from monitor.review import handover_text
-from monitor.review.course import Course
+from monitor.review.course import Course, is_real
 from monitor.review.episodes import HORIZON_MIN, WINDOW_MIN
 from monitor.review.handover import whole_stay
 from monitor.review.summary import AlarmSpan, Summary
@@ -49,15 +49,13 @@ def _finding(summary: Summary) -> str:
     return ", ".join(filter(findings.get, findings)) or summary.verdict
 
 
-def _present(course: Course) -> str:
+def _present(events: list[Event]) -> str:
     """How a live stay stands, which is what its title will be taken to say."""
-    latest = {alarm.id: alarm for alarm in course.alarms() if alarm.kind != "advisory"}
-    shown = sorted(
-        (one for one in latest.values() if one.shown), key=lambda one: -PRIORITIES.index(one.priority)
-    )
+    latest = {event.id: event for event in events if isinstance(event, Alarm)}
+    shown = sorted(filter(is_real, latest.values()), key=lambda one: -PRIORITIES.index(one.priority))
     if shown:
         return f"{', '.join(condition_of(alarm.condition).name for alarm in shown)} now"
-    streams = [change.state for change in course.changes if isinstance(change, Stream)]
+    streams = [event.state for event in events if isinstance(event, Stream)]
     return "not monitored now" if streams[-1:] in (["ended"], ["discharged"]) else "no alarm now"
 
 
@@ -160,7 +158,7 @@ def live_section(bed: str, events: list[Event], settings: Settings) -> Section:
     course = Course.of(events, settings)
     summary = Summary(bed, "", course)
     summary.chosen = f"The worst in this report: {_finding(summary)}"
-    return section_of(summary, partial(_window_of_minutes, course), _present(course))
+    return section_of(summary, partial(_window_of_minutes, course), _present(events))
 
 
 def failed_section(record: str, why: str) -> Section:
