@@ -245,6 +245,7 @@ class Api:
             max_target_mmhg=settings.care.max_target_mmhg,
             max_pause_min=settings.care.max_pause_min,
             condition_names={name: condition.name for name, condition in CONDITIONS.items()},
+            place_conditions=[name for name, condition in CONDITIONS.items() if condition.of_a_place],
         )
 
     async def _openapi(self, *_: object) -> dict[str, Any]:

@@ -114,6 +114,10 @@ class Bed(Struct):
     """None if it has not changed since the cursor."""
     low_now: bool = False
     """Whether its last seconds are at or under the target, although no alarm may say so yet."""
+    pulse: float | None = None
+    """The last minute's, in beats a minute. Unlike the status's, it is null once it may no longer be true."""
+    gives_pulse: bool = False
+    """Whether any of its last 120 minutes had one."""
 
 
 class Ward(Struct):
@@ -174,6 +178,8 @@ class Session(Struct):
     max_target_mmhg: int
     max_pause_min: int
     condition_names: dict[str, str]
+    place_conditions: list[str]
+    """The alarms that are a bed's own, and say nothing of its patient."""
 
 
 def _body_of(action: type[control.Action]) -> type[Struct]:

@@ -4,7 +4,7 @@ import { openDialog } from "./dialogs.js";
 import { button, byId, dialog, input, setText } from "./dom.js";
 import { lookAlike } from "./names.js";
 import { act, session, tell } from "./session.js";
-import { alarmName, alarmsOf } from "./words.js";
+import { alarmName, alarmsOf, hasPatient, isOfPlace } from "./words.js";
 
 const PAUSES_MIN = [2, 5, 15, 30];
 const TARGETS_MMHG = [55, 60, 65, 70, 75];
@@ -67,7 +67,7 @@ function confirmIfItEnds(ends, question, verb, action, fields = {}) {
 }
 
 const nothing = () => [];
-const everyAlarm = () => alarmsOf(open);
+const everyAlarm = () => alarmsOf(open).filter((alarm) => !isOfPlace(alarm));
 const physiological = () => open.alarms.filter((alarm) => alarm.kind === "physiological");
 
 // A limit that is not known just now may be lowered, so those ask too.
@@ -85,6 +85,7 @@ function setSevere(mmhg) {
   else perform("limits", fields);
 }
 
+const isTaken = (name) => hasPatient(ward.beds.get(name));
 const knownBeds = () =>
   [...new Set([...session.plan.flat(), ...ward.beds.keys(), ...ward.vacant])].filter(Boolean);
 
@@ -98,13 +99,13 @@ function confirmName(name, mayBeNew, verb, action, fieldsFor) {
     return;
   }
   const hint = other
-    ? `Did you mean ${other}?${ward.beds.has(other) ? " That bed has a patient." : ""}`
+    ? `Did you mean ${other}?${isTaken(other) ? " That bed has a patient." : ""}`
     : "The patient is monitored there only if a monitor sends exactly that name.";
   const question = isKnown
     ? `Two beds have almost this name. ${hint}`
     : `No bed is known as ${name}. ${hint}`;
   confirm(question, other ? `${verb} to ${name} anyway` : verb, action, fieldsFor(name), nothing);
-  if (!other || ward.beds.has(other)) return;
+  if (!other || isTaken(other)) return;
   asked.otherFields = fieldsFor(other);
   setText(byId("confirm-other"), `${verb} to ${other}`);
   byId("confirm-other").hidden = false;
@@ -156,7 +157,7 @@ function fill() {
   );
   byId("empty-beds").replaceChildren(
     ...knownBeds()
-      .filter((name) => !ward.beds.has(name))
+      .filter((name) => !isTaken(name))
       .slice(0, MAX_OFFERED_BEDS)
       .map((name) => button(name, () => perform("transfer", { to_bed: name }), `Move to ${name}`)),
   );
@@ -165,13 +166,13 @@ function fill() {
 }
 
 export function openActions(bed) {
-  open = bed;
+  open = hasPatient(bed) ? bed : { bed: bed.bed };
   usedAt = performance.now();
   for (const form of root.querySelectorAll("form")) form.reset();
-  setText(byId("actions-title"), bed.stay == null ? "Admit a patient" : bed.bed);
+  setText(byId("actions-title"), open.stay == null ? "Admit a patient" : bed.bed);
   input("admit-bed").value = bed.bed;
   input("note").value = drafts.get(bed.stay) ?? "";
-  if (bed.stay != null) fill();
+  if (open.stay != null) fill();
   showChoices();
   openDialog(root);
 }

@@ -2,7 +2,7 @@
 
 import { el, setClass, setText } from "./dom.js";
 import { act, session, tell } from "./session.js";
-import { alarmName, callOf, calls, duration, whole } from "./words.js";
+import { alarmName, callOf, calls, duration, isTest, lookOf, whole } from "./words.js";
 
 function acknowledge(id) {
   act("ack", { id }).catch((error) => tell(`The acknowledgement was not confirmed: ${error.message}`));
@@ -45,8 +45,9 @@ export function showAlarms(list, alarms, context) {
     const row =
       [...list.children].find((old) => old.dataset.id === alarm.id) ?? list.appendChild(makeRow(alarm.id));
     const [what, since, button] = row.children;
-    setClass(row, "alarm", alarm.priority, alarm.state, at === 0 && "top");
-    row.style.order = calls(alarm) ? at : alarms.length + at; // a small tile has room for one, so the one that sounds
+    setClass(row, "alarm", lookOf(alarm), alarm.state, at === 0 && !isTest(alarm) && "top");
+    // A small tile has room for one, so the real one that sounds.
+    row.style.order = calls(alarm) && !isTest(alarm) ? at : alarms.length + at;
     row.title = alarm.message;
     setText(what, alarm.bed === "*" ? `${alarmName(alarm)}: ${alarm.message}` : alarmName(alarm));
     setText(since, ageText(alarm, context));

@@ -4,9 +4,9 @@ import { address, get } from "./api.js";
 import { drawHistogram, followPointer } from "./charts.js";
 import { button, byId, el, setClass, setText, tableRow } from "./dom.js";
 import { makeTile, showTile } from "./tile.js";
-import { drawTrends } from "./trends.js";
+import { clearTrends, drawTrends } from "./trends.js";
 import { openStrip, showWave } from "./wave.js";
-import { alarmName, duration } from "./words.js";
+import { alarmName, duration, hasPatient, isOfPlace } from "./words.js";
 
 const RANGES_H = [2, 6, 12, 24];
 let hours = 6;
@@ -31,11 +31,16 @@ function alarmDetail(alarm) {
   return alarm.paused ? `Paused by ${alarm.acknowledged_by}` : `By ${alarm.acknowledged_by}${waited}`;
 }
 
+function targetAt({ elapsed_s }) {
+  const status = open.course.statuses.find((one) => one.elapsed_s >= elapsed_s);
+  return status?.low_mmhg ?? open.window.low_mmhg;
+}
+
 function alarmRow(entry) {
   const { alarm, at } = entry;
   const state = alarm.paused ? "paused" : alarm.state === "superseded" ? "replaced" : alarm.state;
   const wave = entry.has_strip
-    ? button("Wave", () => openStrip(entry), `Wave before ${alarmName(alarm)}, ${at.text}`)
+    ? button("Wave", () => openStrip(entry, targetAt(alarm)), `Wave before ${alarmName(alarm)}, ${at.text}`)
     : "";
   return tableRow(alarm.priority, at.text, alarmName(alarm), state, alarmDetail(alarm), wave);
 }
@@ -74,11 +79,11 @@ function draw() {
   for (const [at, range] of RANGES_H.entries())
     byId("ranges").children[at].ariaPressed = String(range === hours);
   if (!open?.window || !open.course) return;
-  pickInHistogram = drawHistogram(byId("histogram"), open.window);
-  redrawCursor();
   const { width, height } = byId("trends").getBoundingClientRect();
   const shape = `${hours} ${width} ${height}`;
   if (open.drawn !== open.course || open.shape !== shape) drawTrends(open.course, open.window, hours);
+  pickInHistogram = drawHistogram(byId("histogram"), open.window);
+  redrawCursor();
   // Only if it has changed, or a button would be replaced under a finger.
   const listed = JSON.stringify([open.course.alarms, open.course.actions]);
   if (open.listed !== listed) listHistory(open.course);
@@ -103,6 +108,7 @@ function begin(name, stay) {
   byId("bed-tile").replaceChildren(open.view.root);
   for (const old of document.querySelectorAll("#bed .panel svg, #history, #quality-note, #readout"))
     old.replaceChildren();
+  clearTrends();
   byId("bed-handover").setAttribute("href", `#${new URLSearchParams({ handover: "", bed: name })}`);
   byId("bed-report").setAttribute("href", address("report", { bed: name }));
   byId("back").focus();
@@ -120,15 +126,17 @@ export function showBed(name, state) {
   showTile(open.view, bed ?? { bed: name, not_live: "no patient", alarms: [], trend: [] }, state);
   showAdvice(isLive ? bed.status : null);
   const isCurrent = isLive && !open.error;
-  setClass(byId("bed"), !isCurrent && "not-live");
+  setClass(byId("bed"), !isCurrent && "not-live", !hasPatient(bed) && "empty");
   setText(
     byId("histogram-note"),
     `${isCurrent ? "live, last" : "NOT CURRENT:"} ${(open.window?.window_s ?? 1800) / 60} min`,
   );
-  setText(
-    byId("bed-note"),
-    open.error ? `The charts are not current: ${open.error}` : (open.course?.timeline.description ?? ""),
-  );
+  // The bed's own alarms are not in the patient's history, which gives the reasons for the rest.
+  const notes = [
+    ...(bed?.alarms.filter(isOfPlace).map((alarm) => alarm.message) ?? []),
+    open.error ? `The charts are not current: ${open.error}` : open.course?.timeline.description,
+  ];
+  setText(byId("bed-note"), notes.filter(Boolean).join(" · "));
   draw();
-  if (bed && !state.stale && !open.busy && open.fetchedFor !== bed) refresh(open, bed).then(draw);
+  if (hasPatient(bed) && !state.stale && !open.busy && open.fetchedFor !== bed) refresh(open, bed).then(draw);
 }

@@ -19,6 +19,8 @@ const OUTCOMES = {
 const minutes = (count) => (count ? duration(60 * count) : "0 min");
 const ifMeasured = (value) => (stay) => (stay.figures.measured_min ? value(stay) : NONE);
 
+const pulseText = (bed) => (bed.pulse == null ? "" : `\npulse ${whole(bed.pulse)}`);
+
 function openText(alarm) {
   const state = calls(alarm) ? "calling" : alarm.paused ? "paused" : alarm.state;
   return alarmName(alarm) + (alarm.priority === "low" ? "" : ` (${state})`);
@@ -30,18 +32,19 @@ const PRESENT = [
   ["Alarms now", (bed) => alarmsOf(bed).map(openText).join("\n") || "None", isAlarming],
   [
     "MAP now, mmHg",
-    (bed) => notLiveText(bed) || (bed.map == null ? "No signal" : whole(bed.map)),
+    (bed) => notLiveText(bed) || (bed.map == null ? "No signal" : whole(bed.map) + pulseText(bed)),
     (bed) => bed.low_now || bed.map == null,
   ],
 ];
 
-function trend({ trend_mmhg: steps, targets_mmhg: targets }) {
-  const [maps, target] = [steps.filter((mmhg) => mmhg != null), targets.at(-1) ?? session.usual_target_mmhg];
-  if (!maps.length) return NONE;
-  const top = topMmhg(maps, target);
-  const y = scale(Math.min(35, ...maps), top, 97, 3);
-  const points = steps.map((mmhg, at) => [60 * at, mmhg && Math.min(mmhg, top)]);
-  const label = `MAP from ${whole(maps[0])} to ${whole(maps.at(-1))} mmHg`;
+// `lines` are the steps of each trace, which all span the same time.
+function sketch(label, lines, y, ...behind) {
+  const path = (steps) =>
+    tracePath(
+      steps.map((value, at) => [60 * at, value]),
+      scale(0, 60 * steps.length, 1, 100),
+      y,
+    );
   return svg(
     "svg",
     {
@@ -51,8 +54,38 @@ function trend({ trend_mmhg: steps, targets_mmhg: targets }) {
       role: "img",
       "aria-label": label,
     },
+    ...behind,
+    ...lines.map((steps) => svg("path", { class: "trace", d: path(steps) })),
+  );
+}
+
+// Under the MAP's, where there are any. They have no axis, so their headings give the range.
+function otherTrends(stay) {
+  /** @type {[string, string, number[][]][]} */
+  const kinds = [
+    ["Systolic and diastolic", "mmHg", [stay.trend_systolic_mmhg, stay.trend_diastolic_mmhg]],
+    ["Pulse", "a minute", [stay.trend_pulse]],
+  ];
+  return kinds.flatMap(([name, unit, lines]) => {
+    const values = lines.flat().filter((value) => value != null);
+    if (!values.length) return [];
+    const [low, high] = [Math.min(...values), Math.max(...values)];
+    const label = `${name}, ${whole(low)} to ${whole(high)} ${unit}`;
+    const y = scale(Math.min(low, 60), Math.max(high, 100), 97, 3);
+    return [el("dt", "", label), el("dd", "", sketch(label, lines, y))];
+  });
+}
+
+function trend({ trend_mmhg: steps, targets_mmhg: targets }) {
+  const [maps, target] = [steps.filter((mmhg) => mmhg != null), targets.at(-1) ?? session.usual_target_mmhg];
+  if (!maps.length) return NONE;
+  const top = topMmhg(maps, target);
+  const y = scale(Math.min(35, ...maps), top, 97, 3);
+  return sketch(
+    `MAP from ${whole(maps[0])} to ${whole(maps.at(-1))} mmHg`,
+    [steps.map((mmhg) => mmhg && Math.min(mmhg, top))],
+    y,
     svg("line", { class: "limit", x2: 100, y1: y(target), y2: y(target) }),
-    svg("path", { class: "trace", d: tracePath(points, scale(0, 60 * steps.length, 1, 100), y) }),
   );
 }
 
@@ -144,6 +177,7 @@ function entries(stay) {
 
 function card(stay) {
   const figures = cells("dd", stay).map((value, at) => el("div", "", el("dt", "", HEADINGS[at]), value));
+  figures[PRESENT.length].append(...otherTrends(stay));
   const rows = entries(stay);
   const heading = el(
     "h3",

@@ -5,7 +5,18 @@ import { now, timeOfDay } from "./clock.js";
 import { byId, el, setClass, setText } from "./dom.js";
 import { session } from "./session.js";
 import { linkTo } from "./tile.js";
-import { alarmName, alarmsOf, callOf, calls, conditionName, whole } from "./words.js";
+import {
+  alarmName,
+  alarmsOf,
+  callOf,
+  calls,
+  conditionName,
+  hasPatient,
+  isTest,
+  lookOf,
+  testsOf,
+  whole,
+} from "./words.js";
 
 const MAX_NAMED = 12;
 const bar = byId("calls");
@@ -26,20 +37,22 @@ function makeCell(id) {
 }
 
 function showCell(cell, bed, alarm, isFirst) {
-  setClass(cell.root, "call", alarm.priority, calls(alarm) && "ringing");
+  setClass(cell.root, "call", lookOf(alarm), calls(alarm) && "ringing");
   cell.link.id = isFirst ? "urgent" : "";
   cell.link.href = linkTo(bed.bed);
   setText(cell.bed, bed.bed);
-  setText(cell.map, bed.map == null ? "" : ` · MAP ${whole(bed.map)}`);
+  setText(cell.map, bed.map == null || isTest(alarm) ? "" : ` · MAP ${whole(bed.map)}`);
   setText(cell.what, alarmName(alarm));
   showAcknowledge(cell.button, alarm, `Acknowledge ${bed.bed}: ${alarmName(alarm)}`, false);
 }
 
-// While nobody calls, it names the sickest patient who has a medium or high alarm.
+// While nobody calls, it names the sickest patient who has a medium or high alarm. Tests come last.
 function showCalls(beds) {
   const having = (wanted) => beds.map((bed) => [bed, alarmsOf(bed).find(wanted)]).filter(([, one]) => one);
   const calling = having(calls);
-  const listed = calling.length ? calling : having((alarm) => alarm.priority !== "low").slice(0, 1);
+  const tests = beds.flatMap((bed) => testsOf(bed).map((alarm) => [bed, alarm]));
+  const real = calling.length ? calling : having((alarm) => alarm.priority !== "low").slice(0, 1);
+  const listed = [...real, ...tests];
   for (const [id, cell] of cells) {
     if (listed.some(([, alarm]) => alarm.id === id)) continue;
     cell.root.remove();
@@ -51,7 +64,7 @@ function showCalls(beds) {
     showCell(cell, bed, alarm, at === 0);
     if (bar.children[at] !== cell.root) bar.insertBefore(cell.root, bar.children[at]);
   });
-  byId("no-calls").hidden = calling.length > 0;
+  byId("no-calls").hidden = calling.length + tests.length > 0;
 }
 
 function showCounts(beds) {
@@ -89,10 +102,12 @@ function announce(ringing) {
 // Returns the calls that are to be heard.
 export function showHeader(state) {
   const beds = [...state.beds.values()];
-  const ringing = [...state.daemonAlarms, ...beds.flatMap(alarmsOf)].filter(calls);
+  const real = [...state.daemonAlarms, ...beds.flatMap(alarmsOf)].filter(calls);
+  // A test's high tone must not take the place of a real call's.
+  const ringing = real.length ? real : beds.flatMap(testsOf).filter(calls);
   setText(byId("clock"), now() ? timeOfDay(now(), session.zone) : "");
   showCalls(state.stale ? [] : beds);
-  showCounts(beds);
+  showCounts(beds.filter((bed) => hasPatient(bed) || alarmsOf(bed).length));
   showAbsent(state);
   announce(ringing);
   return ringing.map((alarm) => ({ id: callOf(alarm), priority: alarm.priority }));

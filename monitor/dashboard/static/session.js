@@ -18,6 +18,7 @@ export const session = {
   max_target_mmhg: 110,
   max_pause_min: 60,
   condition_names: {},
+  place_conditions: [],
 };
 
 const who = input("who");

@@ -12,9 +12,11 @@ import {
   calls,
   chance,
   duration,
+  hasPatient,
   notLiveText,
   percent,
   sentence,
+  testsOf,
   whole,
 } from "./words.js";
 
@@ -38,6 +40,8 @@ export function makeTile(name) {
     headline: el("span", "headline"),
     map: el("span", "map"),
     detail: el("span", "detail"),
+    pulse: el("div", "pulse", el("small"), el("b")),
+    test: el("span", "chip test", "TEST"),
     target: el("span", "chip target"),
     state: el("span", "chip state"),
     under: svg("rect", { class: "under", width: 100, height: 100 }),
@@ -49,7 +53,7 @@ export function makeTile(name) {
     advice: el("dd", "advice"),
     chance: el("dd", "chance"),
     alarms: el("div", "alarms"),
-    act: button("Act", () => openActions(view.bed), `Act on ${name}`, "act acting"),
+    act: button("Act", () => openActions(view.bed), null, "act acting"),
   };
   // A long name loses its middle, as beds differ in their last characters.
   const letters = [...name];
@@ -70,8 +74,8 @@ export function makeTile(name) {
   const reading = el(
     "div",
     "reading",
-    number,
-    el("div", "beside", el("div", "chips", view.state, view.target), trend),
+    el("div", "numbers", number, view.pulse),
+    el("div", "beside", el("div", "chips", view.state, view.target, view.test), trend),
   );
   reading.addEventListener("click", () => title.click());
   const figures = el(
@@ -157,6 +161,7 @@ function showHeading(view, bed, { now, stale }, status, map) {
     (stale || bed.not_live) && "not-live",
     !top && !lowNow && state && "quiet",
     isHigh && "above",
+    !hasPatient(bed) && "empty",
   );
   const news = lowNow ? "! MAP low now" : top && alarmName(top);
   setText(view.headline, stale ? "NOT CURRENT" : news || state || level);
@@ -168,21 +173,33 @@ function showHeading(view, bed, { now, stale }, status, map) {
   ];
   setText(view.target, own.filter(Boolean).join(" · "));
   view.demo.hidden = !bed.status?.demo;
+  view.test.hidden = !testsOf(bed).length;
 }
 
+// The last minute's figures must not seem to contradict a MAP that has moved since.
+const hasMoved = (status, map) => Math.abs(map - status.map) > MOVED_MMHG;
+
 function detailText(bed, isLive, status, map) {
-  if (!isLive) return bed.not_live === "standby" ? "Not monitored" : "Not current";
+  if (!isLive) return bed.not_live === "standby" || !hasPatient(bed) ? "Not monitored" : "Not current";
   if (map == null) return sentence(bed.quality ?? "no value");
   if (status?.resolution_s > 60) return `every ${duration(status.resolution_s)}`;
   if (!(status?.systolic && status.diastolic)) return "\u00a0";
-  // They are the last minute's, and must not seem to contradict a MAP that has moved since.
-  const when = Math.abs(map - status.map) > MOVED_MMHG ? "was " : "";
-  return `${when}${whole(status.systolic)} / ${whole(status.diastolic)}`;
+  return `${hasMoved(status, map) ? "was " : ""}${whole(status.systolic)} / ${whole(status.diastolic)}`;
+}
+
+// Where the monitor gives none, dashes would be read as a pulse that is lost.
+function showPulse(view, bed, status, map) {
+  const pulse = status ? bed.pulse : null;
+  const [name, number] = view.pulse.children;
+  view.pulse.hidden = !bed.gives_pulse;
+  setClass(view.pulse, "pulse", pulse == null && "is-none");
+  setText(name, pulse != null && hasMoved(status, map) ? "Pulse was" : "Pulse");
+  setText(number, whole(pulse));
 }
 
 function showFigures(view, bed, status) {
   const forecast = status?.forecast;
-  const isHigh = bed.alarms.some((alarm) => alarm.priority === "high");
+  const isHigh = alarmsOf(bed).some((alarm) => alarm.priority === "high");
   setClass(view.gauge, "gauge", { maybe: "low", risk: "medium" }[status?.level]);
   view.gauge.firstChild.style.width = gaugeAt(status?.low_fraction);
   setText(view.fraction, percent(status?.low_fraction, 1));
@@ -200,10 +217,15 @@ export function showTile(view, bed, state) {
   setText(view.map, whole(map));
   setClass(view.map, "map", map == null ? "is-none" : Math.round(map) <= bed.limits?.low_mmhg && "is-low");
   setText(view.detail, detailText(bed, isLive, status, map));
+  showPulse(view, bed, status, map);
   if (view.bed?.trend !== bed.trend) drawTrend(view, bed);
   showFigures(view, bed, status);
   const lastMap = status?.map == null && lastMeasured(bed, state.now);
-  showAlarms(view.alarms, alarmsOf(bed), { ...state, bed: bed.bed, elapsedS: bed.elapsed_s, lastMap });
+  const alarms = [...alarmsOf(bed), ...testsOf(bed)];
+  showAlarms(view.alarms, alarms, { ...state, bed: bed.bed, elapsedS: bed.elapsed_s, lastMap });
+  const label = `${hasPatient(bed) ? "Act on" : "Admit a patient to"} ${bed.bed}`;
+  if (view.act.ariaLabel !== label) view.act.ariaLabel = label;
+  setText(view.act, hasPatient(bed) ? "Act" : "Admit");
   view.act.disabled = state.stale;
   view.bed = bed;
 }

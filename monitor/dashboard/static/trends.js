@@ -1,4 +1,4 @@
-// A stay's minutes as four charts on one time axis, with a cursor.
+// A stay's minutes as charts on one time axis, with a cursor.
 
 import { box, followPointer, timeChart, topMmhg } from "./charts.js";
 import { clockOf } from "./clock.js";
@@ -24,8 +24,39 @@ function drawPressure(statuses, spans, axis, limits) {
     "limit",
   );
   chart.mark(limits.low_mmhg, limits.low_mmhg);
-  chart.trace(series(statuses, (status) => (status.care === "standby" ? null : status.map)));
+  chart.trace(series(statuses, (status) => measured(status, "map")));
   return chart;
+}
+
+// Each with the least range that it shows, so that a steady value looks steady, and the step of its ends.
+const OTHERS = [
+  { id: "chart-extremes", names: ["systolic", "diastolic"], least: [40, 120], step: 20, unit: "" },
+  { id: "chart-pulse", names: ["pulse"], least: [60, 100], step: 20, unit: "" },
+  { id: "chart-ppv", names: ["ppv"], least: [0, 20], step: 10, unit: "%" },
+];
+
+// In standby it is nobody's.
+const measured = (status, name) => (status.care === "standby" ? null : status[name]);
+const valuesOf = (statuses, names) =>
+  names.flatMap((name) => statuses.flatMap((status) => measured(status, name) ?? []));
+
+// A chart with nothing to show is left out, with its heading. Returns the rest.
+function makeRoom(statuses) {
+  const shown = OTHERS.filter(({ names }) => valuesOf(statuses, names).length);
+  for (const other of OTHERS)
+    for (const node of [byId(other.id), byId(other.id).previousElementSibling])
+      node.toggleAttribute("hidden", !shown.includes(other));
+  byId("bed").style.setProperty("--more-charts", String(shown.length));
+  return shown;
+}
+
+function drawOther({ id, names, least, step, unit }, statuses, axis) {
+  const values = valuesOf(statuses, names);
+  const low = Math.floor(Math.min(least[0], ...values) / step) * step;
+  const high = Math.ceil(Math.max(least[1], ...values) / step) * step;
+  const chart = timeChart(byId(id), axis, [low, high]);
+  for (const value of [low, high]) chart.tick(value, `${value}${unit}`);
+  for (const name of names) chart.trace(series(statuses, (status) => measured(status, name)));
 }
 
 function drawLowFraction(statuses, axis, limits) {
@@ -77,6 +108,8 @@ function describe(status, clock) {
     status.care !== "monitoring" && status.care,
     `MAP ${whole(status.map)}`,
     status.systolic && status.diastolic && `${whole(status.systolic)}/${whole(status.diastolic)}`,
+    status.pulse != null && `pulse ${whole(status.pulse)}`,
+    status.ppv != null && `variation ${whole(status.ppv)}%`,
     status.low_mmhg && `target ${status.low_mmhg}`,
     `time low ${percent(status.low_fraction)}`,
     ahead(status)?.chance != null && `chance ${chance(ahead(status).chance)}`,
@@ -87,6 +120,11 @@ function describe(status, clock) {
     .join(" · ");
 }
 
+export function clearTrends() {
+  makeRoom([]);
+  pick = () => null;
+}
+
 export function drawTrends(stay, limits, hours) {
   const endS = stay.statuses.at(-1)?.elapsed_s ?? 60;
   const beginS = Math.max(
@@ -95,6 +133,7 @@ export function drawTrends(stay, limits, hours) {
   );
   const axis = { fromS: beginS, toS: endS, clock: clockOf(stay.timeline) };
   const statuses = stay.statuses.filter((status) => status.elapsed_s > beginS);
+  for (const other of makeRoom(statuses)) drawOther(other, statuses, axis);
   const { x } = drawPressure(statuses, stay.spans, axis, limits);
   drawLowFraction(statuses, axis, limits);
   drawForecast(statuses, axis);

@@ -4,11 +4,13 @@ import { address, get } from "./api.js";
 import { box, followPointer, label, scale } from "./charts.js";
 import { openDialog } from "./dialogs.js";
 import { byId, dialog, setText, svg } from "./dom.js";
+import { liveRange, stripRange } from "./range.js";
 import { alarmName, sentence, whole } from "./words.js";
 
 const HZ = 125;
 const [AXIS_HEIGHT, TICK_S] = [18, 2];
-const [LEFT, RIGHT] = [44, 8];
+const [LEFT, RIGHT] = [44, 52];
+const [TICKS_MMHG, TICK_PIXELS] = [[10, 20, 40], 24];
 const PIXELS_A_SECOND = 95;
 const ERASED_S = 0.25;
 const FRAME_MS = 50;
@@ -27,26 +29,29 @@ function secondsOf({ elapsed_s: endS, quality, samples }) {
 }
 
 // Draws the times `from`..`to`. `place` gives each its share of the width, and may wrap round.
-function drawWave(root, seconds, [from, to], place, { targetMmhg = null, axisHeight = 0 }) {
+function drawWave(root, seconds, [from, to], place, { range, targetMmhg, axisHeight = 0 }) {
+  const [low, high] = range;
   const width = root.getBoundingClientRect().width;
   const height = root.getBoundingClientRect().height - axisHeight;
   const inView = Array.from(
     { length: Math.ceil(to) - Math.floor(from) },
     (_, at) => Math.floor(from) + at + 1,
   );
-  const good = inView.flatMap((endS) =>
-    seconds.get(endS)?.quality === "good" ? seconds.get(endS).samples : [],
-  );
-  const topMmhg = Math.min(Math.max(120, Math.ceil(Math.max(0, ...good) / 40) * 40), 280);
   const x = (time) => LEFT + place(time) * (width - LEFT - RIGHT);
-  const unclipped = scale(0, topMmhg, height - 8, 8);
+  const unclipped = scale(low, high, height - 8, 8);
   const y = (mmhg) => Math.min(Math.max(unclipped(mmhg), 1), height - 1);
   const level = (mmhg, className) =>
     svg("line", { x1: LEFT, x2: width - RIGHT, y1: y(mmhg), y2: y(mmhg), class: className });
   const nodes = [];
-  for (let mmhg = 0; mmhg <= topMmhg; mmhg += 40)
+  const tick = TICKS_MMHG.find((mmhg) => unclipped(0) - unclipped(mmhg) >= TICK_PIXELS) ?? 80;
+  for (let mmhg = Math.ceil(low / tick) * tick; mmhg <= high; mmhg += tick)
     nodes.push(level(mmhg, "grid"), label(LEFT - 6, y(mmhg) + 4, mmhg, "end"));
-  if (targetMmhg) nodes.push(level(targetMmhg, "limit"));
+  if (targetMmhg)
+    nodes.push(
+      box(LEFT, width - RIGHT, y(targetMmhg), y(low), "under-target"),
+      level(targetMmhg, "limit"),
+      label(width - RIGHT + 5, y(targetMmhg) + 4, targetMmhg),
+    );
 
   const paths = { trace: "", rejected: "" };
   let last = null; // the last point, if the line goes on from it
@@ -87,6 +92,7 @@ const sweep = {
   heardAt: 0,
   drawnAt: 0,
   targetMmhg: null,
+  range: null,
 };
 
 function hear(endS, second) {
@@ -124,7 +130,7 @@ function step(now) {
   setText(
     byId("wave-note"),
     hasWave
-      ? "mmHg, live; rejected seconds are marked"
+      ? "mmHg, live; the scale follows the wave; shaded under the target"
       : isRefused
         ? "NOT AVAILABLE"
         : "this monitor sends no wave",
@@ -141,9 +147,8 @@ function step(now) {
   if (isTooFast) sweep.drawnAt = now + STILL_MS;
   const acrossS = Math.min(Math.max(Math.round(root.clientWidth / PIXELS_A_SECOND), 4), 14);
   const fromS = Math.max(sweep.playedS - acrossS + ERASED_S, 0);
-  drawWave(root, sweep.seconds, [fromS, sweep.playedS], (time) => (time % acrossS) / acrossS, {
-    targetMmhg: sweep.targetMmhg,
-  });
+  sweep.range = liveRange([...sweep.seconds.values()], sweep.targetMmhg, sweep.range);
+  drawWave(root, sweep.seconds, [fromS, sweep.playedS], (time) => (time % acrossS) / acrossS, sweep);
 }
 requestAnimationFrame(step);
 
@@ -161,6 +166,7 @@ export function showWave(bed) {
     seconds: new Map(),
     newestS: 0,
     playedS: 0,
+    range: null,
     heardAt: performance.now(),
   });
   byId("wave").replaceChildren();
@@ -185,7 +191,7 @@ function drawAxis(root, lengthS) {
   }
 }
 
-export async function openStrip({ alarm, at }) {
+export async function openStrip({ alarm, at }, targetMmhg) {
   const root = byId("strip");
   setText(byId("strip-title"), `${alarmName(alarm)}, ${at.text}`);
   setText(byId("strip-readout"), "");
@@ -195,7 +201,10 @@ export async function openStrip({ alarm, at }) {
     const strip = await get("strip", { stay: alarm.stay, id: alarm.id, elapsed_s: alarm.elapsed_s });
     const [lengthS, endS] = [strip.quality.length, strip.elapsed_s];
     setText(byId("strip-note"), `The ${lengthS} seconds before the alarm, in mmHg. ${alarm.message}`);
-    drawWave(root, secondsOf(strip), [endS - lengthS, endS], scale(endS - lengthS, endS, 0, 1), {
+    const seconds = secondsOf(strip);
+    drawWave(root, seconds, [endS - lengthS, endS], scale(endS - lengthS, endS, 0, 1), {
+      range: stripRange([...seconds.values()], targetMmhg),
+      targetMmhg,
       axisHeight: AXIS_HEIGHT,
     });
     drawAxis(root, lengthS);

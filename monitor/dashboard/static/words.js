@@ -15,7 +15,8 @@ const NOT_LIVE = {
 export const notLiveText = (bed) => (NOT_LIVE[bed.not_live] ?? bed.not_live ?? "").toUpperCase();
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("-", " ");
 export const conditionName = (alarm) => session.condition_names[alarm.condition] ?? sentence(alarm.condition);
-export const alarmName = (alarm) => `${MARKS[alarm.priority] ?? "!"} ${conditionName(alarm)}`;
+export const alarmName = (alarm) =>
+  isTest(alarm) ? conditionName(alarm) : `${MARKS[alarm.priority] ?? "!"} ${conditionName(alarm)}`;
 export const whole = (value) => (value == null ? NONE : value.toFixed(0));
 export const percent = (share, digits = 0) => (share == null ? NONE : `${(share * 100).toFixed(digits)}%`);
 export const twoDigits = (number) => String(number).padStart(2, "0");
@@ -23,8 +24,15 @@ export const twoDigits = (number) => String(number).padStart(2, "0");
 export const calls = (alarm) => alarm.state === "raised" && alarm.priority !== "low";
 // Release 1.1.0 gives calls no id. There each event of a calling alarm may be a new call.
 export const callOf = (alarm) => alarm.call ?? `${alarm.id} ${alarm.seq}`;
-// The forecast has a place of its own.
-export const alarmsOf = (bed) => bed.alarms.filter((alarm) => alarm.kind !== "advisory");
+export const isTest = (alarm) => alarm.condition === "test";
+export const testsOf = (bed) => bed.alarms.filter(isTest);
+// The real ones. The forecast has a place of its own.
+export const alarmsOf = (bed) => bed.alarms.filter((alarm) => alarm.kind !== "advisory" && !isTest(alarm));
+// A test has neither the colour nor the mark of a priority.
+export const lookOf = (alarm) => (isTest(alarm) ? "test" : alarm.priority);
+export const isOfPlace = (alarm) => session.place_conditions.includes(alarm.condition);
+// An empty bed is listed while it has an alarm of its own.
+export const hasPatient = (bed) => Boolean(bed?.stay);
 export const isAlarming = (bed) => alarmsOf(bed).some((alarm) => alarm.priority !== "low");
 
 export function chance(share) {
