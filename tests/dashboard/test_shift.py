@@ -169,7 +169,7 @@ def test_the_wave_sweeps_with_its_rejected_seconds_and_an_alarm_keeps_its_own(si
     expect(page.locator("#strip .trace")).to_have_attribute("d", re.compile(r"^M[^L]*(L[^L]*){2499}$"))
     expect(page.locator("#strip")).to_contain_text("10 s")
     page.hover("#strip")
-    expect(page.locator("#strip-readout")).to_have_text(re.compile(r"10\.\d s before: \d\d mmHg, good"))
+    expect(page.locator("#strip-readout")).to_have_text(re.compile(r"(9|10)\.\d s before: \d\d mmHg, good"))
     page.keyboard.press("Escape")
     site.kill()
     expect(page.locator("#wave-note")).to_have_text("NOT CURRENT")

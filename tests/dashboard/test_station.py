@@ -165,7 +165,7 @@ def test_tiles_mislead_neither_on_a_tablet_nor_when_grey(ward, page):
     page.set_viewport_size({"width": 768, "height": 1024})
     visit(ward, page)
     wait_for(lambda: page.locator("[data-bed=ICU-2]").bounding_box()["width"] < 225)
-    expect(page.locator("[data-bed=ICU-2] .chip")).to_have_text([re.compile("PAUSED"), "Target 65"])
+    expect(page.locator("[data-bed=ICU-2] .chip:visible")).to_have_text([re.compile("PAUSED"), "Target 65"])
     assert page.locator("[data-bed=ICU-2] .trend").bounding_box()["height"] >= 40
     expect(page.locator("[data-bed=ICU-12] .headline")).to_have_text("High pressure")
     assert style("[data-bed=ICU-12] .map", "color") != style("[data-bed=ICU-15] .map", "color")

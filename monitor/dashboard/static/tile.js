@@ -41,7 +41,7 @@ export function makeTile(name) {
     map: el("span", "map"),
     detail: el("span", "detail"),
     pulse: el("div", "pulse", el("small"), el("b")),
-    test: el("span", "chip test", "TEST"),
+    test: el("span", "chip test"),
     target: el("span", "chip target"),
     state: el("span", "chip state"),
     under: svg("rect", { class: "under", width: 100, height: 100 }),
@@ -173,7 +173,7 @@ function showHeading(view, bed, { now, stale }, status, map) {
   ];
   setText(view.target, own.filter(Boolean).join(" · "));
   view.demo.hidden = !bed.status?.demo;
-  view.test.hidden = !testsOf(bed).length;
+  setText(view.test, testsOf(bed).length ? "TEST" : "");
 }
 
 // The last minute's figures must not seem to contradict a MAP that has moved since.
