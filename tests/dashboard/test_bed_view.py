@@ -85,6 +85,7 @@ def test_the_scale_follows_the_patient_and_not_the_handling_of_the_line(ward, pa
     assert page.evaluate(RANGES, [step for step, _ in steps]) == [wanted for _, wanted in steps]
 
 
+@pytest.mark.drill
 def test_a_low_wave_and_its_strip_fill_their_charts_under_the_target(ward, page):
     send(ward, "Low", wave(130, 33, 20), 125, "waveform")
     visit(ward, page, "bed=Low")

@@ -69,7 +69,9 @@ def test_each_scenario_tells_its_story(scenario, conditions, kind):
     events = [event for batch in feed_ward(offline_ward(settings(quality={})), recording) for event in batch]
     if (scenario, kind) == ("disconnect", "waveform"):  # a numeric of 0 is only no value
         conditions = conditions | {"no-pulse"}
-    assert {alarm.condition for alarm in only(Alarm, events)} - {"maybe", "damping"} == conditions
+    if (scenario, kind) == ("damping", "waveform"):  # nor does a numeric show damping
+        conditions = {"damping"}
+    assert {alarm.condition for alarm in only(Alarm, events)} - {"maybe"} == conditions
     assert all(status.demo for status in only(Status, events))
     if (scenario, kind) == ("artefacts", "waveform"):
         assert {q for s in only(Status, events) for q in s.quality} >= {"flush", "zeroing", "no-pulse"}
