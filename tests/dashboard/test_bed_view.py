@@ -119,6 +119,7 @@ def test_a_tile_of_any_size_shows_the_pulse_until_the_wave_or_the_ward_is_lost(w
     expect(pulse).to_have_text("--")
 
 
+@pytest.mark.drill
 def test_the_bed_view_has_a_chart_for_each_value_that_the_stay_has(ward, page):
     beats = wave(180, heart_rate=120)
     send(ward, "Wave", np.r_[beats, np.full(125 * 60, np.nan), beats, wave(5)], 125, "waveform")
