@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-HOW_TO_GET = "pip install neurokit2"
+HOW_TO_GET = "pip install '.[bench]'"
 
 
 def neurokit_peaks() -> Callable[[np.ndarray, float], np.ndarray] | None:

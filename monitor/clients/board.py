@@ -65,6 +65,8 @@ class BedView:
     """The bed's own alarms, which say nothing of the patient."""
     ranked_mmhg: float | None = None
     """The last MAP, less its small swings, or two like patients would keep changing places."""
+    pulseless_s: int = 0
+    """When `no-pulse` was last heard of, in elapsed time."""
 
     @property
     def stay(self) -> str:
@@ -114,6 +116,18 @@ class BedView:
         if self.has_seconds:
             return fmean(self.recent) if self.recent else None
         return self.status.map if self.status else None
+
+    @property
+    def pulse(self) -> float | None:
+        """The last minute's, unless anything casts doubt on its being the pulse now."""
+        status, doubts = self.status, ("no-pulse", "frozen", "feed-late")
+        if status is None or status.care == "standby" or self.not_live or self.mmhg is None:
+            return None
+        is_doubted = any(alarm.condition in doubts for alarm in self.open_alarms.values())
+        is_old = self.latest.elapsed_s > status.elapsed_s + 60
+        # Chest compressions end `no-pulse`, and must not bring back the pulse from before the arrest.
+        is_from_before = self.pulseless_s > status.elapsed_s - 60
+        return None if is_doubted or is_old or is_from_before else status.pulse
 
     def _is_low(self, mmhg: float | None) -> bool:
         return bool(mmhg and self.target_mmhg and mmhg < self.target_mmhg + 0.5)
@@ -252,6 +266,8 @@ class Board:
             bed.status = message
         elif isinstance(message, Alarm):
             _follow(bed.open_alarms, message)
+            if message.condition == "no-pulse":
+                bed.pulseless_s = message.elapsed_s
         elif isinstance(message, Care):
             bed.care = message
         elif message.state == "discharged":

@@ -52,9 +52,11 @@ def demo(
         long_run = ["--minutes", "10080", "--wait", "300"]
         # In real time, so that its wave sweeps, and some seconds before a blood sample is drawn.
         live = ["--prefix", "live-", "--scenario", "artefacts", "--ago", "2070"]
+        damping = ["--prefix", "damped-", "--scenario", "damping"]
         commands = {
             "daemon": ["serve", "--state", str(folder)],
             "ward": ["simulate", "--beds", str(beds), "--speed", speed, *long_run],
+            "damping line": ["simulate", "--beds", "1", "--speed", speed, *damping, *long_run],
             "live bed": ["simulate", "--beds", "1", *live, *long_run],
             "dashboard": ["dashboard", "--port", str(page_port)],
         }

@@ -149,6 +149,8 @@ class Follower:
             map=None if not_live else bed.mmhg,
             quality=bed.second.quality if bed.second and bed.has_seconds else None,
             low_now=bed.is_low_now and not trouble,
+            pulse=None if trouble else bed.pulse,
+            gives_pulse=any(status.pulse is not None for status in extra.statuses),
             status=bed.shown_status(is_current=not trouble),
             care=bed.care,
             alarms=bed.alarms,

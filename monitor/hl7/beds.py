@@ -259,7 +259,8 @@ class BedFeed:
             return "not used: its time is covered"
         sender, rate_hz = _sender(reading.origin, lane.number, lane.monitor), 1 / min(seconds, MAX_PERIOD_S)
         header = _header(reading.origin, sender, "mean", rate_hz, begin_us, self._intervals.patience_us)
-        out += header.packets(0, pressures(reading)[None])
+        values = pressures(reading) if math.isnan(reading.pulse) else np.r_[pressures(reading), reading.pulse]
+        out += header.packets(0, values[None])
         return "used"
 
     def miss_the_line(

@@ -1,6 +1,8 @@
 """The pulse, the trends, the wave's scale and a bed's own alarms, in a real browser on one quiet ward."""
 
 import re
+import socket
+import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
@@ -12,7 +14,9 @@ from monitor.clients.control import RawControl
 from monitor.clients.reporter import Reporter
 from monitor.protocol.control import PartReport, StartTest
 from monitor.review.figures import PPV_CONDITIONS
+from tests.gateways import MMHG, obx, result
 from tests.harness import Site, wait_for
+from tests.hl7.test_listener import exchange
 from tests.wards import flat, minutes, wave
 from tests.web import call
 
@@ -187,3 +191,15 @@ def test_an_empty_bed_with_an_alarm_offers_only_to_admit_and_is_in_no_hand_over(
     ward.raw.standby("Empty", "Nurse A")
     listener.send(PartReport("hl7"))
     expect(page.locator(".call")).to_have_count(0)
+
+
+def test_a_tile_with_no_line_gives_the_cuffs_pressure_as_the_cuffs(ward, page):
+    began_s = int(time.time()) - 200
+    with socket.create_connection(("127.0.0.1", ward.listener("hl7")[1]), 30) as gateway:
+        for second in range(0, 200, 5):
+            row = 81 if second < 100 else obx("150303^^MDC", 38, MMHG)
+            exchange(gateway, result(began_s + second, row, bed="Cuffed"))
+    visit(ward, page)
+    expect(page.locator(".tile", has_text="Cuffed")).to_contain_text(
+        re.compile(r"!!! No arterial line.*cuff 38, ")
+    )

@@ -8,6 +8,7 @@ from monitor.hl7.framing import Frame
 from monitor.hl7.translator import Translator
 from monitor.settings.schema import Hl7
 from tests.gateways import obx, result, utc
+from tests.wards import Rig
 
 T = 1_800_000_000
 LINE, OXIMETER, ECG = obx("149522^^MDC", 71), obx("149530^^MDC", 72), obx("147842^^MDC", 73)
@@ -36,3 +37,11 @@ def test_the_best_rate_of_the_same_bed_and_time_goes_with_a_numeric_and_none_is_
     outcome = Translator(Hl7(), lambda: True).take(Frame(result(T, 80, *rows, bed="A")), T, T * 10**6)
     (reading,) = outcome.results.readings
     assert (outcome.code, reading.pulse) == ("AA", pytest.approx(pulse, nan_ok=True))
+
+
+def test_it_becomes_the_minutes_pulse():
+    translator, rig = Translator(Hl7(), lambda: True), Rig()
+    for at_s in range(T, T + 130):
+        rows = [ECG] * (at_s < T + 60)
+        rig.take(translator.take(Frame(result(at_s, 80, *rows, bed="A")), at_s, at_s * 10**6).packets)
+    assert [(status.map, status.pulse) for status in rig.statuses] == [(80, 73), (80, None)]

@@ -32,6 +32,11 @@ function makeRow(id) {
 
 function ageText(alarm, { now, stale, elapsedS = 0, lastMap = null }) {
   if (stale) return "last known";
+  if (alarm.cuff_map != null) {
+    const takenS = Date.parse(alarm.cuff_at) / 1000;
+    const newestS = Date.parse(alarm.time) / 1000 + elapsedS - alarm.elapsed_s; // by the monitor's clock
+    return `cuff ${whole(alarm.cuff_map)}, ${duration(Math.max(now, newestS) - takenS)} ago`;
+  }
   if (lastMap && alarm.kind === "physiological")
     return `was ${whole(lastMap.mmhg)}, ${duration(lastMap.ageS)} ago`;
   return duration(alarm.raised_at ? now - Date.parse(alarm.raised_at) / 1000 : elapsedS - alarm.raised_s);
