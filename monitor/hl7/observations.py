@@ -80,6 +80,8 @@ class Findings:
     cuffs: list[CuffReading] = field(default_factory=list)
     refused: dict[str, str] = field(default_factory=dict)
     """Why, for each real bed of which an arterial row was refused."""
+    refused_us: dict[str, int] = field(default_factory=dict)
+    """And for when, where that can be read."""
     notes: list[Note] = field(default_factory=list)
     unmatched_identifier: Note | None = None
     faults: list[str] = field(default_factory=list)
@@ -174,7 +176,7 @@ class Reader:
         self._pulses: list[tuple[int, _Group, Segment]] = []
 
     def read(self) -> Findings:
-        found, ambiguous, heard = self._found, dict[str, Segment](), dict[Origin, Stamp]()
+        found, ambiguous, heard = self._found, dict[str, tuple[_Group, Segment]](), dict[Origin, Stamp]()
         for group in _groups(self._message):
             bed, kinds = "", [_kind_of(row, self._profile) for row in group.rows]
             with suppress(UnusableError):
@@ -186,11 +188,11 @@ class Reader:
                     outcome = self._take(group, row, kind, kinds)
                 except UnusableError as error:
                     outcome = f"refused: {error}"
-                    self._refuse(bed, row, str(error))
+                    self._refuse(bed, group, row, str(error))
                 if outcome:
                     found.notes.append(Note(bed, kind.label, outcome))
                 if isinstance(kind.meaning, Unread) and kind.meaning.part:
-                    ambiguous[bed] = row
+                    ambiguous[bed] = group, row
                 if kind.beside in PULSES and len(self._pulses) < MAX_PULSE_ROWS:
                     self._pulses.append((PULSES.index(kind.beside), group, row))
             self._read_cuff(group, kinds)
@@ -200,10 +202,10 @@ class Reader:
         found.without_a_line = [
             (origin, stamp) for origin, stamp in heard.items() if origin.bed not in has_line
         ]
-        for bed, row in ambiguous.items():
+        for bed, (group, row) in ambiguous.items():
             if bed not in has_line and f"{bed} (demo)" not in has_line:
                 why = "OBX-3 is ambiguous: it may be a cuff or another pressure. A profile can choose"
-                self._refuse(bed, row, why)
+                self._refuse(bed, group, row, why)
         return found
 
     def beds(self, only_with_a_line: bool) -> set[str]:
@@ -223,10 +225,12 @@ class Reader:
     def _is_demo(self, row: Segment) -> bool:
         return self._message.is_for_testing or bool(values.flags(row) & {"DEMO", "TEST"})
 
-    def _refuse(self, bed: str, row: Segment, why: str) -> None:
+    def _refuse(self, bed: str, group: _Group, row: Segment, why: str) -> None:
         self._found.faults.append(why)
         if not self._is_demo(row):
             self._found.refused.setdefault(bed, why)
+            with suppress(UnusableError):
+                self._found.refused_us[bed] = self._stamp(group, None).us
 
     def _add_pulses(self, numerics: list[Reading]) -> None:
         """Each gets the best, and then the nearest. A fault in one is no reason to refuse a message."""

@@ -45,7 +45,7 @@ class Refusals:
             runs[name] = _Run(reason, reason, now, False, not_before)
         else:  # two faults in turn must not change an alarm's words with every message
             shown = reason if reason == last.latest_reason else last.reason
-            runs[name] = _Run(shown, reason, now, True, last.not_before)
+            runs[name] = _Run(shown, reason, now, True, min(last.not_before, not_before))
 
     def end(self, bed: str) -> None:
         self._runs.pop(bed, None)

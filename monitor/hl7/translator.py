@@ -52,6 +52,8 @@ class _Bed:
     why_not: str | None = None
     """Why it is not monitored, if it is not."""
     value_stands_until: float = -math.inf
+    value_stands_until_us: float = math.inf
+    """The same by its monitor's clock, since messages may come faster than they were made."""
     cuff: LatestCuff = field(default_factory=LatestCuff)
 
 
@@ -210,6 +212,13 @@ class Translator:
             outcome.notes += [Note(origin.bed, label, result) for label in reading.labels]
         for origin, stamp in found.without_a_line:
             self._miss_the_line(origin, stamp, interval_s, now, outcome)
+        for name, at_us in (
+            *found.refused_us.items(),
+            *((cuff.origin.bed, cuff.sent_us) for cuff in found.cuffs),
+        ):
+            if (bed := self._beds.get(name)) and name not in used and at_us > bed.value_stands_until_us:
+                bed.value_stands_until = min(bed.value_stands_until, now)
+                bed.cuff.line = "unusable" if bed.cuff.line == "in use" else bed.cuff.line
         for name, why in found.refused.items():
             if name not in used:
                 self._refuse(name, why, now)
@@ -256,7 +265,9 @@ class Translator:
         bed.cuff.line = "in use" if is_joined or has_value(reading) else "unusable"
         is_used = is_joined or bool(reading.labels and (reading.rate_hz or pressures(reading)[0] > -math.inf))
         if is_used:
-            bed.value_stands_until = now + max(1.25 * feed.pace_us / SECOND, STANDS_S)
+            stands_s = max(1.25 * feed.pace_us / SECOND, STANDS_S)
+            bed.value_stands_until = now + stands_s
+            bed.value_stands_until_us = reading.stamp.us + stands_s * SECOND
             self._refusals.end(origin.bed)
         return result, is_used
 

@@ -80,7 +80,9 @@ class Intake:
         if span.end_us - span.slack_us > at.stay.slot.until_us:
             return False
         packet["duplicates"], packet["is_compared"] = packet["count"], False
-        packet["reviewed"] = at is not here or all(gap.is_sure for gap in wanted)
+        packet["reviewed"] = at is not here or all(
+            gap.is_sure and gaps.is_own(at.stay, gap, packet) for gap in wanted
+        )
         packet["valid_s"], packet["own_mmhg"] = (
             (span.end_us - span.begin_us) / 1e6 * (packet["mmhg"] > 0),
             packet["mmhg"],

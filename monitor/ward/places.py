@@ -89,7 +89,8 @@ def _why_no_matter(bed: Bed | None) -> str | None:
     stay = bed.stay if bed else None
     if stay and stay.care.state is STANDBY:
         return "The bed is in standby"
-    return "The bed is monitored" if stay and stay.has_signal and not stay.is_vacant else None
+    is_monitored = stay and stay.has_signal and not (stay.is_vacant or stay.source.is_late)
+    return "The bed is monitored" if is_monitored else None
 
 
 def _begin_refused(at: Moment, why: str) -> None:

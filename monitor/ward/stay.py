@@ -186,6 +186,15 @@ class Measured(Struct, omit_defaults=True):
     def leave_bed(self) -> None:
         self.status = self.last_minute = None
 
+    def note_late(self, mmhg: float, at: datetime) -> None:
+        """Late data may be newer than the last minute that was measured. It cannot make that look better."""
+        if (
+            self.last_map is None
+            or self.last_map_at is None
+            or (at > self.last_map_at and mmhg <= self.last_map)
+        ):
+            self.last_map, self.last_map_at = mmhg, at
+
     def start_window(self) -> None:
         self.risk_s = None
 

@@ -83,14 +83,18 @@ def test_nothing_is_sent_while_the_line_works_and_the_last_reading_when_it_goes(
     assert told([80, cuff(50, -9)], [80], [80], *[[HEART_RATE]] * 5) == [(5, -9, 50)]
 
 
-def test_a_repeated_reading_is_sent_once_with_its_own_time():
+def test_a_repeated_reading_is_not_sent_with_each_message_and_has_its_own_time():
     minutes = [[80], [80], *[[cuff(38, 1)]] * 4, *[[cuff(38, 6)]] * 3]
-    assert told(*minutes) == [(4, 1, 38), (6, 6, 38)]
+    assert told(*minutes) == [
+        (3, 1, 38),
+        (4, 1, 38),
+        (6, 6, 38),
+    ]  # when the line is overdue, and when it is gone
 
 
 def test_with_no_time_of_its_own_it_is_as_old_as_its_first_message():
     minutes = [[80, cuff(38)], [80, cuff(38)], *[[cuff(38)]] * 9, [cuff(39)], *[[HEART_RATE]] * 9, [cuff(39)]]
-    assert told(*minutes) == [(4, 0, 38), (11, 11, 39), (21, 21, 39)]
+    assert told(*minutes) == [(3, 0, 38), (4, 0, 38), (11, 11, 39), (21, 21, 39)]
 
 
 @pytest.mark.parametrize("line", [ZEROED, 0, obx("150035", "", status="X"), obx("150039", "bad")])
@@ -114,3 +118,11 @@ def test_the_last_patients_reading_is_not_sent_for_the_next():
 def test_a_demo_reading_is_for_the_demo_bed():
     *_, last = sent(*[[cuff(38)]] * 3, processing="D")
     assert [(one.bed, one.demo) for one in cuffs(last)] == [("A (demo)", True)]
+
+
+def test_the_first_reading_after_the_line_is_overdue_is_sent():
+    translator = Translator(Hl7(), lambda: True)
+    for minute, row in ((0, 80), (1, 80), (2, 80), (22, cuff(38))):
+        body = result(T + 60 * minute, row, bed="A")
+        packets = translator.take(Frame(body), 0.0, (T + 1320) * 10**6).packets
+    assert [one.map_mmhg for one in cuffs(packets)] == [38]

@@ -146,3 +146,11 @@ def test_also_in_a_wave():
     rows = [row.replace(".", ",") for row in wave_rows(wave(60, 40, 30, 60, 25), 25.0)]
     assert (bench := Bench()).send([result(T, *rows, bed="A")], now=T + 60) == {"AA"}
     assert bench.maps("A") == [40]
+
+
+def test_a_bed_that_turns_bad_is_listed_also_when_its_messages_come_all_at_once():
+    translator = Translator(Hl7(), lambda: True)
+    for n, make in enumerate([says(80)] * 10 + [says(BAD)] * 5):
+        (frame,) = Framer(4096).take(wrap(make(T + 60 * n)))
+        translator.take(frame, 0.0, (T + 900) * 10**6)
+    assert list(translator.refused(0.0)) == ["A"]

@@ -185,10 +185,19 @@ def test_it_is_still_heard_when_the_monitors_clock_has_been_set_back():
     assert called(cuff(unit, 38, ago_s=HOUR)) == "high"
 
 
-@pytest.mark.parametrize("whose", [{"patient": BOB}, {"patient": NOBODY}, {"demo": True}, {"bed": "B"}])
+@pytest.mark.parametrize("whose", [{"patient": BOB}, {"demo": True}, {"bed": "B"}])
 def test_it_must_be_this_patients_and_opens_no_bed(whose):
     unit = cuff(line_out(), 38, **whose)
     assert (unit.news, unit.refusal, "B" in unit.ward.beds.by_name) == ([], None, False)
+
+
+def test_one_that_names_nobody_is_the_beds_patients():
+    assert called(cuff(line_out(), 38, patient=NOBODY)) == "high"
+
+
+def test_one_that_came_just_before_the_feed_stopped_calls_when_that_is_noticed():
+    unit = cuff(Unit().run(120, 60, A=(ANN, 81)), 38)
+    assert (unit.calling("A"), called(unit.wait(70), "feed-silent")) == (set(), "high")
 
 
 def test_one_from_before_the_admission_or_for_an_empty_bed_is_nobodys():

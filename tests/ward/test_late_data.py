@@ -227,21 +227,33 @@ def test_an_hour_later_nothing_of_it_is_stored():
     ("signal", "is_theirs"),
     [
         (minute(55, sender=OTHER_CONNECTION), True),
-        (minute(55, sender=7), False),
+        (minute(55, sender=7), True),
         (minute(55, sender=0), False),
         (minute(55, BOB, sender=ANN + 1), False),
         (minute(55, NOBODY, sender=ANN + 1), False),
         (minute(55, demo=True), False),
     ],
 )
-def test_it_must_be_from_this_patients_own_monitor(signal, is_theirs):
+def test_it_must_be_this_patients_own(signal, is_theirs):
     unit = outage().deliver(*packets(signal, 10, 38))
     assert seconds_in(unit) == (1800 if is_theirs else 120)
 
 
-def test_or_from_the_one_that_sent_before_the_gap():
-    unit = live(Unit(), 10, 80).wait(28 * 60).run(60, 60, A=minute(55, sender=7))
-    assert unit.deliver(*packets(minute(55), 10, 38)).open("A") == {"episode"}
+@pytest.mark.parametrize(("sender", "is_theirs"), [(5, True), (7, True), (9, False)])
+def test_with_no_identifier_it_must_be_from_the_monitor_that_sent_before_the_gap_or_after(sender, is_theirs):
+    unit = Unit().run(600, 60, A=minute(80, NOBODY, sender=5)).wait(28 * 60)
+    unit.run(60, 60, A=minute(55, NOBODY, sender=7)).deliver(
+        *packets(minute(55, NOBODY, sender=sender), 10, 38)
+    )
+    assert ("episode" in unit.open("A")) == is_theirs
+
+
+def test_the_last_map_that_an_alarm_gives_is_a_late_one_if_that_is_newer_and_lower():
+    unit = (
+        live(Unit(), 10, 80).wait(300).run(60, 60, A=minute(NO_VALUE)).deliver(*packets(minute(38), 10, 15))
+    )
+    assert unit.alarm("severe", "A").message.count("last measured") == 1
+    assert "last measured as 38 mmHg, at 2027-01-15 08:15" in unit.alarm("severe", "A").message
 
 
 def test_none_is_taken_while_two_senders_disagree():

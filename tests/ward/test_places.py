@@ -175,6 +175,14 @@ def test_it_calls_only_while_nothing_else_monitors_the_bed():
     assert said(rig.refuse(COMMAS)) == [("refused", "cleared", "The bed is monitored")]
 
 
+def test_a_bed_whose_last_values_came_late_is_not_monitored():
+    rig = Rig()
+    rig.bedside(0, 80, now=600)
+    rig.check_feeds(602.5)
+    assert list(rig.shown()) == ["feed-late"]
+    assert rig.refuse(COMMAS)[0].calls
+
+
 def test_an_empty_bed_whose_monitor_is_heard_is_not_monitored():
     rig = monitored()
     rig.act("discharge")

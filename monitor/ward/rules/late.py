@@ -32,7 +32,8 @@ def _describe(condition: str, stay: Stay, row: Row, settings: Settings) -> str:
     else:
         what = pressure.describe(condition, stay, _minute(stay, row, settings))
     when = in_full(stay, min(row.elapsed_s, stay.slot.elapsed_s))
-    return f"Late data, for {when}: {what}. {last_measured(stay)}"
+    since = f". {last_measured(stay)}" if stay.has_signal else ""  # with none, the book adds that
+    return f"Late data, for {when}: {what}{since}"
 
 
 def still_open(stay: Stay, rows: Iterable[Row], until_s: int, settings: Settings) -> Found:

@@ -1,13 +1,14 @@
 """Late data. It fills the window's gaps and may raise an alarm, but never ends, eases or delays one."""
 
 from collections.abc import Callable
+from statistics import fmean
 
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from kernels.layout import DEEP, KEPT_MIN, MINUTE, WAVEFORM
-from monitor.protocol.packets import header_of
+from monitor.protocol.packets import from_us, header_of
 from monitor.settings.schema import Settings
 from monitor.ward.bed import Moment
 from monitor.ward.book import story
@@ -52,6 +53,9 @@ class Backlog:
         frames = gaps.with_lead_in(stay, frame) if header_of(frame)["kind"] == WAVEFORM else [frame]
         filled = gaps.fill(stay, wanted, self._scratch.seconds(stay, frames), at.elapsed_s - self.reach_s)
         if low := [second for second, mmhg in filled.items() if mmhg < stay.care.limits.low_mmhg + 0.5]:
+            newest = [mmhg for second, mmhg in filled.items() if second // 60 == max(filled) // 60]
+            end = from_us(stay.slot.origin_us + (max(filled) + 1) * 1_000_000)
+            stay.measured.note_late(round(fmean(newest), 2), end)
             stop = -(-at.elapsed_s // 60)
             first = stop - min(self._kept_min + self._settings.episode.window_min, KEPT_MIN)
             history = _history(stay, first, stop, self._settings.window.length_s)

@@ -24,10 +24,10 @@ class Taken(NamedTuple):
 
 def _is_theirs(at: Moment, notice: Cuff) -> bool:
     stay = at.stay
-    is_named = notice.patient == stay.slot.patient or notice.patient in stay.patient.known_as[:1]
+    is_no_other = notice.patient in (0, stay.slot.patient, *stay.patient.known_as[:1])
     # The stay's origin is its first sample, or until then its admission.
     since_us = max([stay.slot.origin_us, *(one.until_us for one in at.bed.earlier_stays)])
-    return is_named and notice.demo == stay.slot.is_demo and notice.at_us >= since_us
+    return is_no_other and notice.demo == stay.slot.is_demo and notice.at_us >= since_us
 
 
 def _is_news(stay: Stay, notice: Cuff, value: CuffValue, wall_s: float) -> bool:

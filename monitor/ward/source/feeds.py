@@ -1,12 +1,13 @@
 """Whether each source is silent, late or without a line. The caller brings the clocks' readings."""
 
 from datetime import datetime
+from functools import partial
 
 from monitor.protocol.events import Event
 from monitor.protocol.notices import Pace
 from monitor.settings.schema import Settings
 from monitor.ward.bed import Bed, Moment
-from monitor.ward.book import alarms
+from monitor.ward.book import alarms, cuff_calls
 from monitor.ward.engine import Engine
 from monitor.ward.rules import feed
 from monitor.ward.source import gaps
@@ -57,6 +58,7 @@ def start_running(stay: Stay) -> None:
 class Feeds:
     def __init__(self, settings: Settings, by_slot: dict[int, Bed], engine: Engine) -> None:
         self._settings, self._by_slot, self._engine = settings.alarms, by_slot, engine
+        self._follow_cuff = partial(cuff_calls.follow, settings=settings)
         # The slots to look at, so that no tick or batch goes through the whole ward.
         self.silent: set[int] = set()
         self._late: set[int] = set()
@@ -109,6 +111,8 @@ class Feeds:
         at.stay.source.is_silent = True
         self.silent.add(at.stay.slot.number)
         alarms.enter(at, feed.silence(at.stay, why), wall)
+        if not at.stay.care.pause:  # which the next reading would end, if this one had not been told
+            self._follow_cuff(at)
 
     def hear(self, at: Moment, why: str | None = None) -> None:
         at.stay.source.is_silent = False

@@ -24,6 +24,11 @@ def is_same_monitor(sender: int, other: int) -> bool:
     return bool(sender and other) and not (sender ^ other) & MONITOR_BITS
 
 
+def is_own(stay: Stay, gap: Gap, packet: Record) -> bool:
+    """Whether it is from the monitor that sent before the gap, or that sends now."""
+    return any(is_same_monitor(int(packet["sender"]), sender) for sender in (gap.sender, stay.slot.sender))
+
+
 def _elapsed_s(stay: Stay, moment_us: int) -> float:
     return (moment_us - stay.slot.origin_us) / 1e6
 
@@ -86,7 +91,7 @@ def _theirs_from_s(at: Moment, patient: int) -> float:
 
 def open_to(at: Moment, packet: Record, span: Span, is_their_bed: bool) -> list[Gap]:
     """The gaps that this packet reaches, if it is the patient's own."""
-    stay, slot, patient, sender = at.stay, at.stay.slot, int(packet["patient"]), int(packet["sender"])
+    stay, slot, patient = at.stay, at.stay.slot, int(packet["patient"])
     begin_s, end_s = _elapsed_s(stay, span.begin_us), _elapsed_s(stay, span.end_us)
     is_theirs = patient == slot.patient or patient in stay.patient.known_as[:1]
     if not is_theirs or packet["demo"] != slot.is_demo or packet["no_line"] or stay.source.is_contested:
@@ -97,7 +102,8 @@ def open_to(at: Moment, packet: Record, span: Span, is_their_bed: bool) -> list[
         gap
         for gap in stay.source.gaps
         if gap.begin_s < end_s and begin_s < gap.end_s and not slot.is_sealed(gap.begin_s)
-        if is_same_monitor(sender, gap.sender) or is_same_monitor(sender, slot.sender)
+        # A gateway's store may send under a name of its own. With no identifier, only the name tells.
+        if patient or is_own(stay, gap, packet)
     ]
 
 
