@@ -4,11 +4,12 @@ import os
 import queue
 import shutil
 import socket
+import sqlite3
 import struct
 import subprocess
 import threading
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -114,3 +115,9 @@ def relayed(site, *names):
         site.callback(relay.close)
     direct = {name: getattr(site.endpoints, name) for name in ("ingest", "events", "control")}
     return Endpoints(**direct | {name: relay.endpoint for name, relay in relays.items()}), *relays.values()
+
+
+def stored_window(journal):
+    """The bytes of its one patient's window, for a test to damage."""
+    with closing(sqlite3.connect(f"{journal.as_uri()}?immutable=1", uri=True)) as db:
+        return db.execute("SELECT window FROM beds WHERE name != '*'").fetchone()[0]

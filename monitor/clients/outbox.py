@@ -17,7 +17,8 @@ TICK_S = 0.02
 RETRY_S = 0.2
 HANDSHAKE_S = 3.0
 UNANSWERED_S = 30.0  # three times the daemon's longest wait between confirmations
-ANSWER_S = 0.5  # how long pressures may wait to learn whether the daemon takes a pulse with them
+# To learn whether the daemon takes a pulse. Until it has answered, it would have read no pressures either.
+ANSWER_S = 10.0
 WARN_EVERY_S = 10.0
 
 _HANDSHAKE_FAULTS = {

@@ -27,8 +27,7 @@ def sent_through(site):
     return [status.pulse for status in statuses]
 
 
-def test_todays_daemon_gets_the_pulse(site, monkeypatch):
-    monkeypatch.setattr("monitor.clients.outbox.ANSWER_S", 60)  # on however slow a machine
+def test_todays_daemon_gets_the_pulse(site):
     site.serve()
     assert sent_through(site) == [70, None, 72, 73, 70, 71, 72, 73]
     assert site.control().health().refused_packets == 0

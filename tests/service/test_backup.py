@@ -8,7 +8,7 @@ import pytest
 
 from monitor import Link, Status, Subscriber
 from monitor.service.database import FILE
-from tests.faults import relayed
+from tests.faults import relayed, stored_window
 from tests.harness import having, listen, run
 from tests.wards import NOON, minutes, only
 
@@ -131,8 +131,8 @@ def test_a_bad_copy_is_refused_and_nothing_is_overwritten(site, tmp_path):
     before = (site.state / FILE).read_bytes()
     assert run("backup", copy, "--state", site.state).returncode == 0
     assert (copy.stat().st_mode & 0o777, "exists already" in fails("backup", copy)) == (0o600, True)
-    whole = copy.read_bytes()
-    for spoilt in (b"", b"notes", whole[: len(whole) // 2], whole.replace(bytes([40]) * 900, bytes(900))):
+    window, whole = stored_window(copy), copy.read_bytes()
+    for spoilt in (b"", b"notes", whole[: len(whole) // 2], whole.replace(window, bytes(len(window)))):
         copy.write_bytes(spoilt)
         assert str(copy) in fails("restore", copy)
     assert (site.state / FILE).read_bytes() == before

@@ -16,6 +16,7 @@ import pytest
 from monitor import Alarm, FeedFullError, Link, MonitorError, Status
 from monitor.service import database
 from monitor.service.folder import read_contents
+from tests.faults import stored_window
 from tests.harness import analyze, having, json_lines, listen, wait_for
 from tests.wards import NOON, minutes, only
 
@@ -184,11 +185,11 @@ def stopped_with_a_severe_bed(site):
 @pytest.mark.parametrize(("where", "beds_left"), [("header", 0), ("events", 1), ("bed", 0)])
 def test_a_damaged_database_is_kept_and_monitoring_goes_on(site, where, beds_left):
     path = stopped_with_a_severe_bed(site)
-    damaged = bytearray(path.read_bytes())
+    window, damaged = stored_window(path), bytearray(path.read_bytes())
     at, size = {
         "header": (0, 100),
         "events": (damaged.index(b'"seq":150,') // 4096 * 4096, 4096),
-        "bed": (damaged.rindex(bytes([40]) * 1000), 10),
+        "bed": (damaged.rindex(window), 10),
     }[where]
     damaged[at : at + size] = b"\xee" * size
     path.write_bytes(damaged)
