@@ -188,11 +188,7 @@ class Measured(Struct, omit_defaults=True):
 
     def note_late(self, mmhg: float, at: datetime) -> None:
         """Late data may be newer than the last minute that was measured. It cannot make that look better."""
-        if (
-            self.last_map is None
-            or self.last_map_at is None
-            or (at > self.last_map_at and mmhg <= self.last_map)
-        ):
+        if self.last_map is None or (self.last_map_at and at >= self.last_map_at and mmhg <= self.last_map):
             self.last_map, self.last_map_at = mmhg, at
 
     def start_window(self) -> None:

@@ -4,6 +4,8 @@ import pytest
 
 from monitor.protocol.notices import Cuff
 from monitor.protocol.packets import notice_packet
+from monitor.ward.book import alarms
+from monitor.ward.rules.findings import Finding
 from monitor.ward.saving.beds import save_beds
 from tests.bedside import ANN, BOB, HOUR, NO_VALUE, NOBODY, Signal, T, Unit, no_line
 from tests.wards import WALL_S, Rig, calls
@@ -65,6 +67,8 @@ def test_a_display_gets_that_value_and_its_time_as_fields():
     alarm = unit.alarm("no-line", "A")
     assert (alarm.cuff_map, alarm.cuff_at.timestamp()) == (75, T + unit.t - 20)
     assert line_out().alarm("no-line", "A").cuff_map is None
+    alarms.enter(unit.ward.beds.occupied("A", []), Finding("frozen", True, "Found"))
+    assert unit.alarm("frozen", "A").cuff_map is None
 
 
 def test_nor_does_an_open_alarm_of_the_patient_which_the_cuff_neither_ends_nor_calls_again():

@@ -192,3 +192,21 @@ def test_an_hour_later_nothing_of_it_is_stored():
 
 
 # Whose
+
+
+def test_the_last_map_that_an_alarm_gives_is_a_late_one_if_that_is_newer_and_lower():
+    unit = (
+        live(Unit(), 10, 80).wait(300).run(60, 60, A=minute(NO_VALUE)).deliver(*packets(minute(38), 10, 15))
+    )
+    assert unit.alarm("severe", "A").message.count("last measured") == 1
+    assert "last measured as 38 mmHg, at 2027-01-15 08:15" in unit.alarm("severe", "A").message
+
+
+def test_that_also_holds_where_nothing_else_was_measured_or_in_the_same_minute():
+    unit = Unit().wait(300).run(60, 60, A=minute(NO_VALUE)).deliver(*packets(minute(38), 0, 5))
+    assert unit.alarm("severe", "A").last_map == 38
+    assert ", below 45. No signal now. MAP was" in unit.alarm("severe", "A").message
+
+    unit = Unit().run(100, A=(ANN, 80)).wait(20).run(5, A=(ANN, NO_VALUE))
+    unit.deliver(*packets(Signal(ANN, 30), 100 / 60, 2, 1))
+    assert "last measured as 30 mmHg" in unit.wait(10).alarm("feed-silent", "A").message

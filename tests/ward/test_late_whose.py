@@ -31,14 +31,6 @@ def test_with_no_identifier_it_must_be_from_the_monitor_that_sent_before_the_gap
     assert ("episode" in unit.open("A")) == is_theirs
 
 
-def test_the_last_map_that_an_alarm_gives_is_a_late_one_if_that_is_newer_and_lower():
-    unit = (
-        live(Unit(), 10, 80).wait(300).run(60, 60, A=minute(NO_VALUE)).deliver(*packets(minute(38), 10, 15))
-    )
-    assert unit.alarm("severe", "A").message.count("last measured") == 1
-    assert "last measured as 38 mmHg, at 2027-01-15 08:15" in unit.alarm("severe", "A").message
-
-
 def test_none_is_taken_while_two_senders_disagree():
     unit = outage(5, after=80).run(30, A=[(ANN, 80), Signal(ANN, 100, sender=7)])
     assert seconds_in(unit) == seconds_in(unit.deliver(*packets(minute(70), 10, 15)))
