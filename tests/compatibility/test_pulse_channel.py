@@ -38,7 +38,8 @@ def test_an_older_daemon_gets_every_pressure(site, release_1_1_0):
     assert sent_through(site) == [None] * 8
 
 
-def test_pressures_do_not_wait_for_an_answer_that_never_comes():
+def test_pressures_do_not_wait_for_an_answer_that_never_comes(monkeypatch):
+    monkeypatch.setattr("monitor.clients.outbox.ANSWER_S", 0.2)
     with zmq.Context() as context, context.socket(zmq.ROUTER) as mute:
         mute.linger, mute.rcvtimeo = 0, 30_000
         feed = Feed(Endpoints(ingest=f"tcp://127.0.0.1:{mute.bind_to_random_port('tcp://127.0.0.1')}"))
