@@ -14,7 +14,7 @@ NOTICE_S = 15.0  # for which a restart is shown
 MAX_PROCESSES = 200
 NOT_RUNNING = "it is not running"
 
-_NAMES = {"hl7": "the HL7 listener", "dashboard": "the dashboard", "hl7-out": "hl7-out"}
+NAMES = {"hl7": "the HL7 listener", "dashboard": "the dashboard", "hl7-out": "hl7-out"}
 _WITHOUT = {
     "hl7": ("no-listener", "The HL7 listener is not running: no bedside monitor is heard"),
     "dashboard": ("no-dashboard", "The dashboard is not running: the ward's screens show nothing"),
@@ -66,7 +66,7 @@ class Parts:
         gone = (one for one in self._heard.values() if WITHIN_S < now - one.at < WITHIN_S + NOTICE_S)
         again = sorted({one.report.part for one in gone if one.report.is_own} & running & self._expected)
         names = ["the daemon"] * (self._is_back and now - self._started < NOTICE_S) + [
-            _NAMES[one] for one in again
+            NAMES[one] for one in again
         ]
         said = f"Stopped, and started again: {', '.join(names)}"
         return verdicts | {"restarted": (True, said if names else None)}

@@ -16,7 +16,7 @@ from monitor.clients.connecting import KeyFile
 from monitor.clients.control import Control
 from monitor.errors import MonitorError
 from monitor.protocol.control import Health
-from monitor.service.parts import NOT_RUNNING
+from monitor.service.parts import NAMES, NOT_RUNNING
 from monitor.settings.endpoints import Endpoints, dial, host_and_port, local_host
 from monitor.settings.schema import Settings
 from monitor.unit.findings import Finding
@@ -29,7 +29,7 @@ LAUNCH_S = 3.0  # for a `run` that was started at the same moment
 YOUNG_S = 30.0  # by then each part has started, and hl7-out has told the daemon whether it can deliver
 RECENT_S = 600.0
 
-_NAMES = {DAEMON: "the daemon", "hl7": "the HL7 listener", "dashboard": "the dashboard", SENDER: "hl7-out"}
+_NAMES = {DAEMON: "the daemon"} | NAMES
 
 
 class _AbsentError(MonitorError):

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypedDict
 from msgspec import Struct, field
 
 from monitor.protocol.events import Alarm, Care, Event, Stream
-from monitor.protocol.packets import from_us
 from monitor.ward.slot import SavedSlot
 from monitor.ward.stay import Book, Stay
 
@@ -114,7 +113,7 @@ class Bed(Struct, omit_defaults=True, eq=False):
         stay = self.stay
         assert stay is not None
         elapsed_s = stay.slot.elapsed_s if elapsed_s is None else elapsed_s
-        return Moment(self, stay, elapsed_s, from_us(stay.slot.origin_us + elapsed_s * 1_000_000), out)
+        return Moment(self, stay, elapsed_s, stay.slot.time_at(elapsed_s), out)
 
 
 class Cause(NamedTuple):

@@ -1,7 +1,7 @@
 """One stay's rows in the kernels' arrays, behind named operations. Nothing here is copied elsewhere."""
 
 import math
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -124,6 +124,9 @@ class Slot:
     def late_s(self) -> float:
         """How late its newest sample came. NaN before the first of this run."""
         return float(self._live["late_s"])
+
+    def time_at(self, elapsed_s: int) -> datetime:
+        return from_us(self.origin_us + elapsed_s * 1_000_000)
 
     def rested_s(self, now: float) -> float:
         """Real time since the last new sample, counting any for which the daemon was down."""

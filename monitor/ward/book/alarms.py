@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from monitor.protocol.conditions import CONDITIONS
 from monitor.protocol.events import PRIORITIES, REMEMBERED_CALLS, Alarm
-from monitor.protocol.packets import from_us
 from monitor.ward.bed import Cause, Moment, short_hash
 from monitor.ward.rules.findings import Finding, last_measured
 from monitor.ward.stay import Stay
@@ -25,7 +24,7 @@ def as_it_stands(stay: Stay, alarm: Alarm) -> Alarm:
     """A patient's alarm whose signal has gone must not read as if it were being measured."""
     if alarm.kind == "technical":
         cuff = stay.source.cuff if CONDITIONS[alarm.condition].hides_signal else None
-        at = cuff and from_us(stay.slot.origin_us + cuff.at_s * 1_000_000)
+        at = cuff and stay.slot.time_at(cuff.at_s)
         return replace(alarm, cuff_map=cuff and cuff.mmhg, cuff_at=at)
     if alarm.state == "cleared" or stay.has_signal:
         return replace(alarm, last_map=None, last_map_at=None)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from monitor.protocol.packets import from_us
 from monitor.settings.schema import Settings
 from monitor.ward.rows import Row
 from monitor.ward.signs import Signs
@@ -60,7 +59,7 @@ class Rule(NamedTuple):
 
 
 def in_full(stay: Stay, elapsed_s: int) -> str:
-    return stay.slot.clock.in_full(from_us(stay.slot.origin_us + elapsed_s * 1_000_000))
+    return stay.slot.clock.in_full(stay.slot.time_at(elapsed_s))
 
 
 def last_measured(stay: Stay) -> str:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from kernels.layout import DEEP, KEPT_MIN, MINUTE, WAVEFORM
-from monitor.protocol.packets import from_us, header_of
+from monitor.protocol.packets import header_of
 from monitor.settings.schema import Settings
 from monitor.ward.bed import Moment
 from monitor.ward.book import story
@@ -54,7 +54,7 @@ class Backlog:
         filled = gaps.fill(stay, wanted, self._scratch.seconds(stay, frames), at.elapsed_s - self.reach_s)
         if low := [second for second, mmhg in filled.items() if mmhg < stay.care.limits.low_mmhg + 0.5]:
             newest = [mmhg for second, mmhg in filled.items() if second // 60 == max(filled) // 60]
-            end = from_us(stay.slot.origin_us + (max(filled) + 1) * 1_000_000)
+            end = stay.slot.time_at(max(filled) + 1)
             stay.measured.note_late(round(fmean(newest), 2), end)
             stop = -(-at.elapsed_s // 60)
             first = stop - min(self._kept_min + self._settings.episode.window_min, KEPT_MIN)
